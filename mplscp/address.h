@@ -1,0 +1,25 @@
+/* An IPv4 or IPv6 address, or none. */
+#ifndef MPLSCP_ADDRESS_H
+#define MPLSCP_ADDRESS_H
+
+#include <sys/socket.h>
+
+#include "mplscp/text.h"
+
+/* Unused bytes are zero, so that two can be compared and hashed whole. */
+struct address {
+    uint8_t bytes[16];
+    int family; /* AF_UNSPEC for none */
+};
+
+size_t address_size(int family);
+struct address address_from(int family, const void *bytes);
+bool address_equal(const struct address *a, const struct address *b);
+bool address_parse(const char *word, struct address *address, struct problem *problem);
+void address_append(char *out, size_t size, const struct address *address);
+
+/* "192.0.2.0/24", "10/8" or a host's address. */
+bool prefix_parse(const char *word, struct address *address, uint32_t *length,
+                  struct problem *problem);
+
+#endif
