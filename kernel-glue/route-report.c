@@ -1,0 +1,36 @@
+#include "kernel-glue/route-report.h"
+
+bool route_report_write(const struct dataplane *plane, const struct route_set *set,
+                        const struct route_sync *sync, struct problem *problem)
+{
+    struct route_report *reports = calloc(set->count + 1, sizeof(*reports));
+    bool written;
+
+    if (reports == NULL)
+        return complain(problem, "out of memory");
+    for (size_t i = 0; i < set->count; i++) {
+        const char *reason;
+
+        reports[i].route = set->routes[i].route;
+        if (sync == NULL || i >= sync->goal.count)
+            continue;
+        reports[i].digest = sync->states[i].digest;
+        reason = route_sync_reason(sync, i);
+        if (reason != NULL)
+            STATUS_SET(reports[i].reason, reason);
+    }
+    written = ledger_write(&plane->ledger, plane->id, LEDGER_ROUTES, reports,
+                           set->count * sizeof(*reports), problem);
+    free(reports);
+    return written;
+}
+
+bool route_report_read(const struct ledger *ledger, const struct ledger_entry *entry,
+                       struct vector *reports, struct problem *problem)
+{
+    if (entry->status.report_size != sizeof(struct route_report))
+        return complain(problem, "pppd %d runs another release of mplscp; restart it",
+                        entry->status.pid);
+    return ledger_read(ledger, entry->id, LEDGER_ROUTES, sizeof(struct route_report), reports,
+                       problem);
+}
