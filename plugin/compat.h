@@ -1,0 +1,101 @@
+/*
+ * pppd as the plugin sees it. Every difference between versions is here, and so
+ * is every declaration that pppd exports but keeps out of its installed headers.
+ * The rest of the plugin uses 2.5's names.
+ */
+#ifndef PLUGIN_COMPAT_H
+#define PLUGIN_COMPAT_H
+
+#include "config.h"
+
+#include <stdint.h>
+#include <sys/time.h>
+#include <sys/types.h>
+
+#ifdef HAVE_PPPD_2_5
+
+#include <net/ppp_defs.h>
+#include <pppd/pppd.h>
+
+#include <pppd/options.h>
+
+extern int baud_rate;
+extern bool demand;
+extern bool multilink;
+extern char *option_source;
+extern char peer_authname[];
+extern ppp_phase_t phase;
+
+void np_down(int unit, int protocol);
+void np_finished(int unit, int protocol);
+void np_up(int unit, int protocol);
+pid_t run_program(char *program, char *const *arguments, int must_exist, void (*done)(void *),
+                  void *context, int wait);
+int sifdown(int unit);
+int sifnpmode(int unit, int protocol, enum NPmode mode);
+int sifup(int unit);
+
+#else /* 2.4.9 */
+
+#include <stdio.h>
+#include <string.h>
+
+/* Its bool is a char of its own; the layout is the same. */
+#undef bool
+#define bool pppd_bool
+#define demand_rexmit demand_rexmit_as_declared
+#include <pppd/pppd.h>
+#undef demand_rexmit
+#undef bool
+#include <stdbool.h>
+#define bool _Bool
+
+#define PPPD_VERSION VERSION
+#define NF_EXIT (&exitnotify)
+#define NF_FORK (&fork_notifier)
+#define NF_IP_DOWN (&ip_down_notifier)
+#define NF_IP_UP (&ip_up_notifier)
+#define NF_PHASE_CHANGE (&phasechange)
+#define NF_PID_CHANGE (&pidchange)
+#define ppp_add_notify add_notifier
+#define ppp_add_options add_options
+#define ppp_devnam() devnam
+#define ppp_get_link_stats(stats) update_link_stats(0)
+#define ppp_ifname() ifname
+#define ppp_ifunit() ifunit
+#define ppp_ipparam() ipparam
+#define ppp_option_error option_error
+#define ppp_set_ifname(name) snprintf(ifname, MAXIFNAMELEN, "%s", name)
+#define ppp_set_status(code) (status = (code))
+#define ppp_timeout timeout
+#define ppp_untimeout untimeout
+
+typedef int ppp_exit_code_t;
+
+#endif
+
+#include <pppd/fsm.h>
+
+#include <pppd/ccp.h>
+#include <pppd/ipcp.h>
+#include <pppd/lcp.h>
+
+/* Debian's pppd adds the second argument, an IPv4 address or 0; upstream's never reads it. */
+void demand_rexmit(int protocol, uint32_t new_source);
+
+/* Absent from a pppd built without IPv6. */
+extern fsm ipv6cp_fsm[] __attribute__((weak));
+
+/* Calls `ready` from pppd's main loop when the descriptor may be readable. */
+#ifdef HAVE_ADD_FD_CALLBACK /* 2.5.3 */
+#define pppd_watch(fd, ready) add_fd_callback(fd, ready, NULL)
+#define pppd_unwatch(fd) remove_fd(fd)
+#define pppd_is_watching() true
+#else
+#include "plugin/doorbell.h"
+#define pppd_watch doorbell_add
+#define pppd_unwatch doorbell_remove
+#define pppd_is_watching doorbell_is_served
+#endif
+
+#endif

@@ -1,0 +1,103 @@
+#include "plugin/control-server.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "plugin/compat.h"
+#include "plugin/driver.h"
+#include "plugin/profile.h"
+
+struct client {
+    struct sockaddr_un address;
+    socklen_t length; /* 0 for none */
+};
+
+static int control = -1;
+static struct client waiting;
+
+static void answer(struct client *client, char kind, const char *text)
+{
+    struct iovec parts[] = {{&kind, 1}, {(char *)text, strlen(text)}};
+    struct msghdr message = {
+        .msg_name = &client->address,
+        .msg_namelen = client->length,
+        .msg_iov = parts,
+        .msg_iovlen = COUNT_OF(parts),
+    };
+
+    sendmsg(control, &message, 0);
+    client->length = 0;
+}
+
+void control_answer(char kind, const char *text)
+{
+    if (waiting.length == 0)
+        return;
+    info("MPLSCP: reload: %s", text);
+    answer(&waiting, kind, text);
+}
+
+static bool collect_fault(void *faults, enum route_verdict verdict, const char *message)
+{
+    if (verdict == ROUTE_DUPLICATE)
+        return true;
+    if (strlen(faults) + strlen(message) > CONTROL_ANSWER_MAX / 2)
+        return false;
+    if (*(char *)faults == '\0')
+        warn("MPLSCP: reload changes nothing: %s", message);
+    text_append(faults, CONTROL_ANSWER_MAX, "%s\n", message);
+    return true;
+}
+
+static void reload(struct client *client)
+{
+    char faults[CONTROL_ANSWER_MAX];
+    struct route_listener listener = {collect_fault, faults};
+
+    faults[0] = '\0';
+    if (waiting.length != 0) {
+        answer(client, CONTROL_FAILED, "another reload is still running");
+    } else if (!profile_reload(&listener, driver_interrupt)) {
+        text_append(faults, sizeof(faults), "nothing was changed");
+        answer(client, CONTROL_FAILED, faults);
+    } else {
+        waiting = *client;
+        driver_routes_changed();
+    }
+}
+
+static void serve(int fd, void *unused)
+{
+    struct client client = {.length = sizeof(client.address)};
+    bool retry = false;
+    char request;
+
+    (void)unused;
+    while (recvfrom(fd, &request, 1, 0, (struct sockaddr *)&client.address, &client.length) >= 0) {
+        if (request == CONTROL_RELOAD)
+            reload(&client);
+        retry |= request == CONTROL_RETRY;
+        client.length = sizeof(client.address);
+    }
+    if (retry)
+        driver_check_kernel();
+}
+
+bool control_open(const struct dataplane *plane, struct problem *problem)
+{
+    control = ledger_bind(&plane->ledger, plane->id, LEDGER_SOCKET, SOCK_DGRAM);
+    if (control < 0)
+        return complain(problem, "cannot make a control socket: %s", strerror(errno));
+    pppd_watch(control, serve);
+    return true;
+}
+
+void control_close(void)
+{
+    if (control < 0)
+        return;
+    control_answer(CONTROL_FAILED, "the link has gone down");
+    pppd_unwatch(control);
+    close(control);
+    control = -1;
+}

@@ -1,0 +1,131 @@
+#include "plugin/doorbell.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "plugin/compat.h"
+
+#include "mplscp/text.h"
+
+static struct bell {
+    int fd;
+    void (*ready)(int fd, void *context);
+} bells[3]; /* the interface watch, the control socket and the helper */
+
+static void (*pppd_handler)(int signal);
+static void (*pppd_ccp_open)(int unit);
+static volatile sig_atomic_t user_signalled;
+static int ccp_flags;
+static bool armed;
+
+static bool pppd_heeds_signal(void)
+{
+    return phase == PHASE_NETWORK || phase == PHASE_RUNNING;
+}
+
+bool doorbell_is_served(void)
+{
+    return pppd_heeds_signal() || phase == PHASE_MASTER;
+}
+
+static void answer(void *unused)
+{
+    (void)unused;
+    for (size_t i = 0; i < COUNT_OF(bells); i++)
+        if (bells[i].ready != NULL)
+            bells[i].ready(bells[i].fd, NULL);
+    /* A bundle's master whose own link is down still carries MPLS, but ignores the signal. */
+    ppp_untimeout(answer, NULL);
+    if (phase == PHASE_MASTER)
+        ppp_timeout(answer, NULL, 1, 0);
+}
+
+static void hear_signal(int signal, siginfo_t *origin, void *unused)
+{
+    (void)unused;
+    if (origin->si_code <= SI_USER && armed)
+        user_signalled = true;
+    pppd_handler(signal);
+}
+
+/* The main loop sets OPT_RESTART before this call, and nothing else does. */
+static void open_ccp(int unit)
+{
+    bool signalled = ccp_fsm[unit].flags & OPT_RESTART;
+
+    if (!signalled || user_signalled) {
+        user_signalled = false;
+        pppd_ccp_open(unit);
+        ccp_flags = ccp_fsm[unit].flags & ~OPT_RESTART;
+    }
+    ccp_fsm[unit].flags = ccp_flags;
+    if (signalled)
+        answer(NULL);
+}
+
+/* Disarmed, a descriptor cannot interrupt pppd while it dials. */
+static void arm(int fd, pid_t owner)
+{
+    int flags = fcntl(fd, F_GETFL);
+
+    fcntl(fd, F_SETOWN, owner);
+    fcntl(fd, F_SETSIG, SIGUSR2);
+    fcntl(fd, F_SETFL, armed ? flags | O_ASYNC : flags & ~O_ASYNC);
+}
+
+static void arm_all(void *unused, int owner)
+{
+    (void)unused;
+    for (size_t i = 0; i < COUNT_OF(bells); i++)
+        if (bells[i].ready != NULL)
+            arm(bells[i].fd, owner);
+    /* For what arrived unannounced. */
+    ppp_untimeout(answer, NULL);
+    if (doorbell_is_served())
+        ppp_timeout(answer, NULL, 0, 0);
+}
+
+static void follow_phase(void *unused, int new_phase)
+{
+    (void)new_phase;
+    armed = pppd_heeds_signal();
+    arm_all(unused, getpid());
+}
+
+/* Not at load time: pppd sets its signal handlers after it has read its options. */
+static void install(void)
+{
+    struct sigaction action;
+
+    sigaction(SIGUSR2, NULL, &action);
+    pppd_handler = action.sa_handler;
+    action.sa_sigaction = hear_signal;
+    action.sa_flags |= SA_SIGINFO | SA_RESTART;
+    sigaction(SIGUSR2, &action, NULL);
+    pppd_ccp_open = ccp_protent.open;
+    ccp_protent.open = open_ccp;
+    ccp_flags = ccp_fsm[0].flags;
+    ppp_add_notify(NF_PHASE_CHANGE, follow_phase, NULL);
+    ppp_add_notify(NF_PID_CHANGE, arm_all, NULL);
+}
+
+void doorbell_add(int fd, void (*ready)(int fd, void *context))
+{
+    size_t i = 0;
+
+    if (pppd_ccp_open == NULL)
+        install();
+    while (bells[i].ready != NULL)
+        if (++i == COUNT_OF(bells))
+            fatal("MPLSCP: too many descriptors to watch");
+    bells[i] = (struct bell){fd, ready};
+    follow_phase(NULL, (int)phase);
+}
+
+void doorbell_remove(int fd)
+{
+    for (size_t i = 0; i < COUNT_OF(bells); i++)
+        if (bells[i].fd == fd)
+            bells[i].ready = NULL;
+}

@@ -1,0 +1,67 @@
+/* What pppd looks up in the plugin, and how the protent gets into pppd's table. */
+#include <stdlib.h>
+#include <sys/auxv.h>
+
+#include "plugin/compat.h"
+
+#include "mplscp/packet.h"
+#include "plugin/profile.h"
+#include "plugin/session.h"
+
+enum {
+    PROTOCOL_ECP = 0x8053,
+};
+
+char pppd_version[] = PPPD_VERSION;
+void plugin_init(void);
+
+/*
+ * libnl opens files, and prints, as these variables tell it to, and does so from
+ * its own constructors. In a setuid pppd they are the caller's. The plugin is
+ * linked with -z initfirst so that this runs before those.
+ */
+__attribute__((constructor)) static void distrust_environment(void)
+{
+    static const char *const names[] = {"NLCB", "NLDBG", "NLSYSCONFDIR", "PROC_NET_PSCHED",
+                                        "PROC_ROOT"};
+
+    for (size_t i = 0; getauxval(AT_SECURE) != 0 && i < COUNT_OF(names); i++)
+        unsetenv(names[i]);
+}
+
+static bool is_unused_stub(const struct protent *entry)
+{
+    return entry->protocol == PROTOCOL_ECP && !entry->enabled_flag && entry->input == NULL &&
+           entry->open == NULL && entry->lowerup == NULL;
+}
+
+/* pppd has no call for adding a protocol, and no spare slot: see docs/architecture.md. */
+void plugin_init(void)
+{
+    struct protent **slot = NULL;
+
+    for (struct protent **at = protocols; *at != NULL; at++) {
+        if (*at == &mplscp_protent)
+            return; /* named twice */
+        if ((*at)->protocol == PROTOCOL_MPLSCP) {
+            warn("MPLSCP is registered already; this copy of the plugin does nothing");
+            return;
+        }
+        if (is_unused_stub(*at))
+            slot = at;
+    }
+    if (phase != PHASE_INITIALIZE) {
+        error("mplscp.so must be loaded when pppd starts, not from a secrets file");
+        return;
+    }
+    if (slot == NULL) {
+        ppp_option_error("mplscp.so cannot register MPLSCP: it takes the place of pppd's "
+                         "unused ECP entry, and this pppd has none");
+        exit(EXIT_OPTION_ERROR);
+    }
+    if ((*slot)->options != NULL)
+        ppp_add_options((*slot)->options); /* noecp must still parse */
+    profile_start();
+    *slot = &mplscp_protent;
+    session_register_notifiers();
+}

@@ -1,0 +1,24 @@
+/* Whether the PPP unit passes labelled packets, which a new unit does by default. */
+#ifndef PLUGIN_GATE_H
+#define PLUGIN_GATE_H
+
+#include "plugin/compat.h"
+
+#include "mplscp/packet.h"
+
+/* RFC 3032 section 4.3: nothing labelled before Opened. */
+static inline void gate_close(void)
+{
+    sifnpmode(0, PROTOCOL_MPLS_UNICAST, demand ? NPMODE_QUEUE : NPMODE_DROP);
+    sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_DROP);
+}
+
+static inline void gate_open(void)
+{
+    if (demand)
+        demand_rexmit(PROTOCOL_MPLS_UNICAST, 0);
+    sifnpmode(0, PROTOCOL_MPLS_UNICAST, NPMODE_PASS);
+    sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_PASS);
+}
+
+#endif

@@ -1,0 +1,203 @@
+#include "plugin/options.h"
+
+#include <ctype.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "plugin/profile.h"
+
+enum {
+    FAULTS_SHOWN = 10,
+    DATAGRAM_MIN = 68, /* RFC 791 */
+    DATAGRAM_MAX = 65535,
+    RETRIES_MAX = 65535,
+};
+
+static char accept_text[OPTION_VALUE_SIZE];
+
+static void report(const char *message)
+{
+    /* After start-up, ppp_option_error() writes to syslog alone. */
+    if (phase == PHASE_INITIALIZE)
+        ppp_option_error("%s", message);
+    else
+        error("%s", message);
+    profile.mistyped = true;
+}
+
+struct tally {
+    int faults, duplicates;
+};
+
+static bool hear_fault(void *context, enum route_verdict verdict, const char *message)
+{
+    struct tally *tally = context;
+
+    if (verdict != ROUTE_DUPLICATE) {
+        report(message);
+        return ++tally->faults < FAULTS_SHOWN;
+    }
+    if (tally->duplicates++ < FAULTS_SHOWN)
+        warn("%s", message);
+    return true;
+}
+
+/* True if the value stands in the line as one of pppd's words, bare or in quotes. */
+static bool holds_word(const char *line, const char *value)
+{
+    size_t length = strlen(value);
+    const char *comment = strchrnul(line, '#');
+
+    for (const char *at = line + 1; at < comment && (at = strstr(at, value)) != NULL; at++) {
+        bool quoted = (at[-1] == '"' || at[-1] == '\'') && at[length] == at[-1];
+        bool bare = isblank((unsigned char)at[-1]) && !isgraph((unsigned char)at[length]) &&
+                    strpbrk(value, " \t") == NULL;
+
+        if (at < comment && (quoted || bare))
+            return true;
+    }
+    return false;
+}
+
+/* pppd keeps no line numbers, so this looks for the value in the file that it is reading. */
+static struct place place_of(const char *option, const char *value)
+{
+    struct place place = {option_source, 0};
+    struct stat file_status;
+    FILE *file;
+    char *line = NULL;
+    size_t size = 0;
+
+    /* "command line" is no file, and a setuid pppd's caller picks the directory. */
+    if ((option_source[0] != '/' && (getuid() != 0 || strchr(option_source, ' ') != NULL)) ||
+        stat(option_source, &file_status) != 0 || !S_ISREG(file_status.st_mode))
+        return place;
+    file = fopen(option_source, "re");
+    if (file == NULL)
+        return place;
+    for (unsigned int number = 1; place.line == 0 && getline(&line, &size, file) >= 0; number++)
+        if (strstr(line, option) != NULL && holds_word(line, value))
+            place.line = number;
+    free(line);
+    fclose(file);
+    return place;
+}
+
+static int refuse(const char *option, const char *value, const struct problem *why)
+{
+    char where[PLACE_TEXT_SIZE];
+    struct problem message;
+
+    place_format(place_of(option, value), where);
+    complain(&message, "%s: %s: %s", where, option, why->text);
+    report(message.text);
+    return 0;
+}
+
+/* pppd leaves its directory when it detaches, and a setuid pppd's caller picks that directory. */
+static bool anchor_path(const char *path, char anchored[OPTION_VALUE_SIZE], struct problem *problem)
+{
+    char directory[PATH_MAX] = "";
+
+    if (path[0] != '/' &&
+        (getuid() != 0 || phase != PHASE_INITIALIZE || !getcwd(directory, sizeof(directory))))
+        return complain(problem, "bad path \"%.200s\"; allowed here: one that starts with /", path);
+    if (snprintf(anchored, OPTION_VALUE_SIZE, "%s%s%s", directory, path[0] != '/' ? "/" : "",
+                 path) >= OPTION_VALUE_SIZE)
+        return complain(problem, "the path \"%.200s...\" is too long; allowed: at most %d bytes",
+                        path, OPTION_VALUE_SIZE - 1);
+    return true;
+}
+
+static int set_route(char **arguments)
+{
+    struct tally tally = {0};
+    struct route_listener listener = {hear_fault, &tally};
+
+    return profile_add_route(arguments[0], place_of("mpls-route", arguments[0]), &listener);
+}
+
+static int set_route_file(char **arguments)
+{
+    struct tally tally = {0};
+    struct route_listener listener = {hear_fault, &tally};
+    char path[OPTION_VALUE_SIZE];
+    struct problem problem;
+
+    if (!anchor_path(arguments[0], path, &problem))
+        return refuse("mpls-routes", arguments[0], &problem);
+    return profile_add_file(path, &listener);
+}
+
+static int set_accept(char **arguments)
+{
+    struct problem problem;
+
+    snprintf(accept_text, sizeof(accept_text), "%s", arguments[0]);
+    return accept_list_parse(arguments[0], &profile.accept, &problem) ||
+           refuse("mpls-accept", arguments[0], &problem);
+}
+
+static int set_up_script(char **arguments)
+{
+    struct problem problem;
+
+    return anchor_path(arguments[0], profile.up_script, &problem) ||
+           refuse("mpls-up-script", arguments[0], &problem);
+}
+
+static int set_down_script(char **arguments)
+{
+    struct problem problem;
+
+    return anchor_path(arguments[0], profile.down_script, &problem) ||
+           refuse("mpls-down-script", arguments[0], &problem);
+}
+
+/* pppd keeps its handlers in a data pointer, which ISO C has no cast for. */
+#define HANDLER(function) .type = o_special, .addr = __extension__(void *)(function)
+#define TEXT_OF(buffer) .flags = OPT_PRIV | OPT_PRIO | OPT_A2STRVAL | OPT_STATIC, .addr2 = (buffer)
+#define FLAG(field, how) .type = o_bool, .addr = &profile.field, .flags = (how)
+#define COUNTER(field, least)                                                                      \
+    .type = o_int, .addr = &profile.ncp.field, .flags = OPT_PRIO | OPT_LIMITS,                     \
+    .lower_limit = (least), .upper_limit = RETRIES_MAX
+
+option_t mplscp_options[] = {
+    {"mpls", FLAG(enabled, OPT_PRIO | OPT_PRIVFIX | 1), .description = "Enable MPLSCP"},
+    {"nompls", FLAG(enabled, OPT_PRIOSUB | OPT_PRIVFIX), .description = "Disable MPLSCP"},
+    {"mpls-required", FLAG(required, 1), .description = "End the link without MPLS"},
+    {"mplscp-silent", FLAG(ncp.silent, 1), .description = "Wait for the peer to start MPLSCP"},
+    {"mplscp-restart", COUNTER(restart, 1), .description = "Set timeout for MPLSCP"},
+    {"mplscp-max-configure", COUNTER(max_configure, 1),
+     .description = "Set max #xmits for conf-reqs"},
+    {"mplscp-max-terminate", COUNTER(max_terminate, 0),
+     .description = "Set max #xmits for term-reqs"},
+    {"mplscp-max-failure", COUNTER(max_failure, 0), .description = "Set max #conf-naks for MPLSCP"},
+    {"mpls-route", HANDLER(set_route), .flags = OPT_PRIV | OPT_A2LIST,
+     .description = "Install a route while MPLSCP is open"},
+    {"mpls-routes", HANDLER(set_route_file), .flags = OPT_PRIV | OPT_A2LIST,
+     .description = "Install the routes in a file"},
+    {"mpls-accept", HANDLER(set_accept), TEXT_OF(accept_text),
+     .description = "Set the labels that the peer may use"},
+    {"mpls-max-datagram", .type = o_int, .addr = &profile.max_datagram,
+     .flags = OPT_PRIV | OPT_PRIO | OPT_LIMITS | OPT_ZEROOK, .lower_limit = DATAGRAM_MIN,
+     .upper_limit = DATAGRAM_MAX, .description = "Fragment larger datagrams before labelling"},
+    {"mpls-up-script", HANDLER(set_up_script), TEXT_OF(profile.up_script),
+     .description = "Set pathname of the mpls-up script"},
+    {"mpls-down-script", HANDLER(set_down_script), TEXT_OF(profile.down_script),
+     .description = "Set pathname of the mpls-down script"},
+    {"nompls-slowpath", FLAG(slowpath, OPT_PRIV), .description = "Do not use mplscp-slowpath"},
+    {NULL},
+};
+
+void options_check(void)
+{
+    if (profile.required && !profile.enabled) {
+        ppp_option_error("mpls-required and nompls contradict each other; give only one");
+        exit(EXIT_OPTION_ERROR);
+    }
+    profile_seal();
+}

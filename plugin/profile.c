@@ -1,0 +1,122 @@
+#include "plugin/profile.h"
+
+#include <stdint.h>
+
+#include "kernel-glue/vector.h"
+
+/* An mpls-route or mpls-routes option. The routes point at its name. */
+struct source {
+    char *name;
+    unsigned int line;
+    char *route; /* NULL for a file */
+};
+
+struct profile profile;
+
+static struct profile base;
+static struct vector sources;
+static struct route_set routes;
+static size_t base_source_count, base_route_count;
+
+void profile_start(void)
+{
+    profile = (struct profile){
+        .enabled = true,
+        .slowpath = true,
+        .ncp = ncp_default_settings(),
+        .up_script = "/etc/ppp/mpls-up",
+        .down_script = "/etc/ppp/mpls-down",
+    };
+}
+
+void profile_seal(void)
+{
+    base = profile;
+    base_source_count = sources.count;
+    base_route_count = routes.count;
+}
+
+static void source_free(const struct source *source)
+{
+    free(source->name);
+    free(source->route);
+}
+
+void profile_forget_peer(void)
+{
+    profile = base;
+    route_set_truncate(&routes, base_route_count);
+    while (sources.count > base_source_count)
+        source_free((struct source *)sources.items + --sources.count);
+}
+
+static bool load(struct route_set *set, const struct source *source,
+                 const struct route_listener *listener)
+{
+    struct place place = {source->name, source->line};
+    struct problem problem;
+    enum route_verdict verdict;
+
+    if (source->route == NULL)
+        return route_file_load(set, source->name, listener);
+    verdict = route_set_add(set, source->route, place, &problem);
+    if (verdict != ROUTE_ADDED)
+        route_listener_tell(listener, verdict, place, &problem);
+    return verdict == ROUTE_ADDED || verdict == ROUTE_DUPLICATE;
+}
+
+static bool add_source(struct place place, const char *route, const struct route_listener *listener)
+{
+    struct source source = {strdup(place.name), place.line, route != NULL ? strdup(route) : NULL};
+    size_t count = sources.count;
+
+    if (source.name != NULL && (route == NULL || source.route != NULL))
+        vector_add(&sources, &source, sizeof(source));
+    if (sources.count > count)
+        return load(&routes, &source, listener);
+    source_free(&source);
+    listener->hear(listener->context, ROUTE_NO_ROOM, "out of memory");
+    return false;
+}
+
+bool profile_add_route(const char *text, struct place place, const struct route_listener *listener)
+{
+    return add_source(place, text, listener);
+}
+
+bool profile_add_file(const char *path, const struct route_listener *listener)
+{
+    return add_source((struct place){path, 0}, NULL, listener);
+}
+
+const struct route_set *profile_routes(void)
+{
+    return &routes;
+}
+
+size_t profile_base_route_count(void)
+{
+    return base_route_count;
+}
+
+bool profile_reload(const struct route_listener *listener, void (*before_change)(void))
+{
+    struct route_set fresh = {0};
+    size_t fresh_base_count = 0;
+    bool sound = true;
+
+    for (size_t i = 0; i < sources.count; i++) {
+        sound = load(&fresh, (struct source *)sources.items + i, listener) && sound;
+        if (i < base_source_count)
+            fresh_base_count = fresh.count;
+    }
+    if (!sound) {
+        route_set_free(&fresh);
+        return false;
+    }
+    before_change();
+    route_set_free(&routes);
+    routes = fresh;
+    base_route_count = fresh_base_count;
+    return true;
+}

@@ -1,0 +1,46 @@
+/*
+ * What the options ask for. Those read at start are the base. Those from a
+ * secrets file belong to one peer, and are forgotten before the next.
+ */
+#ifndef PLUGIN_PROFILE_H
+#define PLUGIN_PROFILE_H
+
+#include "mplscp/accept.h"
+#include "mplscp/ncp.h"
+#include "mplscp/route-file.h"
+
+enum {
+    OPTION_VALUE_SIZE = 1024, /* pppd's longest word */
+};
+
+struct profile {
+    bool enabled;
+    bool required;
+    bool slowpath;
+    bool mistyped; /* in this peer's options, of which pppd then skips the rest */
+    int max_datagram;
+    struct ncp_settings ncp;
+    struct accept_list accept;
+    char up_script[OPTION_VALUE_SIZE];
+    char down_script[OPTION_VALUE_SIZE];
+};
+
+extern struct profile profile;
+
+void profile_start(void);
+
+/* Ends the base. */
+void profile_seal(void);
+void profile_forget_peer(void);
+
+bool profile_add_route(const char *text, struct place place, const struct route_listener *listener);
+bool profile_add_file(const char *path, const struct route_listener *listener);
+
+/* The base's routes come first. */
+const struct route_set *profile_routes(void);
+size_t profile_base_route_count(void);
+
+/* Reads every file again. Calls `before_change` and takes the result only if all are sound. */
+bool profile_reload(const struct route_listener *listener, void (*before_change)(void));
+
+#endif

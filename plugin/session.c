@@ -1,0 +1,352 @@
+#include "plugin/session.h"
+
+#include <unistd.h>
+
+#include "kernel-glue/settings.h"
+#include "mplscp/packet.h"
+#include "plugin/driver.h"
+#include "plugin/options.h"
+#include "plugin/profile.h"
+#include "plugin/timer.h"
+
+/* From one Network-Layer phase to its end. */
+static struct {
+    bool started;
+    bool opened;
+    bool holding;  /* pppd counts us among the protocols that keep the link up */
+    bool ended;    /* MPLSCP has stopped trying */
+    bool rejected; /* by the peer */
+    ppp_exit_code_t exit_code;
+    char fault[REASON_SIZE];
+} session;
+
+static bool ipcp_is_up;
+
+static const char *reason_for_not_up(void)
+{
+    if (session.fault[0] != '\0')
+        return session.fault;
+    if (!profile.enabled)
+        return "nompls is set";
+    if (!session.started)
+        return phase < PHASE_ESTABLISH || phase > PHASE_RUNNING
+                   ? "the line is not connected"
+                   : "waiting for LCP, authentication or encryption";
+    if (session.opened)
+        return "setting the kernel up";
+    return profile.ncp.silent ? "waiting for the peer" : "negotiating";
+}
+
+static void publish_as(void *unused, int pid)
+{
+    struct link_status *link = driver_status();
+    char accept[sizeof(link->accept)];
+
+    (void)unused;
+    if (link == NULL)
+        return;
+    link->pid = pid;
+    link->failed = session.fault[0] != '\0';
+    link->rejected = session.rejected;
+    link->dial_in = peer_authname[0] != '\0';
+    link->listening = pppd_is_watching();
+    accept_list_format(&profile.accept, accept, sizeof(accept));
+    STATUS_SET(link->accept, accept);
+    STATUS_SET(link->state, ncp_state_name());
+    STATUS_SET(link->reason, link->up ? "" : reason_for_not_up());
+    STATUS_SET(link->peer, peer_authname);
+    driver_publish();
+}
+
+static void publish(void)
+{
+    publish_as(NULL, getpid());
+}
+
+/* From a timer, because LCP must not close under another protocol's callback. */
+static void end_link(void *unused)
+{
+    (void)unused;
+    error("MPLS is required, but %s", session.fault);
+    ppp_set_status(session.exit_code);
+    lcp_close(0, "MPLS is required");
+}
+
+static void note_fault(ppp_exit_code_t exit_code, const char *why)
+{
+    session.exit_code = exit_code;
+    STATUS_SET(session.fault, why);
+    if (profile.required)
+        timer_set(end_link, 0);
+}
+
+/*
+ * np_finished() counts, and nothing counts back up if the peer reopens MPLSCP.
+ * So it is called once, and only when no other protocol is up either.
+ */
+static void release_hold(void *unused)
+{
+    (void)unused;
+    if (session.holding && session.ended && phase != PHASE_RUNNING) {
+        session.holding = false;
+        np_finished(0, PROTOCOL_MPLSCP);
+    }
+}
+
+static void give_up(ppp_exit_code_t exit_code, const char *why)
+{
+    session.ended = true;
+    note_fault(exit_code, why);
+    timer_set(release_hold, 0);
+}
+
+static void hear_ending(enum ncp_ending ending)
+{
+    static const char *const reasons[] = {
+        [NCP_NO_ANSWER] = "the peer does not answer MPLSCP",
+        [NCP_PROTOCOL_REJECTED] = "the peer does not support MPLSCP (Protocol-Reject)",
+        [NCP_CODE_REJECTED] = "the peer rejected an MPLSCP code that is essential",
+        [NCP_NO_AGREEMENT] = "the peer insists on MPLSCP options, and none exist",
+        [NCP_TERMINATED] = "the peer closed MPLSCP",
+    };
+
+    if (session.ended)
+        return;
+    session.rejected = ending == NCP_PROTOCOL_REJECTED;
+    /* fsm.c has logged the other two. */
+    if (ending != NCP_NO_ANSWER && ending != NCP_TERMINATED && !profile.required)
+        info("MPLSCP: %s; the link carries no MPLS", reasons[ending]);
+    give_up(EXIT_NEGOTIATION_FAILED, reasons[ending]);
+}
+
+/* A silent MPLSCP goes on listening, but holds the link no longer than an active one. */
+static void silence_expired(void *unused)
+{
+    (void)unused;
+    hear_ending(NCP_NO_ANSWER);
+    publish();
+}
+
+static void hear_up(void)
+{
+    session.opened = true;
+    session.ended = session.rejected = false;
+    session.fault[0] = '\0';
+    timer_cancel(silence_expired);
+    timer_cancel(end_link);
+    driver_set_opened(true);
+}
+
+static void hear_down(void)
+{
+    session.opened = false;
+    driver_set_opened(false);
+}
+
+static void hear_change(void)
+{
+    publish();
+    driver_run();
+}
+
+static void hear_incomplete(const char *why)
+{
+    if (profile.required)
+        note_fault(EXIT_FATAL_ERROR, why);
+}
+
+static void hear_failure(const char *why)
+{
+    error("MPLSCP: %s; MPLS stays off", why);
+    give_up(EXIT_FATAL_ERROR, why);
+    ncp_close("cannot switch labels");
+}
+
+static const struct ncp_events ncp_events = {hear_up, hear_down, hear_ending, hear_change};
+static const struct driver_events driver_events = {publish, hear_incomplete, hear_failure};
+
+/* With the protent disabled, pppd answers the peer with a Protocol-Reject. */
+static void disable(ppp_exit_code_t exit_code, const char *why)
+{
+    error("MPLSCP: %s; MPLS stays off", why);
+    mplscp_protent.enabled_flag = false;
+    note_fault(exit_code, why);
+}
+
+/* Once the peer's own options are known, and before pppd opens any NCP. */
+static void decide(bool interface_exists)
+{
+    struct problem problem;
+
+    mplscp_protent.enabled_flag = profile.enabled;
+    if (profile.mistyped)
+        disable(EXIT_OPTION_ERROR, "this peer's options have an error");
+    else if (profile.enabled && !mpls_load_modules(&problem))
+        disable(EXIT_NO_KERNEL_SUPPORT, problem.text);
+    else if (profile.enabled && interface_exists && !driver_attach(&driver_events, &problem))
+        disable(EXIT_FATAL_ERROR, problem.text);
+}
+
+static void open_protocol(int unit)
+{
+    struct problem problem;
+
+    (void)unit;
+    if (session.holding)
+        return;
+    session.holding = true;
+    if (!driver_attach(&driver_events, &problem)) {
+        /* Too late to disable the protent, since pppd is about to count it. */
+        error("MPLSCP: %s; MPLS stays off", problem.text);
+        give_up(EXIT_FATAL_ERROR, problem.text);
+        return;
+    }
+    session.started = true;
+    if (profile_routes()->count > profile_base_route_count())
+        driver_list_routes();
+    if (profile.ncp.silent)
+        timer_set(silence_expired, (int64_t)profile.ncp.restart * profile.ncp.max_configure * 1000);
+    ncp_start(&profile.ncp, &ncp_events);
+}
+
+static void stop(int unit)
+{
+    bool had_own_routes = profile_routes()->count > profile_base_route_count();
+
+    (void)unit;
+    ncp_stop();
+    driver_flush();
+    timer_cancel(silence_expired);
+    timer_cancel(release_hold);
+    timer_cancel(end_link);
+    memset(&session, 0, sizeof(session));
+    profile_forget_peer();
+    if (had_own_routes)
+        driver_list_routes();
+    publish();
+}
+
+static void input(int unit, unsigned char *packet, int length)
+{
+    (void)unit;
+    ncp_input(packet, (size_t)length);
+}
+
+static void protocol_rejected(int unit)
+{
+    (void)unit;
+    ncp_protocol_rejected();
+}
+
+static int print_packet(unsigned char *packet, int length, printer_func printer, void *context)
+{
+    char text[PACKET_TEXT_SIZE];
+    size_t covered = packet_describe(packet, (size_t)length, text);
+
+    /* In pieces, because some of pppd's printers hold only 256 bytes. */
+    for (size_t at = 0; at < strlen(text); at += 128)
+        printer(context, "%.128s", text + at);
+    return (int)covered;
+}
+
+static int configure_demand(int unit)
+{
+    (void)unit;
+    decide(true);
+    if (mplscp_protent.enabled_flag)
+        driver_keep_routes();
+    return mplscp_protent.enabled_flag || !profile.required;
+}
+
+static void finish_options(void)
+{
+    options_check();
+    mplscp_protent.enabled_flag = profile.enabled;
+}
+
+/* pppd calls close after every lowerdown and never otherwise, so one of the two will do. */
+struct protent mplscp_protent = {
+    .protocol = PROTOCOL_MPLSCP,
+    .input = input,
+    .protrej = protocol_rejected,
+    .lowerdown = stop,
+    .open = open_protocol,
+    .printpkt = print_packet,
+    .enabled_flag = true,
+    .name = "MPLSCP",
+    .data_name = "MPLS",
+    .options = mplscp_options,
+    .check_options = finish_options,
+    .demand_conf = configure_demand,
+};
+
+static void leave(void *unused, int exit_code)
+{
+    (void)unused;
+    (void)exit_code;
+    if (driver_status() == NULL)
+        return;
+    stop(0);
+    driver_detach();
+}
+
+/* A multilink interface exists only from the Network-Layer phase, and only for its master. */
+static void follow_phase(void *unused, int now)
+{
+    static int before;
+    struct problem reported_later;
+    bool enters_network =
+        now == PHASE_NETWORK && (before == PHASE_AUTHENTICATE || before == PHASE_CALLBACK);
+
+    before = now;
+    if (now == (multilink ? PHASE_RUNNING : PHASE_ESTABLISH))
+        driver_attach(&driver_events, &reported_later);
+    if (now == PHASE_AUTHENTICATE && !session.holding && !session.started)
+        stop(0); /* a disabled protent gets no lowerdown */
+    if (enters_network && !session.started)
+        decide(!multilink);
+    if (now == PHASE_NETWORK && session.ended)
+        timer_set(release_hold, 0);
+    if (now == (multilink ? PHASE_DEAD : PHASE_DISCONNECT) && !demand)
+        leave(unused, 0);
+    if (now == PHASE_DEAD && demand) {
+        stop(0); /* the last peer's nompls must not keep labelled traffic from dialling */
+        mplscp_protent.enabled_flag = profile.enabled && mpls_routing_present();
+    }
+    publish();
+}
+
+static void hear_ip_up(void *unused, int nothing)
+{
+    (void)unused;
+    (void)nothing;
+    ipcp_is_up = true;
+    driver_notice_changes(); /* so that ip-up finds the routes in place */
+}
+
+/* IPCP calls sifdown() even when it failed before its sifup(), which would cancel ours. */
+static void hear_ip_down(void *unused, int nothing)
+{
+    (void)unused;
+    (void)nothing;
+    if (!ipcp_is_up && !demand && driver_holds_interface_up())
+        sifup(0);
+    ipcp_is_up = false;
+}
+
+static void hear_fork(void *unused, int nothing)
+{
+    (void)unused;
+    (void)nothing;
+    driver_disown();
+}
+
+void session_register_notifiers(void)
+{
+    ppp_add_notify(NF_PHASE_CHANGE, follow_phase, NULL);
+    ppp_add_notify(NF_IP_UP, hear_ip_up, NULL);
+    ppp_add_notify(NF_IP_DOWN, hear_ip_down, NULL);
+    ppp_add_notify(NF_PID_CHANGE, publish_as, NULL);
+    ppp_add_notify(NF_FORK, hear_fork, NULL);
+    ppp_add_notify(NF_EXIT, leave, NULL);
+}
