@@ -1,0 +1,22 @@
+/* Receives the labelled packets that the sieve picks. */
+#ifndef SLOWPATH_CAPTURE_H
+#define SLOWPATH_CAPTURE_H
+
+#include "slowpath/exception.h"
+
+enum capture_result {
+    CAPTURE_PACKET,
+    CAPTURE_UNUSABLE,
+    CAPTURE_EMPTY,
+};
+
+/* Needs root. Returns a socket, or -1. */
+int capture_open(int sieve, struct problem *problem);
+
+/* The packet lasts until the next call. by_opened_link is left false. */
+enum capture_result capture_next(int socket, struct arrival *arrival);
+
+/* How many were lost to a full queue since the last call. */
+uint32_t capture_overruns(int socket);
+
+#endif

@@ -1,0 +1,27 @@
+/* What the kernel does with a label. */
+#ifndef SLOWPATH_LABEL_ROUTE_H
+#define SLOWPATH_LABEL_ROUTE_H
+
+#include "kernel-glue/interface.h"
+
+struct label_route {
+    uint32_t label;
+    bool local;          /* pops, and hands the rest to this host */
+    bool by_opened_link; /* leaves by a link whose MPLSCP is Opened */
+
+    /*
+     * The bytes that may follow the label. Of several next hops we cannot tell
+     * which the kernel picks: only past the most is a packet surely dropped, and
+     * only within the least does it surely pass.
+     */
+    uint32_t most_room, least_room;
+
+    /* The first next hop. */
+    int ifindex;
+    bool ethernet;
+    struct label_stack out;
+    struct address via;
+    struct link_address via_link; /* if via is none */
+};
+
+#endif

@@ -1,0 +1,18 @@
+/* Token buckets (RFC 4443 section 2.4). */
+#ifndef SLOWPATH_LIMITER_H
+#define SLOWPATH_LIMITER_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum {
+    ERRORS_PER_SECOND = 1000,
+    ERRORS_PER_SECOND_PER_INTERFACE = 100, /* so that one peer cannot use them all */
+    ERROR_BURST = 50,
+};
+
+/* `now` is in milliseconds. */
+bool limiter_allows_error(int ifindex, int64_t now);
+bool limiter_allows_log(int64_t now);
+
+#endif

@@ -1,0 +1,170 @@
+#include "slowpath/output.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+
+#include "kernel-glue/clock.h"
+
+enum {
+    HELD_MAX = 8,
+    HELD_MS = 3000,
+    DISCARD_PORT = 9,
+};
+
+struct held_packet {
+    struct label_route route;
+    struct iovec parts[2]; /* all in the first, which is NULL in a free slot */
+    int64_t deadline;
+};
+
+static struct nl_sock *netlink;
+static int frames;
+static int raw[2], probes[2]; /* IPv4, IPv6 */
+static struct held_packet held[HELD_MAX];
+
+bool output_open(struct nl_sock *socket_for_neighbours, struct problem *problem)
+{
+    netlink = socket_for_neighbours;
+    /* These two fail on a host without IPv6, and so then does each use of them. */
+    raw[1] = socket(AF_INET6, SOCK_RAW | SOCK_NONBLOCK, IPPROTO_RAW);
+    probes[1] = socket(AF_INET6, SOCK_DGRAM | SOCK_NONBLOCK, 0);
+    raw[0] = socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK, IPPROTO_RAW);
+    probes[0] = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
+    frames = socket(AF_PACKET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
+    return (raw[0] >= 0 && probes[0] >= 0 && frames >= 0) ||
+           complain(problem, "cannot open a socket: %s", strerror(errno));
+}
+
+static bool send_to(const int sockets[2], const struct address *to, int ifindex, uint16_t port,
+                    const void *bytes, size_t length)
+{
+    struct sockaddr_in ipv4 = {.sin_family = AF_INET, .sin_port = htons(port)};
+    struct sockaddr_in6 ipv6 = {
+        .sin6_family = AF_INET6,
+        .sin6_port = htons(port),
+        .sin6_scope_id = (uint32_t)ifindex,
+    };
+
+    memcpy(&ipv4.sin_addr, to->bytes, sizeof(ipv4.sin_addr));
+    memcpy(&ipv6.sin6_addr, to->bytes, sizeof(ipv6.sin6_addr));
+    if (to->family == AF_INET)
+        return sendto(sockets[0], bytes, length, 0, (struct sockaddr *)&ipv4, sizeof(ipv4)) >= 0;
+    return sendto(sockets[1], bytes, length, 0, (struct sockaddr *)&ipv6, sizeof(ipv6)) >= 0;
+}
+
+enum send_result output_route_ip(const struct address *to, const uint8_t *packet, size_t length)
+{
+    if (send_to(raw, to, 0, 0, packet, length))
+        return SEND_DONE;
+    /* EINVAL is a blackhole route. */
+    return errno == ENETUNREACH || errno == EHOSTUNREACH || errno == EINVAL ? SEND_UNROUTABLE
+                                                                            : SEND_FAILED;
+}
+
+static bool send_frame(int ifindex, const struct link_address *to, const struct iovec parts[2])
+{
+    struct sockaddr_ll address = {
+        .sll_family = AF_PACKET,
+        .sll_protocol = htons(ETH_P_MPLS_UC),
+        .sll_ifindex = ifindex,
+        .sll_halen = to->length,
+    };
+    struct msghdr message = {
+        .msg_name = &address,
+        .msg_namelen = sizeof(address),
+        .msg_iov = (struct iovec *)parts,
+        .msg_iovlen = 2,
+    };
+
+    memcpy(address.sll_addr, to->bytes, sizeof(to->bytes));
+    return sendmsg(frames, &message, 0) >= 0;
+}
+
+bool output_switch_again(const struct iovec parts[2])
+{
+    return send_frame(LOOPBACK_INDEX, &(struct link_address){.length = ETH_ALEN}, parts);
+}
+
+struct neighbour {
+    struct link_address address;
+    bool stale;
+};
+
+static void keep_neighbour(struct nlmsghdr *message, void *context)
+{
+    const struct ndmsg *header = nlmsg_data(message);
+    struct nlattr *found = nlmsg_find_attr(message, sizeof(*header), NDA_LLADDR);
+    struct neighbour *neighbour = context;
+
+    if (found != NULL)
+        neighbour->address = link_address_from(nla_data(found), (size_t)nla_len(found));
+    neighbour->stale = header->ndm_state & NUD_STALE;
+}
+
+static struct neighbour find_neighbour(const struct label_route *route)
+{
+    struct ndmsg header = {.ndm_family = (uint8_t)route->via.family, .ndm_ifindex = route->ifindex};
+    struct nl_msg *request = netlink_message(RTM_GETNEIGH, 0, &header, sizeof(header));
+    struct neighbour neighbour = {0};
+    struct problem unknown;
+
+    if (request != NULL)
+        nla_put(request, NDA_DST, (int)address_size(route->via.family), route->via.bytes);
+    netlink_ask(netlink, request, keep_neighbour, &neighbour, &unknown);
+    return neighbour;
+}
+
+static bool hold(const struct label_route *route, const struct iovec parts[2])
+{
+    size_t length = parts[0].iov_len + parts[1].iov_len;
+
+    for (size_t i = 0; i < HELD_MAX; i++) {
+        uint8_t *copy = held[i].parts[0].iov_base == NULL ? malloc(length) : NULL;
+
+        if (copy == NULL)
+            continue;
+        memcpy(copy, parts[0].iov_base, parts[0].iov_len);
+        memcpy(copy + parts[0].iov_len, parts[1].iov_base, parts[1].iov_len);
+        held[i] = (struct held_packet){*route, {{copy, length}}, now_milliseconds() + HELD_MS};
+        return true;
+    }
+    return false;
+}
+
+bool output_transmit(const struct label_route *route, const struct iovec parts[2])
+{
+    struct neighbour neighbour;
+
+    if (!route->ethernet || route->via.family == AF_UNSPEC)
+        return send_frame(route->ifindex, &route->via_link, parts);
+    neighbour = find_neighbour(route);
+    /* Without privilege, the one way to have the kernel resolve an address is to use it. */
+    if (neighbour.address.length == 0 || neighbour.stale)
+        send_to(probes, &route->via, route->ifindex, DISCARD_PORT, "", 0);
+    if (neighbour.address.length == 0)
+        return hold(route, parts);
+    return send_frame(route->ifindex, &neighbour.address, parts);
+}
+
+size_t output_flush(uint64_t *given_up)
+{
+    size_t waiting = 0;
+
+    for (struct held_packet *packet = held; packet < held + HELD_MAX; packet++) {
+        struct link_address to;
+
+        if (packet->parts[0].iov_base == NULL)
+            continue;
+        to = find_neighbour(&packet->route).address;
+        if (to.length == 0 && now_milliseconds() < packet->deadline) {
+            waiting++;
+            continue;
+        }
+        *given_up += to.length == 0 || !send_frame(packet->route.ifindex, &to, packet->parts);
+        free(packet->parts[0].iov_base);
+        packet->parts[0].iov_base = NULL;
+    }
+    return waiting;
+}

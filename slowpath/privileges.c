@@ -1,0 +1,63 @@
+#include "slowpath/privileges.h"
+
+#include <errno.h>
+#include <grp.h>
+#include <linux/capability.h>
+#include <pwd.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/*
+ * Not nobody: whatever else runs as nobody could stop or kill the helper. Neither
+ * Debian nor systemd hands these ids out, so no account has to be made.
+ */
+enum {
+    FIRST_SPARE_ID = 65520,
+    LAST_SPARE_ID = 65533,
+    DESCRIPTORS = 65536, /* one for each link */
+};
+
+void privileges_reset_inheritance(void)
+{
+    static const unsigned int resources[] = {RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIMIT_FSIZE};
+    sigset_t none;
+
+    for (size_t i = 0; i < COUNT_OF(resources); i++)
+        setrlimit(resources[i], &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY});
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){DESCRIPTORS, DESCRIPTORS});
+    setpriority(PRIO_PROCESS, 0, 0);
+    signal(SIGTERM, SIG_DFL);
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+}
+
+static bool clear_capabilities(void)
+{
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {{0}};
+
+    return syscall(SYS_capset, &header, none) == 0;
+}
+
+bool privileges_drop(struct problem *problem)
+{
+    id_t id = FIRST_SPARE_ID;
+
+    while (getpwuid(id) != NULL || getgrgid(id) != NULL)
+        if (++id > LAST_SPARE_ID)
+            return complain(problem, "needs an unused user and group id from %d to %d",
+                            FIRST_SPARE_ID, LAST_SPARE_ID);
+    /* The loop ends at the first capability that this kernel does not know. */
+    for (unsigned long capability = 0; prctl(PR_CAPBSET_DROP, capability, 0, 0, 0) == 0;)
+        capability++;
+    if (setgroups(0, NULL) != 0 || setresgid(id, id, id) != 0 || setresuid(id, id, id) != 0 ||
+        !clear_capabilities() || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
+        prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) != 0 ||
+        setrlimit(RLIMIT_NPROC, &(struct rlimit){0, 0}) != 0)
+        return complain(problem, "cannot give up root: %s", strerror(errno));
+    return true;
+}
