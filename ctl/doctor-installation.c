@@ -1,0 +1,93 @@
+/* Are the kernel's modules, the plugin and the helper there, and made for each other? */
+#include "config.h"
+
+#include <stdio.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "ctl/doctor.h"
+#include "kernel-glue/settings.h"
+
+#define MODULES "mpls_router mpls_iptunnel mpls_gso"
+#define REINSTALL "reinstall mplscp: apt install --reinstall mplscp, or make install"
+
+/* Only fixed text reaches the shell. */
+#define SYSTEM_COMMAND(text) "PATH=\"$PATH:/usr/sbin:/sbin\" " text " 2>&1 </dev/null"
+
+/* Keeps the first line that is more than a report of success. */
+static bool succeeds(const char *command, char *complaint, size_t size)
+{
+    FILE *output = popen(command, "re");
+    char line[512];
+    int status;
+
+    complaint[0] = '\0';
+    if (output == NULL)
+        return false;
+    while (fgets(line, sizeof(line), output) != NULL)
+        if (complaint[0] == '\0' && strstr(line, " loaded.") == NULL)
+            text_append(complaint, size, "%.*s", (int)strcspn(line, "\n"), line);
+    status = pclose(output);
+    return WIFEXITED(status) && WEXITSTATUS(status) == 0;
+}
+
+static void examine_modules(const struct survey *survey)
+{
+    const char *missing = mpls_missing_module();
+    char complaint[400];
+
+    if (missing == NULL)
+        return;
+    if (!succeeds(SYSTEM_COMMAND("modprobe --dry-run -a " MODULES), complaint, sizeof(complaint))) {
+        doctor_finding("the kernel module %s is missing (%s)", missing, complaint);
+        doctor_fix("install or boot a kernel with CONFIG_MPLS_ROUTING and CONFIG_MPLS_IPTUNNEL, "
+                   "then: modprobe -a " MODULES);
+    } else if (survey->count > 0) {
+        doctor_finding("the kernel module %s is not loaded", missing);
+        doctor_fix("modprobe -a " MODULES);
+    } else {
+        doctor_note("%s is not loaded yet; the first link will run modprobe -a " MODULES, missing);
+    }
+}
+
+/* pppd is the judge: it loads the plugin as it would for a call, and then only prints. */
+static void examine_plugin(void)
+{
+    char complaint[400];
+
+    if (geteuid() != 0) {
+        doctor_note("only root can check that pppd loads the plugin");
+        return;
+    }
+    if (succeeds(SYSTEM_COMMAND("pppd plugin mplscp.so --version"), complaint, sizeof(complaint)))
+        return;
+    doctor_finding("pppd cannot start with the plugin: %s", complaint);
+    if (strstr(complaint, "mplscp.so") != NULL)
+        doctor_fix("build it for this pppd version and " REINSTALL);
+    else
+        doctor_fix("mend what pppd names, then try: pppd plugin mplscp.so dryrun");
+}
+
+static void examine_helper(const struct survey *survey)
+{
+    if (access(HELPER_PATH, X_OK) != 0) {
+        doctor_finding("the helper %s is missing, so oversized packets vanish", HELPER_PATH);
+        doctor_fix(REINSTALL);
+    }
+    for (size_t i = 0; i < survey->count && !survey->helper_runs; i++) {
+        const struct surveyed_link *link = &survey->links[i];
+
+        if (link->status->up && link->status->wants_helper) {
+            doctor_finding("the helper mplscp-slowpath is not running; syslog says why");
+            doctor_fix("mplscpctl reload %s", shell_quote(link->interface.name).text);
+            return;
+        }
+    }
+}
+
+void examine_installation(const struct survey *survey)
+{
+    examine_modules(survey);
+    examine_plugin();
+    examine_helper(survey);
+}

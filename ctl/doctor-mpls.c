@@ -1,0 +1,149 @@
+/* Are the links, and the MPLS settings that they share, as they should be? */
+#include "ctl/doctor.h"
+
+#include "kernel-glue/settings.h"
+
+enum {
+    ROUTES_SHOWN = 5,
+};
+
+static void examine_input(const char *name, const char *consequence)
+{
+    if (mpls_input_is_on(name))
+        return;
+    doctor_finding("MPLS input is off on %s, %s", name, consequence);
+    doctor_fix_sysctl("mpls", name, "input", 1);
+}
+
+static void examine_interface(const struct interface *interface, const char *consequence)
+{
+    if (!interface->up) {
+        doctor_finding("%s is down, %s", interface->name, consequence);
+        doctor_fix("ip link set dev %s up", shell_quote(interface->name).text);
+    }
+    examine_input(interface->name, consequence);
+}
+
+static void keep_interface(const struct interface *interface, void *interfaces)
+{
+    vector_add(interfaces, interface, sizeof(*interface));
+}
+
+/* The plugin turns input on for its own links only, and cannot know which others need it. */
+static void examine_other_interfaces(const struct survey *survey)
+{
+    struct vector list = {0};
+    struct problem problem;
+
+    interface_dump(survey->socket, keep_interface, &list, &problem);
+    for (size_t i = 0; i < list.count; i++) {
+        const struct interface *interface = (const struct interface *)list.items + i;
+        struct mpls_link_stats counters;
+
+        if (interface->index == LOOPBACK_INDEX)
+            examine_interface(interface, "so Explicit NULL and local pops fail");
+        else if (interface->ethernet &&
+                 interface_mpls_counters(survey->socket, interface->index, &counters) &&
+                 counters.rx_dropped > 0)
+            examine_input(interface->name, "and labelled packets have been dropped there");
+    }
+    vector_free(&list);
+}
+
+static void examine_label_table(const struct survey *survey)
+{
+    long size = mpls_label_table_size();
+    long needed = LABEL_FIRST;
+
+    for (size_t i = 0; i < survey->count; i++) {
+        const struct route_report *reports = survey->links[i].routes.items;
+
+        for (size_t j = 0; survey->links[i].status->up && j < survey->links[i].routes.count; j++)
+            if (reports[j].route.label >= needed && reports[j].route.label < LABEL_LAST)
+                needed = (long)reports[j].route.label + 1;
+    }
+    if (size >= needed)
+        return;
+    doctor_finding("the label table is too small: it has %ld entries and needs %ld", size, needed);
+    doctor_fix("sysctl -w net.mpls.platform_labels=%ld", needed);
+}
+
+static void report_leftover(const struct fib_route *found, void *ownership)
+{
+    const struct route *route = &found->route;
+    char prefix[ROUTE_TEXT_SIZE] = "";
+
+    if (!ownership_may_delete(ownership, found))
+        return;
+    if (route->family == AF_MPLS) {
+        doctor_finding("a killed pppd left a route for label %u", route->label);
+        doctor_fix("ip -M route del %u", route->label);
+        return;
+    }
+    address_append(prefix, sizeof(prefix), &route->destination);
+    doctor_finding("a killed pppd left a route for %s/%u", prefix, route->prefix_length);
+    doctor_fix("ip route del %s/%u table %u metric %u proto %d", prefix, route->prefix_length,
+               route->table, route->metric, ROUTE_PROTOCOL);
+}
+
+void examine_namespace(struct survey *survey)
+{
+    struct problem problem;
+
+    if (survey_has_link_up(survey)) {
+        examine_label_table(survey);
+        examine_other_interfaces(survey);
+    }
+    if (survey->ownership.released.count > 0 &&
+        !fib_dump(survey->socket, AF_UNSPEC, ROUTE_PROTOCOL, report_leftover, &survey->ownership,
+                  &problem))
+        doctor_finding("cannot read the kernel's routes: %s", problem.text);
+}
+
+static void examine_routes(const struct survey *survey, const struct surveyed_link *link)
+{
+    const struct route_report *reports = link->routes.items;
+    size_t missing = 0;
+    bool refused = false;
+
+    for (size_t i = 0; i < link->routes.count; i++) {
+        const char *why = survey_why_missing(survey, link, &reports[i]);
+        char text[ROUTE_TEXT_SIZE];
+
+        if (why == NULL || ++missing > ROUTES_SHOWN)
+            continue;
+        refused |= why == reports[i].reason;
+        route_format(&reports[i].route, text);
+        doctor_finding("%s: route \"%s\" is not installed: %s", link->interface.name, text, why);
+    }
+    if (missing > ROUTES_SHOWN)
+        doctor_finding("%s: %zu more routes are not installed", link->interface.name,
+                       missing - ROUTES_SHOWN);
+    if (missing > 0)
+        doctor_fix("%smplscpctl reload %s", refused ? "remove the cause, then: " : "",
+                   shell_quote(link->interface.name).text);
+}
+
+void examine_link(const struct survey *survey, const struct surveyed_link *link)
+{
+    const struct link_status *status = link->status;
+    const char *name = link->interface.name;
+
+    if (status->failed) {
+        doctor_finding("%s carries no MPLS: %s", name, status->reason);
+        doctor_fix("%s, then redial: kill -HUP %d",
+                   status->rejected ? "the peer rejected it; turn MPLS on there, or set nompls here"
+                                    : "remove the cause",
+                   status->pid);
+    }
+    if (!status->up)
+        return;
+    examine_interface(&link->interface, "so the peer's labelled packets are dropped");
+    examine_routes(survey, link);
+    if (status->dial_in && !status->filtering) {
+        doctor_finding("%s: the dial-in peer %s may use any label, even another customer's", name,
+                       status->peer);
+        doctor_fix("add \"mpls-accept routes\" to its pppd options, then redial: kill -HUP %d",
+                   status->pid);
+    }
+}

@@ -1,0 +1,116 @@
+#include "ctl/show-text.h"
+
+#include <inttypes.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static const char *bold = "", *good = "", *bad = "", *plain = "";
+
+static void choose_colours(void)
+{
+    const char *terminal = getenv("TERM");
+
+    if (!isatty(STDOUT_FILENO) || getenv("NO_COLOR") != NULL || terminal == NULL ||
+        strcmp(terminal, "dumb") == 0)
+        return;
+    bold = "\033[1m";
+    good = "\033[32m";
+    bad = "\033[31m";
+    plain = "\033[0m";
+}
+
+/* Any value as text, or NULL. */
+static const char *text_of(json_object *object, const char *key)
+{
+    return json_object_get_string(json_object_object_get(object, key));
+}
+
+static void print_field(json_object *link, const char *key)
+{
+    if (text_of(link, key) != NULL)
+        printf("  %s%s%s: %s\n", bold, key, plain, text_of(link, key));
+}
+
+static void print_state(json_object *link)
+{
+    const char *reason = text_of(link, "reason");
+    int64_t seconds = json_object_get_int64(json_object_object_get(link, "uptime"));
+
+    printf("  %sstate%s: %s%s%s", bold, plain, reason == NULL ? good : bad, text_of(link, "state"),
+           plain);
+    if (reason != NULL) {
+        printf(" (%s)\n", reason);
+        return;
+    }
+    printf(", up ");
+    if (seconds >= 86400)
+        printf("%" PRId64 "d ", seconds / 86400);
+    printf("%d:%02d:%02d\n", (int)(seconds / 3600 % 24), (int)(seconds / 60 % 60),
+           (int)(seconds % 60));
+    if (!json_object_get_boolean(json_object_object_get(link, "input")))
+        printf("  %sinput%s: %soff%s\n", bold, plain, bad, plain);
+}
+
+static void print_routes(json_object *routes)
+{
+    for (size_t i = 0; i < json_object_array_length(routes); i++) {
+        json_object *route = json_object_array_get_idx(routes, i);
+
+        printf("  %sroute%s: %s", bold, plain, text_of(route, "route"));
+        if (text_of(route, "reason") != NULL)
+            printf("  %s(not installed: %s)%s", bad, text_of(route, "reason"), plain);
+        putchar('\n');
+    }
+}
+
+/* One line for the counters whose keys start with the prefix. */
+static void print_counters(json_object *counters, const char *title, const char *prefix)
+{
+    struct json_object_iter counter;
+    bool any = false;
+
+    json_object_object_foreachC(counters, counter)
+    {
+        if (strncmp(counter.key, prefix, strlen(prefix)) != 0 ||
+            json_object_get_uint64(counter.val) == 0)
+            continue;
+        if (!any)
+            printf("  %s%s%s: ", bold, title, plain);
+        printf("%s%s %s", any ? ", " : "", json_object_get_string(counter.val),
+               counter.key + strlen(prefix));
+        any = true;
+    }
+    if (any)
+        putchar('\n');
+}
+
+static void print_link(json_object *link)
+{
+    json_object *counters = json_object_object_get(link, "counters");
+
+    printf("%sinterface: %s%s\n", bold, text_of(link, "interface"), plain);
+    print_state(link);
+    print_field(link, "pid");
+    print_field(link, "peer");
+    print_field(link, "mtu");
+    print_field(link, "accept");
+    print_field(link, "slowpath");
+    print_routes(json_object_object_get(link, "routes"));
+    print_counters(counters, "received", "rx_");
+    print_counters(counters, "sent", "tx_");
+    print_counters(counters, "accept filter", "accept_");
+    print_counters(counters, "slowpath, all links", "slowpath_");
+}
+
+void show_text(json_object *links)
+{
+    choose_colours();
+    for (size_t i = 0; i < json_object_array_length(links); i++) {
+        if (i > 0)
+            putchar('\n');
+        print_link(json_object_array_get_idx(links, i));
+    }
+}

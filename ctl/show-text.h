@@ -1,0 +1,9 @@
+/* The JSON of `show`, for people: what is unset or zero is left out. */
+#ifndef CTL_SHOW_TEXT_H
+#define CTL_SHOW_TEXT_H
+
+#include <json.h>
+
+void show_text(json_object *links);
+
+#endif

@@ -1,0 +1,129 @@
+/* mplscpctl show: builds one JSON document, and prints that or its text form. */
+#include <stdio.h>
+
+#include "ctl/commands.h"
+#include "ctl/show-text.h"
+#include "ctl/survey.h"
+#include "kernel-glue/clock.h"
+#include "kernel-glue/label-filter.h"
+#include "kernel-glue/settings.h"
+
+/* Empty text is null. An interface's name can hold any bytes, and JSON must be UTF-8. */
+static void add_text(json_object *object, const char *key, const char *text)
+{
+    char escaped[ROUTE_TEXT_SIZE];
+
+    text_escape(escaped, sizeof(escaped), text, text != NULL ? strlen(text) : 0);
+    json_object_object_add(object, key,
+                           escaped[0] != '\0' ? json_object_new_string(escaped) : NULL);
+}
+
+static void add_number(json_object *object, const char *key, uint64_t number)
+{
+    json_object_object_add(object, key, json_object_new_uint64(number));
+}
+
+static void add_flag(json_object *object, const char *key, bool flag)
+{
+    json_object_object_add(object, key, json_object_new_boolean(flag));
+}
+
+static json_object *describe_routes(const struct survey *survey, const struct surveyed_link *link)
+{
+    const struct route_report *reports = link->routes.items;
+    json_object *routes = json_object_new_array();
+
+    for (size_t i = 0; i < link->routes.count; i++) {
+        const char *why_missing = survey_why_missing(survey, link, &reports[i]);
+        json_object *route = json_object_new_object();
+        char text[ROUTE_TEXT_SIZE];
+
+        route_format(&reports[i].route, text);
+        add_text(route, "route", text);
+        add_flag(route, "installed", why_missing == NULL);
+        add_text(route, "reason", why_missing);
+        json_object_array_add(routes, route);
+    }
+    return routes;
+}
+
+static json_object *describe_counters(const struct survey *survey, const struct surveyed_link *link)
+{
+#define AS_KEY(constant, name) "slowpath_" name,
+    static const char *const helper_keys[] = {HELPER_OUTCOMES(AS_KEY)};
+    json_object *counters = json_object_new_object();
+    struct mpls_link_stats kernel;
+    uint64_t drops = 0;
+
+    interface_mpls_counters(survey->socket, link->interface.index, &kernel);
+    add_number(counters, "rx_packets", kernel.rx_packets);
+    add_number(counters, "rx_bytes", kernel.rx_bytes);
+    add_number(counters, "rx_errors", kernel.rx_errors);
+    add_number(counters, "rx_dropped", kernel.rx_dropped);
+    add_number(counters, "rx_noroute", kernel.rx_noroute);
+    add_number(counters, "tx_packets", kernel.tx_packets);
+    add_number(counters, "tx_bytes", kernel.tx_bytes);
+    add_number(counters, "tx_errors", kernel.tx_errors);
+    add_number(counters, "tx_dropped", kernel.tx_dropped);
+    if (!link->status->filtering || label_filter_drops(&survey->ledger, link->status->unit, &drops))
+        add_number(counters, "accept_dropped", drops);
+    else
+        json_object_object_add(counters, "accept_dropped", NULL);
+    for (size_t i = 0; i < COUNT_OF(helper_keys); i++)
+        add_number(counters, helper_keys[i], survey->helper.outcomes[i]);
+    return counters;
+}
+
+static const char *helper_state(const struct survey *survey, const struct surveyed_link *link)
+{
+    if (!link->status->wants_helper || !link->status->up)
+        return "off";
+    if (!survey->helper_runs)
+        return "missing";
+    return survey->helper.pid != 0 ? "running" : "starting";
+}
+
+static json_object *describe_link(const struct survey *survey, const struct surveyed_link *link)
+{
+    const struct link_status *status = link->status;
+    json_object *object = json_object_new_object();
+
+    add_text(object, "interface", link->interface.name);
+    add_text(object, "state", status->state[0] != '\0' ? status->state : "initial");
+    add_text(object, "reason", status->reason);
+    add_number(object, "pid", (uint64_t)status->pid);
+    add_text(object, "peer", status->peer);
+    json_object_object_add(
+        object, "uptime",
+        status->up ? json_object_new_int64(now_milliseconds() / 1000 - status->up_since) : NULL);
+    add_number(object, "mtu", link->interface.mtu);
+    add_flag(object, "input", mpls_input_is_on(link->interface.name));
+    add_text(object, "accept", status->accept);
+    add_text(object, "slowpath", helper_state(survey, link));
+    json_object_object_add(object, "routes", describe_routes(survey, link));
+    json_object_object_add(object, "counters", describe_counters(survey, link));
+    return object;
+}
+
+int command_show(const struct invocation *invocation)
+{
+    json_object *document, *links;
+    struct survey survey;
+
+    if (!survey_take(&survey, invocation->count > 0 ? invocation->operands[0] : NULL))
+        return EXIT_FAILURE;
+    document = json_object_new_object();
+    links = json_object_new_array();
+    json_object_object_add(document, "links", links);
+    for (size_t i = 0; i < survey.count; i++)
+        json_object_array_add(links, describe_link(&survey, &survey.links[i]));
+    if (invocation->json)
+        puts(json_object_to_json_string_ext(document, JSON_C_TO_STRING_PRETTY |
+                                                          JSON_C_TO_STRING_SPACED |
+                                                          JSON_C_TO_STRING_NOSLASHESCAPE));
+    else
+        show_text(links);
+    json_object_put(document);
+    survey_free(&survey);
+    return EXIT_SUCCESS;
+}

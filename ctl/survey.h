@@ -1,0 +1,34 @@
+/* The live links of this network namespace, with what the kernel says of each. */
+#ifndef CTL_SURVEY_H
+#define CTL_SURVEY_H
+
+#include "kernel-glue/helper.h"
+#include "kernel-glue/ownership.h"
+
+struct surveyed_link {
+    const struct ledger_entry *entry;
+    const struct link_status *status;
+    struct interface interface;
+    struct vector routes; /* struct route_report */
+};
+
+struct survey {
+    struct nl_sock *socket;
+    struct ledger ledger;
+    struct ownership ownership;
+    struct surveyed_link *links; /* by name */
+    size_t count;
+    struct digest_set wanted_keys, present_keys, present;
+    bool helper_runs;
+    struct helper_counters helper;
+};
+
+/* With a name, only that link, which must exist. Prints its own errors. */
+bool survey_take(struct survey *survey, const char *only);
+void survey_free(struct survey *survey);
+
+/* NULL if the route is in the kernel now. */
+const char *survey_why_missing(const struct survey *survey, const struct surveyed_link *link,
+                               const struct route_report *route);
+
+#endif
