@@ -1,0 +1,65 @@
+AC_INIT([mplscp], [0.1.0])
+AC_CONFIG_SRCDIR([plugin/entry.c])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([1.14 foreign serial-tests subdir-objects tar-ustar -Wall])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AM_PROG_AR
+AC_PROG_RANLIB
+AC_PROG_SED
+PKG_PROG_PKG_CONFIG
+
+PKG_CHECK_MODULES([LIBNL], [libnl-route-3.0 >= 3.5])
+PKG_CHECK_MODULES([JSON], [json-c >= 0.14])
+PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes], [have_check=no])
+AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
+dnl Their headers do not pass our warnings.
+LIBNL_CFLAGS=$(echo " $LIBNL_CFLAGS" | $SED 's/ -I/ -isystem /g')
+JSON_CFLAGS=$(echo " $JSON_CFLAGS" | $SED 's/ -I/ -isystem /g')
+
+dnl A plugin loads only into the pppd version that it was built for.
+PKG_CHECK_MODULES([PPPD], [pppd >= 2.5.0], [
+    pppd_version=$($PKG_CONFIG --modversion pppd)
+    pppd_plugindir=$($PKG_CONFIG --variable=plugindir pppd)
+    PPPD_CFLAGS=$(echo " $PPPD_CFLAGS" | $SED 's/ -I/ -isystem /g')
+    AC_DEFINE([HAVE_PPPD_2_5], [1], [Define for pppd 2.5 and later.])
+    saved_CPPFLAGS=$CPPFLAGS
+    CPPFLAGS="$CPPFLAGS $PPPD_CFLAGS"
+    AC_CHECK_DECL([add_fd_callback],
+        [AC_DEFINE([HAVE_ADD_FD_CALLBACK], [1], [Define if pppd has descriptor callbacks.])], [],
+        [[#include <sys/time.h>
+          #include <pppd/pppd.h>]])
+    CPPFLAGS=$saved_CPPFLAGS
+], [
+    AC_CHECK_HEADER([pppd/patchlevel.h], [],
+        [AC_MSG_ERROR([pppd's headers are missing; on Debian, install ppp-dev])])
+    pppd_version=$(printf '%s\n' '@%:@include <pppd/patchlevel.h>' 'pppd_is VERSION' |
+        $CC $CPPFLAGS -E - | $SED -n 's/^.*"\(2\.@<:@0-9.@:>@*\)" *$/\1/p')
+    AS_IF([test "$pppd_version" != 2.4.9],
+        [AC_MSG_ERROR([found pppd "$pppd_version"; mplscp needs 2.4.9, or 2.5 with its pppd.pc])])
+    pppd_plugindir=/usr/lib/pppd/$pppd_version
+    test -d /usr/lib64/pppd/$pppd_version && pppd_plugindir=/usr/lib64/pppd/$pppd_version
+])
+AC_SUBST([pppd_plugindir])
+
+dnl These two follow pppd and iproute2, which do not look under our prefix.
+AC_ARG_WITH([plugindir],
+    [AS_HELP_STRING([--with-plugindir=DIR], [for mplscp.so @<:@where pppd looks@:>@])],
+    [plugindir=$withval], [plugindir=$pppd_plugindir])
+AC_SUBST([plugindir])
+AC_ARG_WITH([rtprotosdir],
+    [AS_HELP_STRING([--with-rtprotosdir=DIR],
+        [for the route protocol's name @<:@/etc/iproute2/rt_protos.d@:>@])],
+    [rtprotosdir=$withval], [rtprotosdir=/etc/iproute2/rt_protos.d])
+AC_SUBST([rtprotosdir])
+
+AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [make warnings errors])])
+AS_IF([test "$enable_werror" = yes], [WERROR=-Werror])
+AC_SUBST([WERROR])
+
+AC_CONFIG_FILES([Makefile])
+AC_CONFIG_FILES([tests/sandbox], [chmod +x tests/sandbox])
+AC_OUTPUT
+AC_MSG_NOTICE([building for pppd $pppd_version; the plugin goes to $plugindir])

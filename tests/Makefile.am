@@ -1,0 +1,35 @@
+TESTS = tests/unit/run tests/e2e/run
+
+if HAVE_CHECK
+check_PROGRAMS = tests/unit/check
+endif
+tests_unit_check_SOURCES = \
+	tests/fuzz/fake-host.c tests/fuzz/fake-host.h tests/unit/exceptions.c \
+	tests/unit/labels.c tests/unit/main.c tests/unit/packets.c tests/unit/route-files.c \
+	tests/unit/routes.c tests/unit/suites.h
+tests_unit_check_LDADD = libexceptions.a libkernel-glue.a libmplscp.a $(CHECK_LIBS) $(LIBNL_LIBS)
+
+# The end-to-end tests run what `make install` would install: see tests/sandbox.in.
+.PHONY: stage
+stage: tests/stage/stamp
+check_DATA = tests/stage/stamp
+tests/stage/stamp: $(PROGRAMS) $(DATA) $(MANS)
+	$(AM_V_GEN)rm -rf tests/stage
+	$(AM_V_at)$(MAKE) -s install DESTDIR='$(abs_builddir)/tests/stage' >/dev/null
+	$(AM_V_at)touch $@
+
+clean-local:
+	rm -rf tests/stage
+
+EXTRA_DIST += \
+	tests/demo tests/e2e/conftest.py tests/e2e/pytest.ini tests/e2e/run \
+	tests/e2e/test_automaton.py tests/e2e/test_dialling.py tests/e2e/test_kernel_support.py \
+	tests/e2e/test_options.py tests/e2e/test_routes.py tests/e2e/test_scripts.py \
+	tests/fuzz/control.c tests/fuzz/exceptions.c tests/fuzz/routes.c tests/fuzz/run \
+	tests/fuzz/seeds.py tests/harness/__init__.py tests/harness/host.py \
+	tests/harness/measures.py tests/harness/network.py tests/harness/packets.py \
+	tests/harness/peer.py tests/harness/pppd.py tests/harness/topology.py \
+	tests/harness/waiting.py tests/lab/build.sh tests/lab/common.sh tests/lab/guest.sh \
+	tests/lab/init tests/lab/main.sh tests/lab/packages/build tests/lab/packages/guest \
+	tests/lab/packages/host tests/lab/packages/test tests/lab/root.sh tests/lab/run-tests \
+	tests/lab/session tests/unit/run

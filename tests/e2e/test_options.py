@@ -1,0 +1,177 @@
+"""Options, route files as people save them, and who may give them."""
+import grp
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from harness.pppd import PLUGIN, routes
+
+CLEAN = ["198.51.100.0/24 encap mpls 100", "2001:db8:2::/48 encap mpls 100/200 ttl 64",
+         "100 dev lo", "200 as 300"]
+MESSY = ("# Zürich\r\n\r\nip route add 198.51.100.0/24\tENCAP MPLS 100 dev $IFNAME scope link\r\n"
+         "2001:DB8:2::/48  encap mpls  100/200 ttl 64 dev ppp0 metric 1024 linkdown pref medium\r\n"
+         "ip -M route add 100\u00a0dev lo proto static # pop\r\n"
+         "ip -f mpls route replace 200 As To 300")
+CALLER = dict(user=1234, group=grp.getgrnam("dip").gr_gid, extra_groups=[])
+
+
+def dry_run(host, *options, **more):
+    result = host.attempt("pppd", "notty", "noauth", "logfd", 2, *PLUGIN, *options, "dryrun",
+                          **more)
+    return result.returncode, result.stderr
+
+
+def test_every_option_parses_and_is_echoed(net, a):
+    options = ["mpls", "mpls-required", "mplscp-silent", "mplscp-restart 5",
+               "mplscp-max-configure 6", "mplscp-max-terminate 7", "mplscp-max-failure 8",
+               "mpls-route 100", f"mpls-routes {net.file('')}", "mpls-accept routes,2000-2999",
+               "mpls-max-datagram 1488", "mpls-up-script /bin/true", "mpls-down-script /bin/false",
+               "nompls-slowpath"]
+    status, output = dry_run(a, *" ".join(options).split(), "noecp", "-ecp")
+    assert status == 0, output
+    assert set(options) <= {line.split("\t")[0] for line in output.splitlines()}
+
+
+@pytest.mark.parametrize("options, message", [
+    (["mpls-route", "15 dev lo"],
+     'command line: bad incoming label "15"; allowed: 16 to 1048575'),
+    (["mpls-route", "100 dev lo", "mpls-route", "100 as 200"], 'conflicts with "100 dev lo"'),
+    (["mpls-routes", "/nonexistent"], "/nonexistent: cannot open: No such file"),
+    (["mpls-routes", "/dev/zero"], "/dev/zero: not a regular file"),
+    (["mpls-accept", "routes,9-8"], 'mpls-accept: bad end of range "8"; allowed: 9 to 1048575'),
+    (["mpls-max-datagram", "20"], "zero or between 68 and 65535"),
+    (["mplscp-restart", "0"], "between 1 and 65535"),
+    (["mpls-required", "nompls"], "contradict"),
+])
+def test_bad_option_stops_pppd(a, options, message):
+    status, output = dry_run(a, *options)
+    assert status == 2 and message in output, output
+
+
+def test_mistyped_route_names_file_and_line(net, a):
+    table = net.file("100 dev lo\n\n# comment\n200 as 0100\n201 as 7\n")
+    result = a.attempt("pppd", "notty", *PLUGIN, "mpls-routes", table)
+    assert result.returncode == 2
+    assert f'{table}:4: label "0100" has a leading zero' in result.stderr
+    assert f'{table}:5: bad label "7"; allowed: 16 to 1048575' in result.stderr
+
+    peers = net.file('# mpls-route "10 dev lo"\nmpls-route "110 dev lo"\nmpls-route "10 dev lo"\n')
+    status, output = dry_run(a, "file", peers)
+    assert status == 2 and f'{peers}:3: bad incoming label "10"' in output
+
+
+@pytest.mark.parametrize("content, message", [
+    ("".join(f"{16 + i} dev lo\n" for i in range(16385)), ":16385: too many routes"),
+    ("100 dev lo\n#" + "x" * 4096, ":2: the line is too long; allowed: at most 4096 bytes"),
+], ids=["routes", "line"])
+def test_limits(net, a, content, message):
+    status, output = dry_run(a, "mpls-routes", net.file(content))
+    assert status == 2 and message in output
+
+
+def test_files_as_people_save_them(net, a):
+    pppd, peer = net.opened(a, *routes(*CLEAN))
+    expected = a.our_routes()
+    peer.hang_up(pppd)
+    table = net.file("")
+    net.opened(a, "mpls-routes", table)
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "latin-1"):
+        table.write_bytes(MESSY.encode(encoding))
+        a.run("mplscpctl", "reload", "ppp0")
+        assert a.our_routes() == expected, encoding
+
+
+def test_table_names(net, a):
+    Path("/etc/iproute2/rt_tables.d").mkdir(exist_ok=True)
+    names = Path("/etc/iproute2/rt_tables.d/mplscp-test.conf")
+    names.write_text("77 blue\n")
+    try:
+        net.opened(a, *routes("default encap mpls 100 table blue"))
+    finally:
+        names.unlink()
+    assert a.our_routes() == ["default encap mpls 100 dev ppp0 table 77 scope link"]
+
+
+def test_plugin_named_twice(net, a):
+    net.file('plugin mplscp.so\nmpls-route "100 dev lo"\n', path="/etc/ppp/options")
+    pppd, peer = net.opened(a, *routes("100 dev lo", "101 dev lo"))
+    assert (a.destinations(), pppd.count("MPLSCP up")) == ({"100", "101"}, 1)
+    assert peer.settle() == []
+
+
+def test_plugin_exports_only_what_pppd_looks_up():
+    output = subprocess.check_output(["nm", "-D", "--defined-only", os.environ["MPLSCP_PLUGIN"]],
+                                     text=True)
+    assert sorted(output.split()[2::3]) == ["plugin_init", "pppd_version"]
+
+
+def test_plugin_refuses_a_pppd_whose_ecp_slot_is_in_use(net, a):
+    rival = net.path("rival.so")
+    source = net.file("struct entry { unsigned short protocol; void *init, *input; };\n"
+                      "extern struct entry ecp_protent;\n"
+                      "void plugin_init(void) { ecp_protent.input = plugin_init; }\n")
+    a.run("cc", "-shared", "-fPIC", "-o", rival, "-xc", source)
+    result = a.attempt("pppd", "plugin", rival, *PLUGIN, "dryrun")
+    assert result.returncode == 2 and "cannot register MPLSCP" in result.stderr
+
+
+@pytest.mark.parametrize("option", [
+    ("mpls-route", "100 dev lo"), ("mpls-routes", "/etc/shadow"), ("mpls-accept", "any"),
+    ("mpls-max-datagram", "100"), ("mpls-up-script", "/bin/sh"), ("mpls-down-script", "/bin/sh"),
+    ("nompls-slowpath",)], ids=lambda option: option[0])
+def test_unprivileged_caller_cannot_use(net, a, option):
+    net.file("plugin mplscp.so\n", path="/etc/ppp/options")
+    own_file = net.file(" ".join(f'"{word}"' for word in option))
+    for way in (option, ("file", own_file)):
+        result = a.attempt("pppd", *way, "dryrun", **CALLER)
+        assert result.returncode == 2
+        assert f"{option[0]} option requires root privilege" in result.stderr
+        assert "root:" not in result.stdout + result.stderr
+
+
+def test_unprivileged_caller_cannot_overrule_nompls(net, a):
+    net.file("plugin mplscp.so\nnompls\n", path="/etc/ppp/options")
+    result = a.attempt("pppd", "mpls", "dryrun", **CALLER)
+    assert result.returncode == 2 and "cannot be overridden" in result.stderr
+
+
+def test_unprivileged_caller_cannot_pick_the_directory_of_a_relative_path(net, a):
+    net.file("plugin mplscp.so\nmpls-routes table\n", path="/etc/ppp/options")
+    net.file("100 dev lo\n", path=net.directory / "table")
+    result = a.attempt("pppd", "dryrun", cwd=net.directory, **CALLER)
+    assert result.returncode == 2 and 'bad path "table"' in result.stderr
+    assert dry_run(a, cwd=net.directory)[0] == 0
+
+
+@pytest.mark.needs("strace")
+def test_unprivileged_caller_cannot_make_libnl_open_a_file(net, a):
+    net.file("plugin mplscp.so\n", path="/etc/ppp/options")
+    net.file("", path=net.directory / "classid")
+    environment = dict(os.environ, NLSYSCONFDIR=str(net.directory))
+
+    def opens_it(*who):
+        trace = a.attempt("strace", "-e", "trace=%file", "setpriv", *who, "pppd", "dryrun",
+                          env=environment).stderr
+        assert "mplscp.so" in trace
+        return re.search(rf"{net.directory}/classid", trace) is not None
+    assert opens_it()
+    assert not opens_it("--reuid=1234", "--regid=dip", "--clear-groups")
+
+
+def test_unprivileged_caller_dials_roots_peers_file(net, a, b):
+    ends = net.cable(a)
+    answerer = net.pppd(b, ends[1], 115200, "local", "nodetach", "noauth", "noip", "noipv6",
+                        "silent", *PLUGIN)
+    answerer.expect("Connect:")
+    net.file(f"{ends[0]} 115200 local nodetach noauth noip noipv6 logfile {net.path('a.log')}\n"
+             'plugin mplscp.so\nmpls-route "100 dev lo"\nmpls-accept routes\n',
+             path="/etc/ppp/peers/b")
+    caller = a.start("pppd", "call", "b", umask=0o077, stdout=subprocess.DEVNULL, **CALLER)
+    a.expect_routes("100")
+    a.wait_for_helper()
+    assert "state: opened" in a.run("mplscpctl", **CALLER)
+    caller.terminate()
+    a.expect_clean()

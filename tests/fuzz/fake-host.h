@@ -1,0 +1,41 @@
+/* A label table and a record of what was sent, for driving slowpath/exception.c. */
+#ifndef TESTS_FAKE_HOST_H
+#define TESTS_FAKE_HOST_H
+
+#include "slowpath/exception.h"
+
+/* Every way out has this MTU. */
+enum {
+    FAKE_MTU = 600,
+    FAKE_LOCAL = 100,     /* pop here */
+    FAKE_SWAP = 101,      /* as 201 */
+    FAKE_PUSH = 102,      /* as 202/203 */
+    FAKE_POP = 103,       /* pop, send on */
+    FAKE_MULTIPATH = 104, /* as 204, and a second hop with twice the MTU */
+    FAKE_ELSEWHERE = 105, /* as 205, by an interface that is no Opened link */
+    SENT_MAX = 16,
+};
+
+enum way_out {
+    BY_IP,
+    BY_KERNEL,
+    BY_INTERFACE,
+};
+
+struct sent {
+    enum way_out way;
+    size_t stack_length, length;
+    uint8_t bytes[2048]; /* stack and payload */
+};
+
+struct fake {
+    bool unroutable, limited;
+    size_t count; /* may pass SENT_MAX */
+    struct sent sent[SENT_MAX];
+    uint64_t outcomes[OUTCOME_COUNT];
+};
+
+extern struct fake fake;
+extern const struct host fake_host;
+
+#endif

@@ -1,0 +1,34 @@
+"""Writes the fuzzers' seeds: seeds.py DIRECTORY."""
+import sys
+from pathlib import Path
+
+from harness.packets import ipv4, ipv6, stack, udp
+from harness.peer import packet
+
+ROUTES = """# seeds
+198.51.100.0/24 encap mpls 100/0/2 ttl 64 metric 5 table main mtu lock 1300 src 192.0.2.1
+ip -6 route add default encap mpls implicit-null via inet6 fe80::1 dev eth0 onlink pref medium
+ip -f mpls route replace 201 as to 301/router-alert/302 via 203.0.113.1 dev $IFNAME
+100 dev lo ttl-propagate disabled proto 181 linkdown
+"""
+V4, V6 = ("192.0.2.1", "198.51.100.1"), ("2001:db8::1", "2001:db8::2")
+TCP = bytes(12) + b"\x50\x19" + bytes(6) + bytes(1500)
+PAYLOADS = [udp(*V4, bytes(700)), udp(*V4, bytes(700), flags=0x4000), udp(*V6, bytes(700)),
+            ipv4(*V4, 6, TCP), ipv6(*V6, 6, TCP), ipv4(*V4, 1, b"\x08" + bytes(63)),
+            ipv6(*V6, 0, b"\x2c" + bytes(7) + b"\x11\0\0\x01" + bytes(700))]
+STACKS = [stack(101), stack(101, ttl=1), stack(1, 102, 999), stack(0, 100, 103), stack(1, 100)]
+
+SEEDS = {
+    "routes": [ROUTES.encode(), ROUTES.replace("\n", "\r\n").encode("utf-16"),
+               b"routes,16,2000-2999"],
+    "control": [packet(code, 1, data) for code in range(9)
+                for data in (b"", b"\x01\x04ab\x02\x02", packet(1, 1))],
+    "exceptions": [circumstances + labels + payload for labels in STACKS for payload in PAYLOADS
+                   for circumstances in (b"\x09\0\0\0", b"\x1b\xa0\x18\x06")],
+}
+
+for target, seeds in SEEDS.items():
+    directory = Path(sys.argv[1], target)
+    directory.mkdir(parents=True)
+    for number, seed in enumerate(seeds):
+        (directory / str(number)).write_bytes(seed)

@@ -1,0 +1,32 @@
+"""What a process costs."""
+import os
+import re
+from pathlib import Path
+
+from .host import proc_status
+
+
+def memory_kib(pid, *fields):
+    text = Path(f"/proc/{pid}/smaps_rollup").read_text()
+    return sum(int(re.search(rf"^{field}:\s+(\d+)", text, re.M)[1]) for field in fields)
+
+
+def private_kib(pid):
+    return memory_kib(pid, "Private_Clean", "Private_Dirty")
+
+
+def anonymous_kib(pid):
+    """Unlike private memory, this does not depend on what other processes have mapped."""
+    return memory_kib(pid, "Anonymous")
+
+
+def descriptors(pid):
+    return len(os.listdir(f"/proc/{pid}/fd"))
+
+
+def children(pid):
+    return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+
+
+def wakeups(pid):
+    return int(proc_status(pid)["voluntary_ctxt_switches"])

@@ -1,0 +1,29 @@
+# shellcheck shell=bash
+# Builds the project inside the guest's root, by chroot and so at native
+# speed: sources in /work/src, objects in /work/build.
+
+copy_sources() {
+    # By content, with new time stamps, so that make sees every change even
+    # when the cache last served another checkout.
+    rsync -rlp --checksum --delete --exclude=.git \
+        --exclude-from="${top:?}/.gitignore" "$top/" "${work:?}/src/"
+}
+
+build_project() {
+    copy_sources
+    step "building" in_root sh -ec '
+        if [ ! -e build/configured ]; then
+            rm -rf build
+            mkdir build
+            autoreconf -fi src
+            (cd build && ../src/configure --prefix=/usr --sysconfdir=/etc \
+                --runstatedir=/run --enable-werror)
+            touch build/configured
+        fi
+        make -C build -j"$(nproc)"
+        make -C build stage'
+}
+
+build_tests() {
+    step "building the tests" in_root make -C build -j"$(nproc)" check TESTS=
+}

@@ -1,0 +1,60 @@
+# shellcheck shell=bash
+# Boots the guest: its own kernel, a small initramfs, and the root over 9p
+# under a throw-away overlay. It has no network card.
+
+kernel_version() {
+    find "${root:?}/boot" -name 'vmlinuz-*' | sed 's/.*vmlinuz-//' | sort -V | tail -n 1
+}
+
+make_initramfs() {
+    local tree=${run_dir:?}/initramfs module
+    mkdir -p "$tree"/{bin,modules}
+    cp "$root/bin/busybox" "$tree/bin/"
+    cp "${top:?}/tests/lab/init" "$tree/init"
+    in_root modprobe -S "$(kernel_version)" --show-depends -a \
+        virtio_pci virtio_console 9pnet_virtio 9p overlay |
+        awk '$1 == "insmod" && !seen[$2]++ { print $2 }' >"$run_dir/modules"
+    while read -r module; do
+        cp "$root$module" "$tree/modules/"
+        basename "$module" >>"$tree/modules/order"
+    done <"$run_dir/modules"
+    (cd "$tree" && find . | cpio --quiet -o -H newc) >"$run_dir/initramfs.cpio"
+}
+
+stop_guest() {
+    if [[ -n ${guest_pid:-} ]]; then
+        kill "$guest_pid" 2>/dev/null || true
+        wait "$guest_pid" || true
+    fi
+}
+
+# in_guest COMMAND...: runs it in /work/build and returns its exit status.
+in_guest() {
+    local out=$run_dir/out share=security_model=passthrough,multidevs=remap
+    local input=/dev/null terminal=stdio,id=terminal
+    mkdir "$out"
+    printf '%q ' "$@" >"$out/command"
+    if [[ ${action:?} == shell ]]; then
+        input=/dev/stdin terminal+=,signal=off
+        touch "$out/interactive"
+    fi
+    say "booting the ${suite:?} guest (Linux $(kernel_version))"
+    # Through cat, because QEMU drops output that a full pipe does not take.
+    qemu-system-x86_64 -accel tcg -cpu qemu64 -smp "$(($(nproc) > 1 ? 2 : 1))" -m 3072 \
+        -nodefaults -nic none -display none -no-reboot \
+        -kernel "$root/boot/vmlinuz-$(kernel_version)" -initrd "$run_dir/initramfs.cpio" \
+        -append 'console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable cryptomgr.notests' \
+        -serial "file:$run_dir/console.log" \
+        -chardev "$terminal" -device virtio-serial-pci -device virtconsole,chardev=terminal \
+        -virtfs "local,path=$root,mount_tag=root,readonly=on,$share" \
+        -virtfs "local,path=$run_dir/work,mount_tag=work,readonly=on,$share" \
+        -virtfs "local,path=$out,mount_tag=out,$share" <"$input" > >(cat) &
+    guest_pid=$!
+    wait "$guest_pid" || true
+    guest_pid=""
+    if [[ ! -s $out/status ]]; then
+        tail -n 40 "$run_dir/console.log" >&2 || true
+        die "the guest stopped before the command ended"
+    fi
+    return "$(<"$out/status")"
+}

@@ -1,0 +1,107 @@
+# shellcheck shell=bash
+# The lab's command line. $top is the source tree.
+
+# shellcheck source=tests/lab/common.sh
+. "${top:?}/tests/lab/common.sh"
+# shellcheck source=tests/lab/root.sh
+. "$top/tests/lab/root.sh"
+# shellcheck source=tests/lab/build.sh
+. "$top/tests/lab/build.sh"
+# shellcheck source=tests/lab/guest.sh
+. "$top/tests/lab/guest.sh"
+
+usage() {
+    cat <<'END'
+usage: sudo ./lab COMMAND [--suite NAME] [ARGUMENT...]
+
+  demo             dial two pppd and send labelled pings
+  test [ARG...]    run every test; with arguments, the end-to-end tests
+                   that pytest selects by them
+  bench [NAME...]  run the benchmarks
+  shell            open a shell in the guest
+  run CMD...       run one command in the guest
+
+  --suite NAME     the guest's Debian release (default: trixie)
+END
+}
+
+parse_arguments() {
+    suite=trixie action="" arguments=()
+    while (($#)); do
+        case $1 in
+        --suite)
+            (($# > 1)) || die "--suite needs a Debian release, such as trixie or bookworm"
+            suite=$2
+            shift
+            ;;
+        --suite=*) suite=${1#*=} ;;
+        *)
+            if [[ $action == run ]]; then
+                arguments=("$@")
+                break
+            fi
+            if [[ -z $action ]]; then action=$1; else arguments+=("$1"); fi
+            ;;
+        esac
+        shift
+    done
+    [[ $suite =~ ^[a-z]+$ ]] ||
+        die "bad suite '$suite'; give a Debian release, such as trixie or bookworm"
+}
+
+# prepare SET...: everything up to a built tree in $run_dir/work.
+prepare() {
+    local cache=${MPLSCP_LAB_CACHE:-/var/cache/mplscp-lab}/$suite
+    root=$cache/root work=$cache/work
+    mkdir -p "$work"
+    # Runs share the cache; each guest then gets its own copy of the build.
+    exec 9>"$cache/lock"
+    flock -n 9 || {
+        say "waiting for another lab to finish with $cache"
+        flock 9
+    }
+    run_dir=$(mktemp -d "$cache/run.XXXXXX")
+    trap 'stop_guest; rm -rf "$run_dir"' EXIT
+    trap 'exit 130' INT TERM HUP
+    install_on_host host
+    ensure_root "$@"
+    build_project
+    [[ $action == demo ]] || build_tests
+    make_initramfs
+    cp -a "$work" "$run_dir/work"
+    exec 9>&-
+}
+
+lab_main() {
+    local -a original=("$@")
+    parse_arguments "$@"
+    case $action in
+    demo | test | bench | shell) ;;
+    run) ((${#arguments[@]})) || die "run needs a command" ;;
+    help | -h | --help)
+        usage
+        return
+        ;;
+    *)
+        [[ -z $action ]] || say "unknown command '$action'"
+        usage >&2
+        exit 2
+        ;;
+    esac
+    if ((EUID != 0)); then
+        command -v sudo >/dev/null || die "the lab needs root, to install packages and chroot"
+        exec sudo --preserve-env=MPLSCP_LAB_CACHE "$top/lab" "${original[@]}"
+    fi
+    if [[ $action == demo ]]; then prepare; else prepare test; fi
+    case $action in
+    demo) in_guest tests/sandbox ../src/tests/demo ;;
+    test) in_guest ../src/tests/lab/run-tests "${arguments[@]}" ;;
+    bench) in_guest tests/sandbox python3 ../src/tests/bench/bench.py "${arguments[@]}" ;;
+    shell) in_guest tests/sandbox bash -i ;;
+    run)
+        # One word is a shell command line, as for ssh.
+        ((${#arguments[@]} > 1)) || arguments=(bash -c "${arguments[0]}")
+        in_guest tests/sandbox "${arguments[@]}"
+        ;;
+    esac
+}

@@ -1,0 +1,129 @@
+/* Label stacks and accept lists. */
+#include "kernel-glue/label-filter.h"
+#include "mplscp/accept.h"
+#include "tests/unit/suites.h"
+
+static struct problem problem;
+
+START_TEST(entry_has_the_layout_of_rfc_3032)
+{
+    uint8_t wire[LABEL_ENTRY_SIZE];
+    struct label_entry entry;
+
+    label_entry_write(wire, (struct label_entry){0xabcde, 5, true, 0x42});
+    ck_assert_mem_eq(wire, "\xab\xcd\xeb\x42", sizeof(wire));
+    entry = label_entry_read((const uint8_t *)"\x00\x06\x44\x01");
+    ck_assert(entry.label == 100 && entry.traffic_class == 2 && !entry.bottom && entry.ttl == 1);
+}
+END_TEST
+
+START_TEST(any_stack_survives_text_and_wire)
+{
+    for (int round = 0; round < PROPERTY_ROUNDS; round++) {
+        struct label_stack stack = {.depth = random_below(LABEL_STACK_MAX + 1)};
+        struct label_stack parsed, read = {0};
+        uint8_t wire[LABEL_STACK_MAX * LABEL_ENTRY_SIZE];
+        char text[ROUTE_TEXT_SIZE] = "";
+        size_t length;
+
+        for (uint32_t i = 0; i < stack.depth; i++)
+            stack.labels[i] = random_below(5) == 0
+                                  ? random_below(2) * 2
+                                  : LABEL_FIRST + random_below(LABEL_LAST - LABEL_FIRST + 1);
+        label_stack_append(text, sizeof(text), &stack);
+        length = label_stack_write(wire, &stack, 64, true);
+        ck_assert(label_stack_parse(text, &parsed, &problem) &&
+                  label_stack_read(wire, length, &read));
+        ck_assert(memcmp(&stack, &parsed, sizeof(stack)) == 0 &&
+                  memcmp(&stack, &read, sizeof(stack)) == 0);
+        ck_assert(length == 0 || label_entry_read(wire + length - LABEL_ENTRY_SIZE).bottom);
+    }
+}
+END_TEST
+
+static const char *const bad_stacks[][2] = {
+    {"", "bad label \"\""},
+    {"100/", "bad label \"\""},
+    {"1048576", "allowed: 16 to 1048575"},
+    {"4294967396", "bad label"},
+    {"15", "bad label \"15\""},
+    {"-1", "bad label"},
+    {"+100", "bad label"},
+    {"0x", "bad label"},
+    {"1e3", "bad label"},
+    {"0100", "leading zero"},
+    {"100/3", "allowed only alone"},
+    {"100/router-alert", "allowed only above"},
+    {"0x000000000000000000000000000000000000000000000000000000000000641", "bad label"},
+    {"0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0/0", "at most 30"},
+};
+
+START_TEST(bad_stack_is_explained)
+{
+    struct label_stack stack;
+
+    ck_assert(!label_stack_parse(bad_stacks[_i][0], &stack, &problem));
+    ASSERT_CONTAINS(problem.text, bad_stacks[_i][1]);
+}
+END_TEST
+
+static const char *const accept_lists[][2] = {
+    {"any", "any"},       {"ANY", "any"},
+    {"Routes", "routes"}, {"2000-2999, routes ,16", "routes,2000-2999,16"},
+    {"5-5,0x10", "5,16"},
+};
+
+START_TEST(accept_list_is_read)
+{
+    struct accept_list list;
+    char text[100];
+
+    ck_assert(accept_list_parse(accept_lists[_i][0], &list, &problem));
+    accept_list_format(&list, text, sizeof(text));
+    ck_assert_str_eq(text, accept_lists[_i][1]);
+}
+END_TEST
+
+static const char *const bad_accept_lists[][2] = {
+    {"", "bad item \"\""},       {"routes,", "bad item \"\""}, {"any,100", "any by itself"},
+    {"200-100", "allowed: 200"}, {"100-", "bad end of range"}, {"1048576", "bad label"},
+    {"010", "leading zero"},     {"100 200", "bad label"},
+};
+
+START_TEST(bad_accept_list_is_explained)
+{
+    struct accept_list list;
+
+    ck_assert(!accept_list_parse(bad_accept_lists[_i][0], &list, &problem));
+    ASSERT_CONTAINS(problem.text, bad_accept_lists[_i][1]);
+}
+END_TEST
+
+START_TEST(bitmap_holds_just_the_range)
+{
+    static struct label_bitmap bitmap;
+
+    for (int round = 0; round < PROPERTY_ROUNDS / 10; round++) {
+        uint32_t base = round % 2 == 0 ? 0 : LABEL_LAST - 511;
+        uint32_t first = base + random_below(256), last = first + random_below(257);
+        size_t wrong = 0;
+
+        memset(&bitmap, 0, sizeof(bitmap));
+        label_bitmap_add(&bitmap, first, last);
+        for (uint32_t label = base; label < base + 512; label++)
+            wrong +=
+                (bitmap.words[label / 64] >> label % 64 & 1) != (label >= first && label <= last);
+        ck_assert_uint_eq(wrong, 0);
+    }
+}
+END_TEST
+
+void add_label_tests(TCase *tests)
+{
+    tcase_add_test(tests, entry_has_the_layout_of_rfc_3032);
+    tcase_add_test(tests, any_stack_survives_text_and_wire);
+    ADD_FOR_EACH(tests, bad_stack_is_explained, bad_stacks);
+    ADD_FOR_EACH(tests, accept_list_is_read, accept_lists);
+    ADD_FOR_EACH(tests, bad_accept_list_is_explained, bad_accept_lists);
+    tcase_add_test(tests, bitmap_holds_just_the_range);
+}

@@ -1,0 +1,116 @@
+/* Route files: encodings, line endings, limits, duplicates. */
+#include "mplscp/route-file.h"
+#include "tests/unit/suites.h"
+
+#define BYTES(literal) literal, sizeof(literal) - 1
+
+static struct route_set set;
+static char heard[2000];
+
+static bool hear(void *context, enum route_verdict verdict, const char *message)
+{
+    (void)context;
+    (void)verdict;
+    text_append(heard, sizeof(heard), "%s\n", message);
+    return true;
+}
+
+static bool load(const char *bytes, size_t length)
+{
+    FILE *file = fmemopen((void *)bytes, length, "r");
+    bool sound = route_stream_load(&set, file, "f", &(struct route_listener){hear, NULL});
+
+    fclose(file);
+    return sound;
+}
+
+static const struct sample {
+    const char *bytes;
+    size_t length;
+} same_two_routes[] = {
+    {BYTES("#\n16\n17\n")},
+    {BYTES("#\n16\n17")},
+    {BYTES("#\r\n16\r\n17\r\n")},
+    {BYTES("#\r16\r17\r")},
+    {BYTES("\xef\xbb\xbf\n16\n\xef\xbb\xbf"
+           "17\n")},
+    {BYTES("# Z\xfcrich\n16 # \xe9\n17\n")},
+    {BYTES("\xff\xfe#\0\x0a\x04\r\0\n\0001\0006\0\xa0\0\n\0001\0007\0")},
+    {BYTES("\xfe\xff\0\n\0001\0006\0\n\0001\0007")},
+    {BYTES("\n\0001\0006\0\n\0001\0007\0")},
+    {BYTES("\0\n\0001\0006\0\n\0001\0007")},
+};
+
+START_TEST(any_encoding_gives_the_same_routes)
+{
+    ck_assert_msg(load(same_two_routes[_i].bytes, same_two_routes[_i].length), "%s", heard);
+    ck_assert_uint_eq(set.count, 2);
+    ck_assert(set.routes[0].route.label == 16 && set.routes[0].place.line == 2);
+    ck_assert(set.routes[1].route.label == 17 && set.routes[1].place.line == 3);
+}
+END_TEST
+
+START_TEST(binary_is_refused)
+{
+    ck_assert(!load(BYTES("16\n17\0 dev lo\n")));
+    ASSERT_CONTAINS(heard, "f:2: found a NUL byte");
+    ck_assert(!load(BYTES("\xff\xfe#\0\n")));
+    ASSERT_CONTAINS(heard, "f:1: the file ends inside a character");
+}
+END_TEST
+
+START_TEST(every_fault_is_heard)
+{
+    ck_assert(load(BYTES("16 dev lo\n16 DEV lo\n")));
+    ck_assert_str_eq(heard, "f:2: \"16 dev lo\" is a duplicate of the route at f:1\n");
+    ck_assert(!load(BYTES("x\n16 as 17\n18\n")));
+    ASSERT_CONTAINS(heard, "f:1: bad destination \"x\"");
+    ASSERT_CONTAINS(heard, "f:2: \"16 as 17\" conflicts with \"16 dev lo\" at f:1");
+    ck_assert_uint_eq(set.count, 2);
+}
+END_TEST
+
+START_TEST(line_limit_is_exact)
+{
+    static char line[ROUTE_LINE_MAX + 2] = "16";
+
+    memset(line + 2, ' ', sizeof(line) - 2);
+    ck_assert(load(line, ROUTE_LINE_MAX));
+    ck_assert(!load(line, ROUTE_LINE_MAX + 1));
+    ASSERT_CONTAINS(heard, "f:1: the line is too long");
+}
+END_TEST
+
+START_TEST(set_fills_and_truncates)
+{
+    struct problem problem;
+    size_t added = 0;
+    char line[16];
+
+    for (int label = 16; label <= 16 + ROUTE_SET_MAX; label++) {
+        snprintf(line, sizeof(line), "%d", label);
+        added += route_set_add(&set, line, (struct place){"f", 1}, &problem) == ROUTE_ADDED;
+    }
+    ck_assert_uint_eq(added, ROUTE_SET_MAX);
+    ASSERT_CONTAINS(problem.text, "at most 16384");
+    route_set_truncate(&set, 1);
+    ck_assert(route_set_add(&set, "16", (struct place){"f", 1}, &problem) == ROUTE_DUPLICATE);
+    ck_assert(route_set_add(&set, "17 dev lo", (struct place){"f", 1}, &problem) == ROUTE_ADDED);
+}
+END_TEST
+
+static void clear(void)
+{
+    route_set_free(&set);
+    heard[0] = '\0';
+}
+
+void add_route_file_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, NULL, clear);
+    ADD_FOR_EACH(tests, any_encoding_gives_the_same_routes, same_two_routes);
+    tcase_add_test(tests, binary_is_refused);
+    tcase_add_test(tests, every_fault_is_heard);
+    tcase_add_test(tests, line_limit_is_exact);
+    tcase_add_test(tests, set_fills_and_truncates);
+}

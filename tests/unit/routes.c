@@ -1,0 +1,178 @@
+/* The route syntax. */
+#include <inttypes.h>
+
+#include "mplscp/route.h"
+#include "tests/unit/suites.h"
+
+static struct problem problem;
+
+/* A line, and its shortest form if that differs. */
+static const char *const good_lines[][2] = {
+    {"198.51.100.0/24 encap mpls 100"},
+    {"2001:db8:2::/48 encap mpls 100/200 ttl 64"},
+    {"100 dev lo"},
+    {"200 as 300"},
+    {"202 dev $IFNAME"},
+    {"202", "202 dev $IFNAME"},
+    {"201 as to 301/302 via inet 203.0.113.1 dev eth0",
+     "201 as 301/302 via inet 203.0.113.1 dev eth0"},
+    {"203 as implicit-null via inet6 fe80::1 dev eth0", "203 via inet6 fe80::1 dev eth0"},
+    {"204 as IPv4-Explicit-Null/ipv6-explicit-null/16", "204 as 0/2/16"},
+    {"205 via 10.0.0.1 dev \"$1\"", "205 via inet 10.0.0.1 dev $IFNAME"},
+    {"206 dev blue ttl-propagate disabled"},
+    {"default encap mpls 100 table 7 metric 5 src 192.0.2.1 mtu lock 1300"},
+    {"default encap mpls 100 via fe80::1 dev eth0",
+     "::/0 encap mpls 100 via inet6 fe80::1 dev eth0"},
+    {"ip -6 route add default encap mpls 100", "::/0 encap mpls 100"},
+    {"default  encap mpls  100 dev ppp0 metric 1024 pref medium", "::/0 encap mpls 100 dev ppp0"},
+    {"10/8 encap mpls 100", "10.0.0.0/8 encap mpls 100"},
+    {"192.0.2.1 encap mpls 0x64", "192.0.2.1/32 encap mpls 100"},
+    {"sudo /sbin/ip -family mpls r a 100 DEV Lo#x", "100 dev Lo"},
+    {"route replace to unicast 0.0.0.0/0 encap mpls 3", "default encap mpls implicit-null"},
+    {"100 as to 200 dev ppp0 table main proto mplscp dead linkdown ", "100 as 200 dev ppp0"},
+    {"\t100\xc2\xa0"
+     "dev\xa0lo\xe2\x80\xaf\r",
+     "100 dev lo"},
+};
+
+START_TEST(good_line_is_read)
+{
+    char text[ROUTE_TEXT_SIZE];
+    struct route route;
+
+    ck_assert_msg(route_parse(good_lines[_i][0], &route, &problem), "%s", problem.text);
+    route_format(&route, text);
+    ck_assert_str_eq(text, good_lines[_i][good_lines[_i][1] != NULL]);
+}
+END_TEST
+
+static const char *const bad_lines[][2] = {
+    {"", "bad destination \"\""},
+    {"blackhole 10.0.0.0/8", "bad destination \"blackhole\""},
+    {"15 dev lo", "bad incoming label \"15\"; allowed: 16 to 1048575"},
+    {"0100 dev lo", "leading zero"},
+    {"100 encap mpls 200", "unexpected \"encap\"; allowed after a label"},
+    {"100 metric 5", "unexpected \"metric\""},
+    {"100 table 5", "allowed: main"},
+    {"100 dev", "\"dev\" needs an interface"},
+    {"100 dev lo dev eth0", "given twice"},
+    {"100 dev sixteen-chars-00", "up to 15"},
+    {"100 dev $DEV", "bad interface \"$DEV\""},
+    {"100 dev \x1b[2J", "\"\\x1b[2J\""},
+    {"100 via inet6 10.0.0.1", "not an IPv6 address"},
+    {"100 ttl-propagate yes", "allowed: enabled or disabled"},
+    {"100 nexthop via 10.0.0.1", "multipath"},
+    {"10.0.0.0/8", "needs \"encap mpls LABELS\""},
+    {"10.0.0.0/8 as 100", "allowed after a prefix"},
+    {"10.0.0.0/8 encap ip id 1", "allowed: mpls"},
+    {"10.0.0.1/8 encap mpls 100", "its network is 10.0.0.0/8"},
+    {"10.0.0.0/33 encap mpls 100", "allowed: 0 to 32"},
+    {"010.0.0.0/8 encap mpls 100", "no leading zeros"},
+    {"10.0.0.0/8 encap mpls 100 ttl 256", "allowed: 1 to 255"},
+    {"10.0.0.0/8 encap mpls 3 ttl 5", "needs a label"},
+    {"10.0.0.0/8 encap mpls 100 src ::1", "allowed: an IPv4 address"},
+    {"10.0.0.0/8 encap mpls 100 onlink", "needs \"via ADDRESS\""},
+    {"10.0.0.0/8 encap mpls 100 table no-such-table", "unknown table"},
+    {"::/0 encap mpls 100 via 10.0.0.1", "allowed: an IPv6 address"},
+    {"ip route del 100", "allowed: add or replace"},
+    {"ip -n other route add 100", "bad ip flag \"-n\""},
+};
+
+START_TEST(bad_line_is_explained)
+{
+    struct route route;
+
+    ck_assert(!route_parse(bad_lines[_i][0], &route, &problem));
+    ASSERT_CONTAINS(problem.text, bad_lines[_i][1]);
+}
+END_TEST
+
+/* Each differs from all the others in something that the kernel keeps. */
+static const char *const distinct_lines[] = {
+    "100",
+    "101",
+    "100 as 200",
+    "100 as 200/0",
+    "100 via 10.0.0.1",
+    "100 ttl-propagate enabled",
+    "default encap mpls 100",
+    "::/0 encap mpls 100",
+    "0.0.0.0/1 encap mpls 100",
+    "default encap mpls 100 ttl 1",
+    "default encap mpls 100 metric 1",
+    "default encap mpls 100 table 1",
+    "default encap mpls 100 mtu 100",
+    "default encap mpls 100 mtu lock 100",
+    "default encap mpls 100 src 10.0.0.1",
+    "default encap mpls 100 via 10.0.0.1",
+    "default encap mpls 100 via 10.0.0.1 onlink",
+};
+
+static uint64_t digest_of(const char *line, int ifindex)
+{
+    struct route route;
+
+    ck_assert(route_parse(line, &route, &problem));
+    return route_digest(&route, ifindex);
+}
+
+START_TEST(digest_tells_routes_apart)
+{
+    for (size_t i = 0; i < COUNT_OF(distinct_lines); i++)
+        for (size_t j = 0; j < i; j++)
+            ck_assert_uint_ne(digest_of(distinct_lines[i], 1), digest_of(distinct_lines[j], 1));
+    ck_assert_uint_ne(digest_of("100", 1), digest_of("100", 2));
+}
+END_TEST
+
+/* Running daemons of an earlier release have these in their claims. */
+START_TEST(digest_never_changes)
+{
+    ck_assert_uint_eq(digest_of("100 as 200/300 via 192.0.2.1", 7), UINT64_C(8531870596157844102));
+    ck_assert_uint_eq(digest_of("2001:db8::/32 encap mpls 16 ttl 9 mtu 1280", 7),
+                      UINT64_C(7310977440148071811));
+}
+END_TEST
+
+static const char *pick(const char *const *choices, size_t count)
+{
+    return choices[random_below((uint32_t)count)];
+}
+
+/* The clauses in any order, and with any spacing, give one route. */
+START_TEST(order_and_spacing_do_not_matter)
+{
+    static const char *const spaces[] = {" ", "\t", "  ", "\xc2\xa0", " \xe2\x80\x8b"};
+    const char *clauses[] = {"encap mpls 100/200", "dev eth0",   "via 10.0.0.1", "metric 9",
+                             "TABLE 12",           "Mtu 1400",   "src 10.0.0.2", "onlink",
+                             "proto static",       "scope link", "ttl 3"};
+    struct route first;
+
+    for (int round = 0; round < PROPERTY_ROUNDS; round++) {
+        char line[ROUTE_TEXT_SIZE] = "10.1.0.0/16";
+        struct route route;
+
+        for (size_t i = 0; i < COUNT_OF(clauses); i++) {
+            size_t other = i + random_below((uint32_t)(COUNT_OF(clauses) - i));
+            const char *clause = clauses[other];
+
+            clauses[other] = clauses[i];
+            clauses[i] = clause;
+            text_append(line, sizeof(line), "%s%s", pick(spaces, COUNT_OF(spaces)), clause);
+        }
+        ck_assert_msg(route_parse(line, &route, &problem), "%s: %s", line, problem.text);
+        if (round == 0)
+            first = route;
+        ck_assert_msg(route_equal(&first, &route), "%s", line);
+    }
+}
+END_TEST
+
+void add_route_tests(TCase *tests)
+{
+    ADD_FOR_EACH(tests, good_line_is_read, good_lines);
+    ADD_FOR_EACH(tests, bad_line_is_explained, bad_lines);
+    tcase_add_test(tests, digest_tells_routes_apart);
+    tcase_add_test(tests, digest_never_changes);
+    tcase_add_test(tests, order_and_spacing_do_not_matter);
+}
