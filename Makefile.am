@@ -64,12 +64,20 @@ mplscpctl_LDADD = libkernel-glue.a libmplscp.a $(LIBNL_LIBS) $(JSON_LIBS)
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = ctl/completion/mplscpctl
 dist_rtprotos_DATA = kernel-glue/mplscp.conf
-dist_man_MANS =
+dist_man_MANS = \
+	man/mplscp-slowpath.8 man/mplscpctl.8 man/pppd-mplscp.8
 nobase_dist_doc_DATA = \
-	README.md
+	README.md docs/architecture.md docs/conformance.md docs/performance.md docs/testing.md \
+	docs/troubleshooting.md docs/vendors.md examples/chap-secrets examples/frr/README.md \
+	examples/frr/ldp examples/frr/prepare examples/frr/r1.conf examples/frr/r2.conf \
+	examples/frr/r3.conf examples/peers/dial-up examples/peers/null-modem-a \
+	examples/peers/null-modem-b examples/peers/pppoe-client examples/peers/pppoe-server \
+	examples/pppoe-client.routes
 
 EXTRA_DIST = \
-	.clang-format .gitignore LICENSE lab plugin/exports.map
+	.ci/run .clang-format .clang-tidy .flake8 .gitignore LICENSE debian/changelog \
+	debian/control debian/copyright debian/postrm debian/rules debian/source/format lab \
+	plugin/exports.map
 
 AM_DISTCHECK_CONFIGURE_FLAGS = --with-plugindir='$${prefix}/lib/pppd' \
 	--with-rtprotosdir='$${prefix}/etc/rt_protos.d'

@@ -8,7 +8,7 @@
 #include "ctl/doctor.h"
 #include "kernel-glue/settings.h"
 
-#define MODULES "mpls_router mpls_iptunnel mpls_gso"
+#define MODULES "mpls_router mpls_iptunnel"
 #define REINSTALL "reinstall mplscp: apt install --reinstall mplscp, or make install"
 
 /* Only fixed text reaches the shell. */
@@ -38,7 +38,7 @@ static void examine_modules(const struct survey *survey)
 
     if (missing == NULL)
         return;
-    if (!succeeds(SYSTEM_COMMAND("modprobe --dry-run -a " MODULES), complaint, sizeof(complaint))) {
+    if (!succeeds(SYSTEM_COMMAND("modinfo -F parm " MODULES), complaint, sizeof(complaint))) {
         doctor_finding("the kernel module %s is missing (%s)", missing, complaint);
         doctor_fix("install or boot a kernel with CONFIG_MPLS_ROUTING and CONFIG_MPLS_IPTUNNEL, "
                    "then: modprobe -a " MODULES);

@@ -68,19 +68,21 @@ const char *mpls_missing_module(void)
 {
     if (!mpls_routing_present())
         return "mpls_router";
-    /* Built-in modules do not show in /sys/module; take the three to be built alike. */
-    if (access("/sys/module/mpls_router", F_OK) != 0)
-        return NULL;
-    if (access("/sys/module/mpls_iptunnel", F_OK) != 0)
+    /*
+     * What is built in does not show in /sys/module. If mpls_router is a module,
+     * so is mpls_iptunnel, and that pulls in mpls_gso if it needs to.
+     */
+    if (access("/sys/module/mpls_router", F_OK) == 0 &&
+        access("/sys/module/mpls_iptunnel", F_OK) != 0)
         return "mpls_iptunnel";
-    return access("/sys/module/mpls_gso", F_OK) != 0 ? "mpls_gso" : NULL;
+    return NULL;
 }
 
 /* The kernel's own choice of program, and none of the caller's environment. */
 static void run_modprobe(void)
 {
     char path[PATH_MAX];
-    char *arguments[] = {"modprobe", "-qa", "mpls_router", "mpls_iptunnel", "mpls_gso", NULL};
+    char *arguments[] = {"modprobe", "-qa", "mpls_router", "mpls_iptunnel", NULL};
     char *environment[] = {"PATH=/usr/sbin:/usr/bin:/sbin:/bin", NULL};
     posix_spawn_file_actions_t actions;
     pid_t pid;

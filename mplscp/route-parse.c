@@ -210,6 +210,7 @@ static const struct clause {
     {"src", FOR_PUSH, read_source},
     {"onlink", FOR_PUSH, read_onlink},
     {"ttl-propagate", FOR_LABEL, read_ttl_propagate},
+    {"ttl-propogate", FOR_LABEL, read_ttl_propagate}, /* as ip spells it in its output */
     {"nexthop", FOR_BOTH, refuse_multipath},
     /* What ip prints about a route, and the plugin or the kernel decides. */
     {"pref", FOR_PUSH, read_preference},

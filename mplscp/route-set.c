@@ -88,7 +88,7 @@ enum route_verdict route_set_add(struct route_set *set, const char *line, struct
         complain(problem, "too many routes; allowed: at most %d for a link", ROUTE_SET_MAX);
         return ROUTE_NO_ROOM;
     }
-    if (set->count == set->capacity && !grow(set)) {
+    if ((set->routes == NULL || set->count == set->capacity) && !grow(set)) {
         complain(problem, "out of memory");
         return ROUTE_NO_ROOM;
     }

@@ -17,7 +17,6 @@ static void (*pppd_handler)(int signal);
 static void (*pppd_ccp_open)(int unit);
 static volatile sig_atomic_t user_signalled;
 static int ccp_flags;
-static bool armed;
 
 static bool pppd_heeds_signal(void)
 {
@@ -44,7 +43,7 @@ static void answer(void *unused)
 static void hear_signal(int signal, siginfo_t *origin, void *unused)
 {
     (void)unused;
-    if (origin->si_code <= SI_USER && armed)
+    if (origin->si_code <= SI_USER && pppd_heeds_signal())
         user_signalled = true;
     pppd_handler(signal);
 }
@@ -71,7 +70,7 @@ static void arm(int fd, pid_t owner)
 
     fcntl(fd, F_SETOWN, owner);
     fcntl(fd, F_SETSIG, SIGUSR2);
-    fcntl(fd, F_SETFL, armed ? flags | O_ASYNC : flags & ~O_ASYNC);
+    fcntl(fd, F_SETFL, pppd_heeds_signal() ? flags | O_ASYNC : flags & ~O_ASYNC);
 }
 
 static void arm_all(void *unused, int owner)
@@ -89,7 +88,6 @@ static void arm_all(void *unused, int owner)
 static void follow_phase(void *unused, int new_phase)
 {
     (void)new_phase;
-    armed = pppd_heeds_signal();
     arm_all(unused, getpid());
 }
 

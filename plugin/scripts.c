@@ -8,7 +8,7 @@
 
 static bool link_is_up;
 static bool last_was_up;
-static bool running;
+static pid_t running; /* the script, if above 0 */
 
 /* Copies, since the down script may start after the peer's options are forgotten. */
 static char up_script[OPTION_VALUE_SIZE];
@@ -33,13 +33,13 @@ static void run(char *script)
     snprintf(speed, sizeof(speed), "%d", baud_rate);
     inet_ntop(AF_INET, &ipcp_gotoptions[0].ouraddr, local, sizeof(local));
     inet_ntop(AF_INET, &ipcp_hisoptions[0].hisaddr, remote, sizeof(remote));
-    running = run_program(script, arguments, false, catch_up, NULL, false) > 0;
+    running = run_program(script, arguments, false, catch_up, NULL, false);
 }
 
 static void catch_up(void *unused)
 {
     (void)unused;
-    running = false;
+    running = 0;
     if (last_was_up == link_is_up)
         return;
     last_was_up = link_is_up;
@@ -53,6 +53,6 @@ static void catch_up(void *unused)
 void scripts_follow(bool up)
 {
     link_is_up = up;
-    if (!running)
+    if (running <= 0)
         catch_up(NULL);
 }

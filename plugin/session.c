@@ -87,7 +87,7 @@ static void note_fault(ppp_exit_code_t exit_code, const char *why)
 static void release_hold(void *unused)
 {
     (void)unused;
-    if (session.holding && session.ended && phase != PHASE_RUNNING) {
+    if (session.holding && session.ended && ncp_is_at_rest() && phase != PHASE_RUNNING) {
         session.holding = false;
         np_finished(0, PROTOCOL_MPLSCP);
     }
@@ -147,6 +147,8 @@ static void hear_change(void)
 {
     publish();
     driver_run();
+    if (session.ended)
+        timer_set(release_hold, 0);
 }
 
 static void hear_incomplete(const char *why)

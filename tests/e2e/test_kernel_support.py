@@ -11,7 +11,7 @@ from harness.pppd import routes
 from harness.waiting import until
 
 pytestmark = pytest.mark.lab_only
-MODULES = ("mpls_iptunnel", "mpls_gso", "mpls_router")
+MODULES = ("mpls_iptunnel", "mpls_router")
 WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 
 

@@ -170,7 +170,7 @@ def test_label_table_grows_and_never_shrinks(net, a):
     assert a.get("mpls/platform_labels") == 5001
 
 
-REFUSED = routes("100 dev lo", "101 dev nosuch0", "198.51.100.0/24 encap mpls 1048575 src 192.0.2.9",
+REFUSED = routes("100 dev lo", "101 dev nosuch0", "198.51.100.0/24 encap mpls 100 src 192.0.2.9",
                  "1048575 dev lo", "102 as 300")
 
 
@@ -203,6 +203,14 @@ def test_max_datagram_fragments_before_labelling(net, a):
         out.sendto(bytes(size - 28), ("198.51.100.1", 9))
         assert [len(labels_of(peer.receive_raw(MPLS))[1]) for _ in lengths] == lengths
     assert re.findall(r"mtu (\d+)", " ".join(a.our_routes())) == ["1008", "600"]
+
+
+def test_push_route_mtu_answers_df(net, a, b):
+    add_ethernet(net, a, b)
+    net.opened(a, *routes("198.51.100.0/24 encap mpls 100/101 mtu 1000"))
+    a.set("ipv4/ip_forward", 1)
+    b.ip("route add default via 203.0.113.1")
+    assert "mtu = 992" in b.attempt("ping", "-c1", "-Mdo", "-s", 1000, "198.51.100.1").stdout
 
 
 def test_max_datagram_above_the_mtu_makes_no_black_hole(net, a):

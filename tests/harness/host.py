@@ -68,7 +68,8 @@ class Host:
     def attempt(self, *command, timeout=PATIENCE, **options):
         with self:
             return subprocess.run([str(word) for word in command], capture_output=True, text=True,
-                                  timeout=timeout, start_new_session=True, **options)
+                                  errors="replace", timeout=timeout, start_new_session=True,
+                                  **options)
 
     def run(self, *command, **options):
         result = self.attempt(*command, **options)

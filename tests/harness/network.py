@@ -1,5 +1,6 @@
 """Hosts, and the lines between them."""
 import itertools
+import os
 import shutil
 import subprocess
 import tempfile
@@ -51,25 +52,26 @@ class Network:
         until(lambda: all(end.exists() for end in ends), "the ptys")
         return ends
 
-    def dial(self, a, b, a_options=(), b_options=(), base=QUIET, b_plugin=PLUGIN, up=True):
+    def dial(self, a, b, a_options=(), b_options=(), base=QUIET, a_plugin=PLUGIN,
+             b_plugin=PLUGIN, b_wrapper=(), up=True):
         """Two pppd over a pty pair. b waits for a."""
         ends = self.cable(a)
         n = next(self.link_numbers)
         answerer = self.pppd(b, ends[1], *SERIAL, *base, "silent", f"10.{n}.0.2:10.{n}.0.1",
-                             *b_plugin, *b_options)
+                             *b_plugin, *b_options, wrapper=b_wrapper)
         answerer.expect("Connect:|Starting negotiation")
-        caller = self.pppd(a, ends[0], *SERIAL, *base, f"10.{n}.0.1:10.{n}.0.2", *PLUGIN,
+        caller = self.pppd(a, ends[0], *SERIAL, *base, f"10.{n}.0.1:10.{n}.0.2", *a_plugin,
                            *a_options)
         if up:
             caller.expect_up()
             answerer.expect_up()
         return caller, answerer
 
-    def scripted(self, host, *options, base=QUIET + ("noip",), lcp=True, **more):
+    def scripted(self, host, *options, base=QUIET + ("noip",), plugin=PLUGIN, lcp=True, **more):
         """A pppd with the plugin, and a peer that the test speaks for."""
         peer = Peer()
         self.peers.append(peer)
-        pppd = self.pppd(host, peer.device, *SERIAL, *base, *PLUGIN, *options, **more)
+        pppd = self.pppd(host, peer.device, *SERIAL, *base, *plugin, *options, **more)
         if lcp:
             peer.open_lcp()
         return pppd, peer
@@ -88,18 +90,28 @@ class Network:
         for host, name in ((a, a_name), (b, b_name)):
             until(lambda: "state UP" in host.run("ip", "link", "show", name), "a carrier")
 
-    def pppoe_server(self, host, interface, *options, sessions=64, options_file=None):
+    def pppoe_server(self, host, interface, *options, sessions=64):
         """Its end is 10.200.0.1; clients get 10.200.0.2 and up."""
         log = Log(self.path(f"{host.name}.log"))
         words = " ".join(f'"{word}"' for word in ("logfile", log.path, *options))
-        file = self.file(f"{words}\n" + (f"file {options_file}\n" if options_file else ""))
-        host.start("pppoe-server", "-F", "-k", "-I", interface, "-O", file, "-N", sessions,
-                   "-L", "10.200.0.1", "-R", "10.200.0.2", stderr=subprocess.DEVNULL)
-        until(lambda: " 8863 " in host.run("cat", "/proc/net/packet"), "pppoe-server")
+        file = self.file(words)
+        self.start_pppoe_server(host, "-k", "-I", interface, "-O", file, "-N", sessions,
+                                "-L", "10.200.0.1", "-R", "10.200.0.2")
         return log
+
+    @staticmethod
+    def start_pppoe_server(host, *arguments):
+        """Debian's server looks for pppd's PPPoE plugin in a place where it is not."""
+        link = Path("/etc/ppp/plugins/rp-pppoe.so")
+        if not link.exists():
+            link.parent.mkdir(exist_ok=True)
+            link.symlink_to(Path(os.environ["MPLSCP_PLUGIN"]).with_name("rp-pppoe.so"))
+        host.start("pppoe-server", "-F", *arguments, stderr=subprocess.DEVNULL)
+        until(lambda: " 8863 " in host.run("cat", "/proc/net/packet"), "pppoe-server")
 
     def pppoe_client(self, host, interface, *options):
         return self.pppd(host, "plugin", "rp-pppoe.so", f"nic-{interface}", *QUIET, "noipdefault",
+                         "silent",  # its first request would beat the server's pppd, and be lost
                          *options)
 
     def logs(self):

@@ -27,8 +27,9 @@ def add_lan(network, router, edge, n, far, push, pop):
     edge.label_route(f"{pop} dev lo")
     for host, name in ((router, "lan"), (edge, "eth0"), (edge, "lo")):
         host.set(f"mpls/conf/{name}/input", 1)
-    router.set("ipv4/ip_forward", 1)
-    router.set("ipv6/conf/all/forwarding", 1)
+    for host in (router, edge):
+        host.set("ipv4/ip_forward", 1)
+        host.set("ipv6/conf/all/forwarding", 1)
 
 
 class Path:

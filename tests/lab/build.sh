@@ -11,6 +11,7 @@ copy_sources() {
 
 build_project() {
     copy_sources
+    # shellcheck disable=SC2016 # the inner shell expands this
     step "building" in_root sh -ec '
         if [ ! -e build/configured ]; then
             rm -rf build
@@ -26,4 +27,10 @@ build_project() {
 
 build_tests() {
     step "building the tests" in_root make -C build -j"$(nproc)" check TESTS=
+}
+
+build_package() {
+    step "building from a clone, from a tarball and as a package" \
+        in_root src/tests/packaging/build /work/src /work/packages
+    grep '^ok: ' "${run_dir:?}/step.log"
 }

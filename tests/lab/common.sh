@@ -13,7 +13,7 @@ die() {
 # step TITLE COMMAND...: runs a long command with its output in a log, which
 # is shown only if it fails. A line every 15 s shows that it is still alive.
 step() {
-    local title=$1 log=$run_dir/step.log started=$SECONDS status=0 ticker
+    local title=$1 log=${run_dir:?}/step.log started=$SECONDS status=0 ticker
     shift
     say "$title"
     (
@@ -36,7 +36,7 @@ step() {
 packages() {
     local set
     for set; do
-        sed -e 's/#.*//' -e '/^ *$/d' "$top/tests/lab/packages/$set"
+        sed -e 's/#.*//' -e '/^ *$/d' "${top:?}/tests/lab/packages/$set"
     done
 }
 

@@ -67,6 +67,7 @@ prepare() {
     ensure_root "$@"
     build_project
     [[ $action == demo ]] || build_tests
+    [[ $action != test ]] || ((${#arguments[@]})) || build_package
     make_initramfs
     cp -a "$work" "$run_dir/work"
     exec 9>&-
@@ -88,6 +89,7 @@ lab_main() {
         exit 2
         ;;
     esac
+    [[ $(uname -m) == x86_64 ]] || die "the lab needs an x86-64 host; this is $(uname -m)"
     if ((EUID != 0)); then
         command -v sudo >/dev/null || die "the lab needs root, to install packages and chroot"
         exec sudo --preserve-env=MPLSCP_LAB_CACHE "$top/lab" "${original[@]}"

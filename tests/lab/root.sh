@@ -3,8 +3,15 @@
 # package set. It is used by chroot to compile and over 9p to run.
 
 debian_mirror() {
+    local uri
     # shellcheck disable=SC2016 # apt expands this
-    apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p
+    uri=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
+    # Cloud images name a file that lists mirrors, which the guest could not read.
+    if [[ $uri == mirror+file:* ]]; then
+        uri=${uri#mirror+file:}
+        uri=$(awk '/^[a-z]/ { print $1; exit }' "${uri%/}")
+    fi
+    echo "$uri"
 }
 
 # in_root COMMAND...: mounts live in a namespace of their own, so that an
@@ -21,7 +28,7 @@ in_root() {
         mount --bind "$work" "$root/work"
         exec chroot "$root" env -i -C /work HOME=/root LANG=C.UTF-8 \
             PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive "$@"
-    ' sh "$root" "$work" "$@"
+    ' sh "${root:?}" "${work:?}" "$@"
 }
 
 bootstrap() {
@@ -38,7 +45,7 @@ bootstrap() {
         --dpkgopt=force-unsafe-io \
         --include="$(packages build guest | paste -sd,)" \
         --customize-hook='mkdir "$1/work"' \
-        "$suite" "$root.partial" "$mirror"
+        "${suite:?}" "$root.partial" "$mirror"
 }
 
 make_root() {

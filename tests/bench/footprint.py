@@ -1,0 +1,61 @@
+"""Memory, wake-ups, and the large runs of the leak tests."""
+import time
+
+from harness.loads import many_sessions, open_and_close
+from harness.measures import private_kib, wakeups
+from harness.network import QUIET
+from harness.pppd import routes
+
+from report import line, network
+
+IDLE_SECONDS = 10
+WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
+
+
+def idle_link(net, *options, **more):
+    host = net.host("a")
+    pppd, peer = net.scripted(host, *options, base=WITH_IP, **more)
+    peer.open_ipcp()
+    if options:
+        peer.open_mplscp()
+        host.wait_for_helper()
+    peer.settle()
+    return host, pppd
+
+
+def memory_and_wakeups():
+    """One pppd at a time, so that each is charged for all the library pages that it touches."""
+    with network() as net:
+        plain = private_kib(idle_link(net, plugin=())[1].pid)
+    with network() as net:
+        host, pppd = idle_link(net, *routes(*(f"{16 + i} as 100" for i in range(10))))
+        loaded = private_kib(pppd.pid)
+        line("pppd with 10 routes less plain pppd, private KiB", loaded - plain, at_most=512,
+             detail=f"({loaded} - {plain})")
+        processes = {"pppd": pppd.pid, "helper": host.wait_for_helper()}
+        time.sleep(1)  # the last of the start-up's events
+        before = {name: wakeups(pid) for name, pid in processes.items()}
+        time.sleep(IDLE_SECONDS)
+        for name, pid in processes.items():
+            line(f"{name}: wake-ups in {IDLE_SECONDS} idle seconds", wakeups(pid) - before[name],
+                 at_most=0)
+    with network() as net:
+        host, _ = idle_link(net, *routes(*(f"{16 + i} as 100" for i in range(100))))
+        line("helper with 100 routes, private KiB", private_kib(host.wait_for_helper()),
+             at_most=2048)
+
+
+def sessions():
+    with network() as net:
+        many_sessions(net, 200)
+    line("PPPoE sessions that came up, pinged and left clean", 200)
+
+
+def cycles():
+    with network() as net:
+        before, after, ups = open_and_close(net, 1000)
+    line("cycles of 1,000 that set the kernel up", ups)
+    for key in before:
+        if key != "helper":
+            line(f"growth in {key}", after[key] - before[key], at_most=0)
+    line("helper restarts", int(after["helper"] != before["helper"]), at_most=0)

@@ -1,0 +1,165 @@
+"""mpls-accept. The peer is scripted; 666 is another customer's label, popped to this host."""
+import os
+import re
+
+import pytest
+
+from harness.packets import labels_of, listener, stack, udp
+from harness.peer import MPLS, TERM_REQ
+from harness.pppd import routes
+from harness.waiting import until
+
+HAS_TCX = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 6)
+
+
+class Gate:
+    def __init__(self, net, host, accept="routes,2000-2999", *options):
+        self.host = host
+        host.ip("address replace 192.0.2.1/32 dev lo")
+        host.label_route("666 dev lo", "1999 dev lo", "2000 dev lo", "2999 dev lo", "3000 dev lo")
+        self.inbox = listener(host)
+        self.pppd, self.peer = net.opened(host, "mpls-accept", accept, *options,
+                                          *routes("100 dev lo", "200 as 300"))
+
+    def send(self, *labels, text=b"x"):
+        self.peer.send_raw(MPLS, stack(*labels) + udp("192.0.2.2", "192.0.2.1", text))
+
+    def delivers(self, *labels):
+        """A packet that is always accepted follows, as a marker."""
+        self.send(*labels, text=b"probe")
+        self.send(0, *[0] * len(labels[:30]), text=b"marker")
+        first = self.inbox.recv(100)
+        return first == b"probe" and self.inbox.recv(100) == b"marker"
+
+
+def test_listed_labels_pass_and_others_are_counted(net, a):
+    gate = Gate(net, a)
+    passing = [(100,), (2000,), (2999,), (0,), (0, 100), (2, 0, 2000), (100, 2000), (2000, 0, 100)]
+    refused = [(666,), (1999,), (3000,), (7,), (0, 666), (2, 666), (100, 666), (2000, 666),
+               (0, 100, 2, 2999, 666), (666, 100), (0,) * 40 + (666,), (100,) * 40 + (666,)]
+    assert [labels for labels in passing + refused if gate.delivers(*labels)] == passing
+    a.expect_counter("accept_dropped", len(refused))
+
+
+def test_labels_under_a_router_alert_are_judged(net, a):
+    gate = Gate(net, a)
+    a.wait_for_helper()
+    gate.send(1, 666, text=b"refused")
+    gate.send(1, 100, 666, text=b"refused")
+    gate.send(100, 1, 666, text=b"refused")
+    gate.send(1, 100, text=b"accepted")
+    assert gate.inbox.recv(100) == b"accepted"
+    assert a.counter("slowpath_router_alert") == 1 and a.counter("accept_dropped") >= 1
+
+
+def test_labels_that_are_only_passed_on_are_not_judged(net, a):
+    gate = Gate(net, a)
+    a.label_route("2500 as 301 dev ppp0", "2501 dev ppp0")
+    for sent, seen in (((200, 666), [300, 666]), ((2500, 666, 7), [301, 666, 7]),
+                       ((0, 100, 2501, 666), [666]), ((200,) + (666,) * 50, [300] + [666] * 50)):
+        gate.send(*sent)
+        assert [label for label, _ in labels_of(gate.peer.receive_raw(MPLS))[0]] == seen
+    assert a.counter("accept_dropped") == 0
+
+
+def test_local_pop_added_later_opens_no_hole(net, a):
+    gate = Gate(net, a)
+    a.label_route("2500 dev lo", "2600 as 2500 dev lo", "2601 as 2500/2500 dev lo")
+    for label in (2500, 2600, 2601):
+        assert not gate.delivers(label, 666)
+        gate.send(label, 100, text=b"listed")
+        assert gate.inbox.recv(100) == b"listed"
+    a.expect_counter("accept_dropped", 3)
+
+
+def test_a_label_that_another_link_holds_is_not_among_our_routes(net, a):
+    gate = Gate(net, a, "routes", *routes("666 as 301"))
+    assert "refused" in gate.pppd.text and not gate.delivers(666)
+
+
+def test_each_link_has_its_own_list_and_count(net, a):
+    gate = Gate(net, a, "routes")
+    gate.inbox.close()
+    other = Gate(net, a, "100,666")
+    gate.inbox = other.inbox
+    assert not gate.delivers(100, 666) and other.delivers(100, 666)
+    assert (a.counter("accept_dropped", "ppp0"), a.counter("accept_dropped", "ppp1")) == (1, 0)
+    other.peer.hang_up(other.pppd)
+    assert not gate.delivers(100, 666)
+    gate.peer.hang_up(gate.pppd)
+    a.expect_clean()
+
+
+def test_any_is_the_default(net, a):
+    assert Gate(net, a, "any").delivers(100, 666)
+    net.opened(a)
+    assert a.link("ppp1")["accept"] == "any"
+
+
+@pytest.mark.needs("strace")
+def test_filter_comes_before_input(net, a):
+    trace = net.path("trace")
+    net.opened(a, "mpls-accept", "16", wrapper=("strace", "-o", trace, "-s", 200, "-e",
+                                                "trace=bpf,openat,sendto"))
+    text = trace.read_text()
+    attached = max(text.rfind("BPF_PROG_ATTACH"), text.rfind("RTM_NEWTFILTER"))
+    assert 0 < attached < text.index('conf/ppp0/input", O_WRONLY')
+
+
+def test_mpls_stays_off_if_the_filter_cannot_be_installed(net, a):
+    pppd, peer = net.scripted(a, "mpls-accept", "routes", *routes("100 dev lo"),
+                              wrapper=("setpriv", "--bounding-set", "-bpf,-sys_admin"))
+    peer.open_mplscp()
+    peer.expect(TERM_REQ)
+    pppd.expect("cannot install the mpls-accept filter: .*not permitted; MPLS stays off")
+    assert pppd.count("MPLSCP up") == 0
+    a.expect_routes()
+
+
+@pytest.mark.parametrize("qdisc", ["clsact", "ingress"])
+def test_users_qdiscs_and_filters_are_left_alone(net, a, qdisc):
+    def traffic_control():
+        return [a.run("tc", kind, "show", "dev", device, *side) for device in ("ppp0", "lo")
+                for kind, side in (("qdisc", ()), ("filter", ("ingress",)))]
+    a.ip("address add 192.0.2.1/32 dev lo")
+    a.label_route("666 dev lo")
+    inbox = listener(a)
+    pppd, peer = net.scripted(a, "mpls-accept", "routes", "mplscp-restart", 200,
+                              *routes("100 dev lo"))
+    for device in ("ppp0", "lo"):
+        a.run("tc", "-batch", "-", input=f"qdisc add dev {device} root handle 1: prio\n"
+              f"qdisc add dev {device} {qdisc}\n"
+              f"filter add dev {device} ingress prio 1 protocol ip matchall classid 1:1\n"
+              f"filter add dev {device} ingress prio 5 protocol all matchall classid 1:2\n")
+    before = traffic_control()
+    peer.open_mplscp()
+    pppd.expect_up()
+    for labels in ((666,), (100, 666), (100,)):
+        peer.send_raw(MPLS, stack(*labels) + udp("192.0.2.2", "192.0.2.1", repr(labels).encode()))
+    assert inbox.recv(100) == b"(100,)"
+    a.expect_counter("accept_dropped", 2)
+    peer.send(TERM_REQ, 1)
+    pppd.expect_down()
+    assert traffic_control() == before
+
+
+def test_a_users_filter_never_gets_ahead_of_ours(net, a):
+    pppd, peer = net.scripted(a, "mpls-accept", "16", "mplscp-restart", 200)
+    a.run("tc", "-batch", "-", input="qdisc add dev ppp0 clsact\n"
+          "filter add dev ppp0 ingress prio 1 protocol all matchall classid 1:1\n")
+    peer.open_mplscp()
+    if HAS_TCX:
+        pppd.expect_up()
+        peer.send_raw(MPLS, stack(666))
+        a.expect_counter("accept_dropped", 1)
+    else:
+        pppd.expect("would see labelled packets first.*MPLS stays off")
+
+
+def test_filter_outlasts_a_script_that_resets_the_qdiscs(net, a):
+    gate = Gate(net, a)
+    for device in ("ppp0", "lo"):
+        a.attempt("tc", "qdisc", "del", "dev", device, "clsact")
+        until(lambda: HAS_TCX
+              or "mplscp" in a.run("tc", "filter", "show", "dev", device, "ingress"))
+    assert not gate.delivers(666) and not gate.delivers(100, 666)

@@ -1,0 +1,130 @@
+"""Each test breaks one thing, expects doctor to name it, and runs the command that it prints."""
+import contextlib
+import os
+import re
+import signal
+import subprocess
+
+import pytest
+
+from harness.network import QUIET
+from harness.packets import mac_address, sender, stack
+from harness.pppd import routes
+from harness.waiting import until
+
+
+def diagnosis(host, finding):
+    result = host.attempt("mplscpctl", "doctor")
+    assert result.returncode == 1 and re.search(f"problem: .*{finding}", result.stdout), result
+    return re.findall(r"fix: (.*)", result.stdout)
+
+
+def assert_healthy(host):
+    assert "nothing is broken" in host.run("mplscpctl", "doctor")
+
+
+def assert_fix_works(host, finding):
+    host.run("sh", "-ec", "\n".join(diagnosis(host, finding)))
+    assert_healthy(host)
+
+
+@contextlib.contextmanager
+def replaced(path, substitute):
+    subprocess.check_call(["mount", "--bind", substitute, path])
+    try:
+        yield
+    finally:
+        subprocess.check_call(["umount", "--lazy", path])
+
+
+@pytest.fixture
+def link(net, a):
+    made = net.opened(a, "ifname", "wan.1", *routes(
+        "5000 dev lo", "198.51.100.0/24 encap mpls 100", "2001:db8:2::/48 encap mpls 100"))
+    a.wait_for_helper()
+    assert_healthy(a)
+    return made
+
+
+@pytest.mark.parametrize("setting, value, finding", [
+    ("mpls/conf/wan.1/input", 0, "input is off on wan.1"),
+    ("mpls/conf/lo/input", 0, "input is off on lo"),
+    ("mpls/platform_labels", 100, "label table is too small: it has 100 entries and needs 5001"),
+    ("ipv4/conf/all/rp_filter", 1, "strict rp_filter"),
+    ("ipv4/conf/lo/rp_filter", 1, "strict rp_filter"),
+])
+def test_setting(a, link, setting, value, finding):
+    a.set(setting, value)
+    assert_fix_works(a, finding)
+
+
+def test_route_deleted(a, link):
+    a.ip("route del 198.51.100.0/24")
+    assert_fix_works(a, "198.51.100.0/24 encap mpls 100. is not installed")
+
+
+def test_labelled_packets_at_an_ethernet_with_input_off(net, a, b, link):
+    net.ethernet(a, b)
+    assert_healthy(a)
+    sender(b, "eth0", mac_address(a, "eth0"))(stack(5000) + bytes(60))
+    until(lambda: a.attempt("mplscpctl", "doctor").returncode)
+    assert_fix_works(a, "input is off on eth0")
+
+
+@pytest.mark.parametrize("version, address, gateway", [
+    (4, "10.0.0.1/24", "10.0.0.2"), (6, "fd00::1/64", "fd00::2")])
+def test_forwarding_off_on_a_router(net, a, b, link, version, address, gateway):
+    net.ethernet(a, b)
+    a.ip(f"address add {address} dev eth0", f"route add default via {gateway}")
+    assert_healthy(a)  # a host with an uplink is no router
+    a.run("ip", f"-{version}", "route", "del", "default")
+    assert_fix_works(a, f"IPv{version} forwarding is off")
+
+
+def test_peer_rejected_mplscp(net, a):
+    _, peer = net.scripted(a, base=QUIET + ("10.1.0.1:10.1.0.2",))
+    peer.reject_protocol()
+    peer.settle()
+    assert "nompls" in diagnosis(a, "ppp0 carries no MPLS: the peer does not support")[0]
+
+
+def test_leftovers(net, a):
+    pppd, _ = net.opened(a, *routes("100 dev lo", "default encap mpls 100 dev lo table 9"))
+    pppd.kill()
+    assert_fix_works(a, "a killed pppd left a route for label 100")
+    assert a.our_routes() == []
+
+
+def test_helper_missing(net, a, link):
+    with replaced(os.environ["MPLSCP_HELPER"], net.file("")):
+        os.kill(a.wait_for_helper(), signal.SIGKILL)
+        until(lambda: a.link("wan.1")["slowpath"] == "missing")
+        assert "reinstall" in diagnosis(a, "the helper .* is missing")[0]
+        fix = diagnosis(a, "mplscp-slowpath is not running")[1]
+    a.run("sh", "-c", fix)
+    a.wait_for_helper()
+    assert_healthy(a)
+
+
+def test_plugin_built_for_another_pppd(net, a):
+    version = re.search(r"\d\.\d\.\d", a.run("sh", "-c", "pppd --version 2>&1"))[0]
+    with open(os.environ["MPLSCP_PLUGIN"], "rb") as plugin:
+        other = net.file(plugin.read().replace(version.encode() + b"\0", b"2.3.1\0"))
+    with replaced(os.environ["MPLSCP_PLUGIN"], other):
+        fixes = diagnosis(a, f"for pppd version 2.3.1, this is {version}")
+    assert "build it for this pppd" in fixes[0]
+    assert_healthy(a)
+
+
+@pytest.mark.parametrize("accept", ["any", "routes"])
+def test_dial_in_link_that_accepts_any_label(net, a, accept):
+    net.file("alice * secret *\n", 0o600, "/etc/ppp/pap-secrets")
+    pppd, peer = net.scripted(a, "require-pap", "mpls-accept", accept,
+                              base=("nodetach", "noccp", "noip", "noipv6"))
+    peer.log_in(b"alice", b"secret")
+    peer.open_mplscp()
+    a.wait_for_helper()
+    if accept == "any":
+        assert "mpls-accept routes" in diagnosis(a, "dial-in peer alice may use any label")[0]
+    else:
+        assert_healthy(a)

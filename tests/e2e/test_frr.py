@@ -1,0 +1,78 @@
+"""examples/frr, run as its README says: FRR hands out the labels."""
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+from harness.packets import labels_of, tap
+from harness.pppd import Log
+from harness.waiting import until
+
+EXAMPLE = Path(os.environ["MPLSCP_SOURCE"], "examples/frr")
+
+
+def start_frr(net, host):
+    """Each router's FRR sees its own /run/frr and /etc/frr."""
+    run, etc = net.path("run"), net.path("etc")
+    for directory in (run, etc):
+        directory.mkdir()
+        shutil.chown(directory, "frr", "frr")
+    shutil.copy(EXAMPLE / f"{host.name}.conf", etc / "frr.conf")
+    (etc / "vtysh.conf").touch()
+    daemons = "\n".join(f"/usr/lib/frr/{name} -d -P 0 --log file:{run}/{name}.log"
+                        for name in ("zebra", "ospfd", "ldpd"))
+    script = net.script(f"""set -e
+        mkdir -p /run/frr
+        mount --bind {run} /run/frr
+        mount --bind {etc} /etc/frr
+        mount -t tmpfs tmpfs /var/tmp
+        [ ! -d /var/lib/frr ] || mount -t tmpfs -o uid=frr tmpfs /var/lib/frr
+        [ ! -x /usr/lib/frr/mgmtd ] || /usr/lib/frr/mgmtd -d -P 0
+        {daemons}
+        vtysh -b""")
+    with net.path(f"{host.name}-frr.log").open("w") as log:
+        return host.start("unshare", "--mount", script, stdout=log, stderr=log)
+
+
+def assert_flows_under_labels(r1, r2, r3):
+    def labelled(host, destination):
+        return "encap mpls" in host.run("ip", "route", "show", destination)
+    until(lambda: labelled(r1, "10.255.0.3") and labelled(r3, "10.255.0.1")
+          and "as to 0 via inet 10.0.23.3" in r2.run("ip", "-M", "route")
+          and r1.pings("10.255.0.3", "-I", "10.255.0.1", wait=1), "LDP", patience=120, interval=1)
+    taps = tap(r2, "eth0"), tap(r3, "core0"), tap(r2, "core0")
+    assert r1.pings("10.255.0.3", "-I", "10.255.0.1")
+    seen = []
+    for arrivals in taps:
+        while (found := labels_of(arrivals.recv(2000)))[1][9] != 1:  # not ICMP
+            pass
+        seen.append(found[0][0][0])
+    assert seen[0] >= 16 and seen[1] == 0 and seen[2] >= 16
+    table = r2.run("ip", "-M", "route")
+    assert f"{seen[0]} as to 0 via inet 10.0.23.3 dev core0 proto ldp" in table
+
+
+@pytest.mark.needs("vtysh")
+def test_ldp_over_pppoe_and_again_after_a_redial(net):
+    r1, r2, r3 = map(net.host, ("r1", "r2", "r3"))
+    net.ethernet(r1, r2)
+    net.ethernet(r2, r3, "eth1", "eth1")
+    for host, ethernets in ((r1, ["eth0"]), (r2, ["eth0"]), (r3, [])):
+        host.run(EXAMPLE / "prepare", *ethernets)
+    for starting in [start_frr(net, host) for host in (r1, r2, r3)]:
+        assert starting.wait(120) == 0
+    shutil.copy(EXAMPLE / "ldp", "/etc/ppp/peers/")
+    server = Log(net.path("r2.log"))
+    net.file(f"logfile {server.path}\n", path="/etc/ppp/options")
+    net.start_pppoe_server(
+        r2, *"-k -I eth1 -L 10.0.23.2 -R 10.0.23.3 -N 1 -O /etc/ppp/peers/ldp".split())
+    client = net.pppd(r3, *"call ldp plugin rp-pppoe.so nic-eth1 persist nodetach".split())
+    client.expect_up()
+    assert_flows_under_labels(r1, r2, r3)
+    client.signal(signal.SIGHUP)
+    client.expect_up(2)
+    server.expect_up(2)
+    assert_flows_under_labels(r1, r2, r3)
+    assert r2.our_routes() == []

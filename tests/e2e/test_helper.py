@@ -1,0 +1,156 @@
+"""mplscp-slowpath as a process: its life, its privileges, and a flood."""
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from harness.host import proc_status
+from harness.measures import anonymous_kib
+from harness.network import QUIET
+from harness.packets import labels_of, listener, mac_address, sender, stack, udp
+from harness.peer import IP, MPLS, TERM_REQ
+from harness.pppd import routes
+from harness.waiting import until
+
+USER = dict(user=65534, group=65534, extra_groups=[])
+NOTICE = 5
+EXPIRED = stack(200, ttl=1) + udp("10.1.0.2", "198.51.100.1", b"probe")
+
+
+@pytest.fixture
+def link(net, a):
+    pppd, peer = net.scripted(a, *routes("200 as 300"), base=QUIET + ("10.1.0.1:10.1.0.2",))
+    peer.open_ipcp()
+    peer.open_mplscp()
+    a.wait_for_helper()
+    return pppd, peer
+
+
+def assert_answers(peer):
+    peer.send_raw(MPLS, EXPIRED)
+    assert peer.receive_raw(IP)[20] == 11
+
+
+def test_one_helper_outlives_the_link_that_started_it(net, a, link):
+    helper = a.wait_for_helper()
+    second, second_peer = net.opened(a)
+    assert a.wait_for_helper(2) == helper
+    link[1].hang_up(link[0])
+    assert a.wait_for_helper(1) == helper and a.helpers() == [helper]
+    second_peer.hang_up(second)
+    a.expect_clean()
+
+
+def test_helper_leaves_after_a_killed_pppd(a, link):
+    link[0].kill()
+    until(lambda: not a.helpers(), "the helper to leave")
+
+
+def test_helper_is_replaced(net, a, link):
+    net.opened(a)
+    for _ in range(3):
+        victim = a.wait_for_helper(2)
+        os.kill(victim, signal.SIGKILL)
+        until(lambda: victim not in a.helpers())
+        a.wait_for_helper(2)
+        assert len(a.helpers()) == 1
+        assert_answers(link[1])
+
+
+def test_forwarding_does_not_depend_on_it(a, link):
+    os.kill(a.wait_for_helper(), signal.SIGSTOP)
+    link[1].send_raw(MPLS, stack(200) + b"payload")
+    assert labels_of(link[1].receive_raw(MPLS)) == ([(300, 63)], b"payload")
+
+
+def test_link_that_closed_mplscp_is_not_served(a, link):
+    link[1].send(TERM_REQ, 1)
+    a.wait_for_helper(opened_links=0)
+    assert a.link()["slowpath"] == "off"
+
+
+def test_helper_has_no_privileges(a, link):
+    helper = a.wait_for_helper()
+    status = proc_status(helper)
+    assert set(status["Uid"].split() + status["Gid"].split()) == {"65520"}
+    assert {int(status[f"Cap{kind}"], 16) for kind in ("Inh", "Prm", "Eff", "Bnd", "Amb")} == {0}
+    assert (status["Groups"], status["NoNewPrivs"]) == ("", "1")
+    held = [os.readlink(fd) for fd in Path(f"/proc/{helper}/fd").iterdir()]
+    assert not [name for name in held if "/dev/p" in name or ".link" in name or "lock" in name]
+
+
+def test_a_local_user_can_neither_steer_it_nor_pose_as_it(a, link):
+    def python(code):
+        return a.attempt("python3", "-c", f"import os, socket\n{code}", **USER).stderr
+    meeting_place = f"socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET).%s('{a.ledger}/%s')"
+    helper = a.wait_for_helper()
+    for code in (meeting_place % ("connect", "slowpath.sock"), meeting_place % ("bind", "other"),
+                 f"os.unlink('{a.ledger}/slowpath.sock')", f"os.kill({helper}, 19)",
+                 f"open('{a.ledger}/slowpath.counters', 'r+')", f"open('/proc/{helper}/mem')"):
+        assert "PermissionError" in python(code), code
+    by_hand = a.attempt(os.environ["MPLSCP_HELPER"], **USER)
+    assert by_hand.returncode == 2 and "not by hand" in by_hand.stderr
+    assert_answers(link[1])
+
+
+def test_flood_is_rate_limited_counted_and_bounded(net, a, b, link):
+    net.ethernet(a, b)
+    a.set("mpls/conf/eth0/input", 1)
+    helper = a.wait_for_helper()
+    assert_answers(link[1])
+    flood = sender(b, "eth0", mac_address(a, "eth0"))
+    until(lambda: flood(EXPIRED) and a.counter("slowpath_time_exceeded") > 1)
+    before, counted = anonymous_kib(helper), total(a)
+    os.kill(helper, signal.SIGSTOP)
+    for _ in range(5000):
+        flood(EXPIRED)
+    os.kill(helper, signal.SIGCONT)
+    until(lambda: link[1].read(0) or total(a) >= counted + 5000, "each packet to be counted")
+    counters = a.link()["counters"]
+    assert counters["slowpath_rate_limited"] > 0 and counters["slowpath_overrun"] > 0
+    assert anonymous_kib(helper) <= before + 64
+
+
+def total(host):
+    return sum(value for key, value in host.link()["counters"].items() if "slowpath_" in key)
+
+
+@contextlib.contextmanager
+def syslog(net):
+    """Lends a pppd, and so its helper, a /dev of their own with our socket as /dev/log."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as log:
+        log.bind(str(net.directory / "syslog"))
+        log.settimeout(40)
+        dev = net.path("dev")
+        subprocess.check_call(f"mkdir {dev} {dev}/pts && cp -a /dev/null /dev/ppp {dev} && "
+                              f"ln -s {net.directory}/syslog {dev}/log", shell=True)
+        yield log, ("unshare", "--mount", "sh", "-c",
+                    f'mount --bind /dev/pts {dev}/pts && mount --rbind {dev} /dev && exec "$@"',
+                    "sh")
+
+
+def level(line):
+    return int(line[1:line.index(">")]) % 8
+
+
+def test_syslog_has_the_notices_and_the_router_alert(net, a):
+    def next_line(containing):
+        while containing not in (line := log.recv(2000).decode()):
+            pass
+        return line
+    a.ip("address add 192.0.2.1/32 dev lo")
+    inbox = listener(a)
+    with syslog(net) as (log, wrapper):
+        pppd, peer = net.scripted(a, *routes("100 dev lo"), wrapper=wrapper)
+        peer.open_mplscp()
+        assert level(next_line("MPLSCP up")) == NOTICE
+        a.wait_for_helper()
+        peer.send_raw(MPLS, stack(1, 100) + udp("192.0.2.2", "192.0.2.1", b"alert"))
+        assert next_line("Router Alert").endswith("on ppp0 above label 100")
+        assert inbox.recv(100) == b"alert"
+        peer.send(TERM_REQ, 1)
+        assert level(next_line("MPLSCP down")) == NOTICE

@@ -1,0 +1,149 @@
+"""Many links, and other programs, on one label table."""
+import os
+import signal
+import subprocess
+
+import pytest
+
+from harness.network import QUIET
+from harness.peer import CONF_ACK, CONF_REQ, TERM_REQ
+from harness.pppd import routes
+from harness.waiting import until
+
+SHARED = ("100 dev lo", "198.51.100.0/24 encap mpls 7000 dev lo",
+          "2001:db8::/32 encap mpls 7000 dev eth0")
+
+
+@pytest.fixture(autouse=True)
+def ethernet(a):
+    a.ip("link add eth0 up type dummy")
+
+
+def test_shared_route_goes_with_its_last_link(net, a):
+    first, second, third = (net.opened(a, *routes(*SHARED, f"{label} dev lo"))
+                            for label in (201, 202, 203))
+    shared = [line.split()[0] for line in SHARED]
+    first[1].hang_up(first[0])
+    assert a.destinations() == {*shared, "202", "203"}
+    third[1].send(TERM_REQ, 1)
+    third[0].expect_down()
+    assert a.destinations() == {*shared, "202"}
+    second[1].hang_up(second[0])
+    assert a.destinations() == set()
+
+
+def test_conflict_names_the_holder_and_ends_when_it_leaves(net, a):
+    wanted = routes("100 as 200", "default encap mpls 200")
+    holder, holder_peer = net.opened(a, *wanted)
+    other, _ = net.opened(a, *wanted, *routes("101 dev lo"))
+    assert (f'"100 as 200" refused: held by ppp0 (pppd {holder.pid}) as "100 as 200 dev ppp0"'
+            in other.text)
+    assert other.count("refused: held by ppp0") == 2
+    assert [route["installed"] for route in a.link("ppp1")["routes"]] == [False, False, True]
+    holder_peer.hang_up(holder)
+    until(lambda: a.our_routes() == ["100 as to 200 dev ppp1", "101 dev lo",
+                                     "default encap mpls 200 dev ppp1 scope link"])
+
+
+def test_routes_that_were_there_before_us_stay(net, a):
+    a.label_route("100 as 900 dev lo proto static", "101 dev lo", "102 dev lo proto 181")
+    a.ip("route add 198.51.100.0/24 dev eth0 proto zebra", "route add 2001:db8::/32 dev eth0")
+    before = a.routes()
+    pppd, peer = net.opened(a, *routes(*SHARED, "101 dev lo"))
+    assert pppd.count("refused: held by another program") == 3
+    assert '(proto static) as "100 as 900 dev lo"' in pppd.text
+    assert a.link()["routes"][3]["installed"], "the same route will serve, whoever made it"
+    peer.hang_up(pppd)
+    assert a.routes() == before
+
+
+def test_routes_put_over_ours_stay(net, a):
+    pppd, peer = net.opened(a, *routes(*SHARED, "101 dev lo", "102 dev lo"))
+    a.label_route("100 as 900 dev lo", "101 dev lo proto 193")
+    a.ip("route replace 198.51.100.0/24 dev eth0", "route replace 2001:db8::/32 dev eth0")
+    theirs = set(a.routes()) - {"102 dev lo proto mplscp"}
+    assert a.attempt("mplscpctl", "reload", "ppp0").returncode == 1
+    peer.hang_up(pppd)
+    assert set(a.routes()) == {line for line in theirs if "ppp0" not in line}
+
+
+def test_daemons_that_start_together_keep_each_others_settings(net, a):
+    labels = [9000, 20, 70000, 500, 30000, 16, 4000, 100000]
+    links = [net.scripted(a, "mplscp-restart", 200, *routes(f"{label} dev lo"))
+             for label in labels]
+    requests = [peer.expect(CONF_REQ) for _, peer in links]
+    for pppd, peer in links:
+        peer.send(CONF_REQ, 1)
+        peer.settle()
+        pppd.signal(signal.SIGSTOP)
+    for (_, peer), request in zip(links, requests):
+        peer.send(CONF_ACK, request.id)
+    for pppd, _ in links:
+        pppd.signal(signal.SIGCONT)
+    for pppd, _ in links:
+        pppd.expect_up()
+    assert a.destinations() == set(map(str, labels))
+    assert a.get("mpls/platform_labels") == 100001
+    a.wait_for_helper(len(labels))
+    assert len(a.helpers()) == 1
+
+
+def test_namespaces_that_share_run_do_not_mix(net, a, b):
+    first, first_peer = net.opened(a, *routes("100 dev lo", "101 as 200"))
+    second, _ = net.opened(b, *routes("100 dev lo", "101 as 300"))
+    assert (a.link()["pid"], b.link()["pid"]) == (first.pid, second.pid)
+    assert a.wait_for_helper() != b.wait_for_helper()
+    second.kill()
+    first_peer.hang_up(first)
+    a.expect_clean()
+    assert b.destinations() == {"100"}
+
+
+def test_next_link_clears_what_a_killed_pppd_left(net, a):
+    survivor = net.opened(a, *routes("100 dev lo"))
+    victim, _ = net.opened(a, "mpls-accept", "routes", *routes(*SHARED, "101 dev lo", "102 dev lo"))
+    victim.kill()
+    a.label_route("102 as 900 dev lo")
+    assert len(a.destinations()) == 4
+    assert [link["pid"] for link in a.links()] == [survivor[0].pid]
+    heir = net.opened(a, "mpls-required", *routes("101 as 300"))
+    assert a.our_routes() == ["100 dev lo", "101 as to 300 dev ppp1"]
+    assert "102 as to 900 dev lo" in a.routes()
+    for pppd, peer in (heir, survivor):
+        peer.hang_up(pppd)
+    a.expect_clean()
+
+
+@pytest.mark.needs("strace")
+@pytest.mark.parametrize("call, nth", [
+    ("linkat", 1), ("renameat", 1), ("renameat", 2), ("renameat", 3), ("renameat", 4),
+    ("linkat", 2), ("sendto", 14), ("bpf", 7), ("bpf", 13), ("listen", 1), ("unlinkat", 9),
+    ("unlinkat", 12), ("unlinkat", 15)])
+def test_kill_at_any_moment_never_blocks_the_next_link(net, a, call, nth):
+    """strace kills pppd as it makes its nth call of one kind, going up or coming down."""
+    table = net.file("".join(f"{100 + i} dev lo\n" for i in range(350)))
+    calls = "renameat,?renameat2" if call == "renameat" else call
+    _, victim = net.dial(net.host("far"), a, ["maxconnect", 1],
+                         ["mpls-accept", "routes", "mpls-routes", table, "lcp-restart", 1],
+                         base=QUIET + ("noip",), up=False,
+                         b_wrapper=("strace", "-o", "/dev/null", "-e", f"trace={calls}", "-e",
+                                    f"inject={calls}:signal=KILL:when={nth}"))
+    assert victim.exit_status() == -signal.SIGKILL
+    pppd, peer = net.opened(a, "mpls-required", *routes("100 as 200"))
+    assert a.destinations() == {"100"}
+    peer.hang_up(pppd)
+    a.expect_clean()
+
+
+def test_a_user_cannot_hold_the_lock_or_revive_a_dead_link(net, a):
+    victim, _ = net.opened(a, *routes("100 dev lo"))
+    victim.kill()
+    status, = a.ledger.glob("*.link")
+    squatter = a.start("python3", "-c", "import fcntl, sys, signal\n"
+                       "f = open(sys.argv[1]); fcntl.flock(f, fcntl.LOCK_EX)\n"
+                       "fcntl.lockf(f, fcntl.LOCK_SH); print(flush=True); signal.pause()", status,
+                       user=1234, group=1234, stdout=subprocess.PIPE)
+    assert os.read(squatter.stdout.fileno(), 1) == b"\n"
+    assert a.attempt("cat", "/run/mplscp/lock", user=1234, group=1234).returncode != 0
+    net.opened(a)
+    assert a.destinations() == set()

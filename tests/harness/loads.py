@@ -1,0 +1,78 @@
+"""Loads that the tests run small and the benchmarks run large."""
+import signal
+
+from .measures import anonymous_kib, children, descriptors
+from .peer import CONF_ACK, CONF_REQ
+from .pppd import PLUGIN, routes
+from .waiting import until
+
+
+def many_sessions(net, count):
+    """PPPoE sessions on one server: each passes a labelled ping, and all end leaving nothing."""
+    server, clients = net.host("server"), net.host("clients")
+    net.ethernet(server, clients)
+    server.ip("address add 198.51.100.1/32 dev lo")
+    net.file("".join(f'user{i} * secret * -- mpls-route "{1000 + i} dev lo" '
+                     f'mpls-route "172.16.0.{i + 1} encap mpls {2000 + i}"\n'
+                     for i in range(count)), 0o600, "/etc/ppp/pap-secrets")
+    patient = ("lcp-max-configure", 200, "pap-max-authreq", 200, "pap-timeout", 0,
+               "mplscp-max-configure", 200, "ipcp-max-configure", 200)
+    net.pppoe_server(server, "eth0", "require-pap", "noccp", "noipv6", *PLUGIN, *patient,
+                     "mpls-accept", "routes", *routes("16 dev lo"), sessions=count)
+    clients.ip(*(f"address add 172.16.0.{i + 1}/32 dev lo" for i in range(count)))
+    daemons = []
+    for i in range(count):
+        # The clients share a namespace, so each has its own table and its own source address.
+        daemons.append(net.pppoe_client(
+            clients, "eth0", "user", f"user{i}", "password", "secret", *PLUGIN, *patient,
+            *routes(f"198.51.100.1 encap mpls {1000 + i} table {1000 + i}", f"{2000 + i} dev lo")))
+        if i >= 4:
+            daemons[i - 4].expect_up()
+    clients.ip(*(f"rule add from 172.16.0.{i + 1} table {1000 + i}" for i in range(count)))
+    server.wait_for_helper(count)
+    clients.wait_for_helper(count)
+    for i in range(count):
+        assert clients.pings("198.51.100.1", "-I", f"172.16.0.{i + 1}"), i
+    links = server.links()
+    assert [link["counters"]["rx_packets"] for link in links] == [1] * count
+    assert len(server.helpers()) == 1
+    for daemon in daemons:
+        daemon.signal(signal.SIGTERM)
+    for host in (server, clients):
+        until(lambda: not host.processes("pppd"), "every pppd to end", patience=60 + count)
+        host.expect_clean()
+
+
+def footprint(host, pppd):
+    until(lambda: not children(pppd.pid), "the scripts to end")
+    helper = host.wait_for_helper()
+    return {"descriptors": descriptors(pppd.pid), "KiB": anonymous_kib(pppd.pid),
+            "helper": helper, "helper descriptors": descriptors(helper),
+            "helper KiB": anonymous_kib(helper), "files": len(list(host.ledger.iterdir()))}
+
+
+def flap(pppd, peer, cycles):
+    """Each Configure-Request closes MPLSCP, and the Ack opens it again."""
+    ups = pppd.count("MPLSCP up")
+    for _ in range(cycles):
+        peer.send(CONF_REQ, 1)
+        peer.send(CONF_ACK, peer.expect(CONF_REQ).id)
+        peer.settle()
+    until(lambda: pppd.text.rfind("MPLSCP up") > pppd.text.rfind("MPLSCP down"), "MPLSCP up")
+    return pppd.count("MPLSCP up") - ups
+
+
+def open_and_close(net, cycles):
+    """Returns the footprints before and after, and how often the kernel was set up between."""
+    host = net.host("flapping")
+    script = net.script("exit 0")
+    pppd, peer = net.opened(host, "mpls-accept", "routes", "mpls-up-script", script,
+                            "mpls-down-script", script, "mplscp-restart", 200,
+                            *routes("100 dev lo", "198.51.100.0/24 encap mpls 100", "101 dev none"))
+    flap(pppd, peer, 20)
+    before = footprint(host, pppd)
+    ups = flap(pppd, peer, cycles)
+    after = footprint(host, pppd)
+    peer.hang_up(pppd)
+    host.expect_clean()
+    return before, after, ups
