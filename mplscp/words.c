@@ -7,6 +7,12 @@ static size_t one_space(const char *text)
 {
     const uint8_t *at = (const uint8_t *)text;
 
+    /* A colour code, as in a recording of ip's output. */
+    if (at[0] == '\033' && at[1] == '[') {
+        size_t end = 2 + strspn(text + 2, "0123456789;");
+
+        return text[end] == 'm' ? end + 1 : 0;
+    }
     if (at[0] < 0x80)
         return at[0] == ' ' || (at[0] >= '\t' && at[0] <= '\r');
     if (at[0] == 0xa0) /* Latin-1's no-break space */

@@ -1,5 +1,6 @@
 """examples/frr, run as its README says: FRR hands out the labels."""
 import os
+import re
 import shutil
 import signal
 from pathlib import Path
@@ -37,21 +38,17 @@ def start_frr(net, host):
 
 
 def assert_flows_under_labels(r1, r2, r3):
-    def labelled(host, destination):
-        return "encap mpls" in host.run("ip", "route", "show", destination)
-    until(lambda: labelled(r1, "10.255.0.3") and labelled(r3, "10.255.0.1")
-          and "as to 0 via inet 10.0.23.3" in r2.run("ip", "-M", "route")
+    """r2 is the last hop but one in both directions, so it pops."""
+    def label_towards(host, address):
+        found = re.search(r"encap mpls +(\d+)", host.run("ip", "route", "show", address))
+        return found and re.search(rf"^{found[1]} via .*proto ldp", r2.run("ip", "-M", "route"),
+                                   re.M) and int(found[1])
+    until(lambda: label_towards(r1, "10.255.0.3") and label_towards(r3, "10.255.0.1")
           and r1.pings("10.255.0.3", "-I", "10.255.0.1", wait=1), "LDP", patience=120, interval=1)
-    taps = tap(r2, "eth0"), tap(r3, "core0"), tap(r2, "core0")
+    by_ethernet, by_pppoe = tap(r2, "eth0"), tap(r2, "core0")
     assert r1.pings("10.255.0.3", "-I", "10.255.0.1")
-    seen = []
-    for arrivals in taps:
-        while (found := labels_of(arrivals.recv(2000)))[1][9] != 1:  # not ICMP
-            pass
-        seen.append(found[0][0][0])
-    assert seen[0] >= 16 and seen[1] == 0 and seen[2] >= 16
-    table = r2.run("ip", "-M", "route")
-    assert f"{seen[0]} as to 0 via inet 10.0.23.3 dev core0 proto ldp" in table
+    assert labels_of(by_ethernet.recv(2000))[0] == [(label_towards(r1, "10.255.0.3"), 64)]
+    assert labels_of(by_pppoe.recv(2000))[0] == [(label_towards(r3, "10.255.0.1"), 64)]
 
 
 @pytest.mark.needs("vtysh")

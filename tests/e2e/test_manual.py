@@ -15,10 +15,12 @@ def found(pattern, path):
 
 @pytest.mark.needs("mandoc")
 def test_man_pages_are_clean():
-    pages = sorted((SOURCE / "man").iterdir())
+    """In their own directory, where mandoc finds the pages that they refer to."""
+    pages = os.listdir(SOURCE / "man")
     result = subprocess.run(["mandoc", "-Tlint", *pages], capture_output=True, text=True,
                             cwd=SOURCE / "man")
-    assert pages and (result.returncode, result.stdout + result.stderr) == (0, "")
+    assert len(pages) == 3
+    assert (result.returncode, result.stdout) == (0, ""), result.stdout + result.stderr
 
 
 def test_options_in_the_code_and_in_the_man_page_are_the_same():

@@ -2,6 +2,7 @@
 import json
 import re
 import socket
+import subprocess
 
 import pytest
 
@@ -55,8 +56,9 @@ def test_traceroute_names_each_hop_and_label(path, version):
     assert outcomes(path.right) == {"time_exceeded": 1, "errors_sent_by_label": 1}
     assert trace(path.east, WEST[version], "-m1") == [[RIGHT[version], "<MPLS:L=200,E=0,S=1,T=1>"]]
     # Debian's mtr shows labels on its screen, but leaves them out of --report.
-    screen = path.west.run("env", "TERM=vt100", "mtr", "-t", "-n", "-e", "-c2", "-m2", "-G2",
-                           EAST[version], input="")
+    with path.west.start("env", "TERM=vt100", "mtr", "-t", "-n", "-e", "-c2", "-m2", "-G2",
+                         EAST[version], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as mtr:
+        screen = mtr.stdout.read().decode()
     assert set(re.findall(r"MPLS: Lbl (\d+)", screen)) == {"100", "101"}, screen
 
 

@@ -180,7 +180,7 @@ class Host:
     def close(self):
         until(self.kill_all, "the host's processes to end")
         for child in self.children:
-            child.communicate()
+            child.wait()
         for made in self.sockets:
             made.close()
         os.close(self.fd)

@@ -13,6 +13,7 @@ static const char *const good_lines[][2] = {
     {"100 dev lo"},
     {"200 as 300"},
     {"202 dev $IFNAME"},
+    {"200 dev \033[36mlo \033[0mproto mplscp", "200 dev lo"},
     {"202", "202 dev $IFNAME"},
     {"201 as to 301/302 via inet 203.0.113.1 dev eth0",
      "201 as 301/302 via inet 203.0.113.1 dev eth0"},
