@@ -24,14 +24,21 @@ def idle_link(net, *options, **more):
 
 
 def memory_and_wakeups():
-    """One pppd at a time, so that each is charged for all the library pages that it touches."""
+    """Library code counts as private to a lone process, and as shared once there are two."""
+    ten = routes(*(f"{16 + i} as 100" for i in range(10)))
     with network() as net:
-        plain = private_kib(idle_link(net, plugin=())[1].pid)
+        pppd = idle_link(net, plugin=())[1]
+        plain_alone = private_kib(pppd.pid)
+        idle_link(net, plugin=())
+        plain = private_kib(pppd.pid)
     with network() as net:
-        host, pppd = idle_link(net, *routes(*(f"{16 + i} as 100" for i in range(10))))
-        loaded = private_kib(pppd.pid)
-        line("pppd with 10 routes less plain pppd, private KiB", loaded - plain, at_most=512,
-             detail=f"({loaded} - {plain})")
+        host, pppd = idle_link(net, *ten)
+        loaded_alone = private_kib(pppd.pid)
+        idle_link(net, *ten)
+        for title, loaded, base in (("the only link", loaded_alone, plain_alone),
+                                    ("one link of two", private_kib(pppd.pid), plain)):
+            line(f"private KiB above plain pppd, {title}", loaded - base, at_most=512,
+                 detail=f"({loaded} - {base})")
         processes = {"pppd": pppd.pid, "helper": host.wait_for_helper()}
         time.sleep(1)  # the last of the start-up's events
         before = {name: wakeups(pid) for name, pid in processes.items()}
