@@ -76,8 +76,8 @@ nobase_dist_doc_DATA = \
 
 EXTRA_DIST = \
 	.ci/run .clang-format .clang-tidy .flake8 .gitignore LICENSE debian/changelog \
-	debian/control debian/copyright debian/postrm debian/rules debian/source/format lab \
-	plugin/exports.map
+	debian/control debian/copyright debian/mplscp.lintian-overrides debian/postrm \
+	debian/rules debian/source/format lab plugin/exports.map
 
 AM_DISTCHECK_CONFIGURE_FLAGS = --with-plugindir='$${prefix}/lib/pppd' \
 	--with-rtprotosdir='$${prefix}/etc/rt_protos.d'
