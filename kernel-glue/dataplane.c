@@ -112,13 +112,18 @@ static void list_accepted(const struct dataplane *plane, struct label_bitmap *bi
     const struct accept_list *accept = plane->goal.accept;
 
     for (size_t i = 0; i < accept->count; i++)
-        label_bitmap_add(bitmap, accept->ranges[i].first, accept->ranges[i].last);
-    for (size_t i = 0; accept->own_routes && i < plane->goal.routes.count; i++) {
+        label_bitmap_accept(bitmap, accept->ranges[i].first, accept->ranges[i].last);
+    for (size_t i = 0; i < plane->goal.routes.count; i++) {
         const struct route *route = &plane->goal.routes.set->routes[i].route;
+        const struct route_state *state = &plane->sync.states[i];
 
         /* A label that was refused leads down somebody else's path. */
-        if (route->family == AF_MPLS && plane->sync.states[i].standing == ROUTE_IN_PLACE)
-            label_bitmap_add(bitmap, route->label, route->label);
+        if (route->family != AF_MPLS || state->standing != ROUTE_IN_PLACE)
+            continue;
+        if (accept->own_routes)
+            label_bitmap_accept(bitmap, route->label, route->label);
+        if (state->ifindex == LOOPBACK_INDEX && route->out.depth == 0)
+            label_bitmap_note_local_pop(bitmap, route->label);
     }
 }
 

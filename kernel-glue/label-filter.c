@@ -44,7 +44,7 @@ enum mark {
 
 static int load_link_program(int accepted, int drops, int unit, struct problem *problem)
 {
-    /* R7: the label's offset. R8: a label above it has a route. R9: its entry. */
+    /* R7: the label's offset. R8: a label above it may lead elsewhere. R9: its entry. */
     struct bpf_insn listing[] = {
         START_IF_LABELLED,
         ALU(MOV, R7, 0),
@@ -58,13 +58,16 @@ static int load_link_program(int accepted, int drops, int unit, struct problem *
         ALU(RSH, R1, 6),
         LOOKUP(accepted, R1),
         IF(R0, JEQ, 0, REFUSED),
-        LOAD(DW, R0, R0, 0),
+        LOAD(DW, R2, R0, offsetof(struct label_bits, accepted)),
+        LOAD(DW, R3, R0, offsetof(struct label_bits, popped_here)),
         ALU_REG(MOV, R1, R9),
         ALU(RSH, R1, LABEL_SHIFT),
         ALU(AND, R1, 63),
-        ALU_REG(RSH, R0, R1),
-        ALU(AND, R0, 1),
-        IF(R0, JEQ, 0, REFUSED),
+        ALU_REG(RSH, R2, R1),
+        ALU(AND, R2, 1),
+        IF(R2, JEQ, 0, REFUSED),
+        ALU_REG(RSH, R3, R1),
+        IF(R3, JSET, 1, JUDGED),
         ALU(MOV, R8, 1),
 
         MARK(JUDGED),
@@ -172,14 +175,24 @@ void label_guard_remove(struct nl_sock *socket, const struct ledger *ledger)
     ledger_remove(ledger, GUARD, "");
 }
 
-void label_bitmap_add(struct label_bitmap *bitmap, uint32_t first, uint32_t last)
+void label_bitmap_accept(struct label_bitmap *bitmap, uint32_t first, uint32_t last)
 {
     for (uint32_t word = first / 64; word <= last / 64; word++) {
         uint64_t from = word == first / 64 ? UINT64_MAX << first % 64 : UINT64_MAX;
         uint64_t to = word == last / 64 ? UINT64_MAX >> (63 - last % 64) : UINT64_MAX;
 
-        bitmap->words[word] |= from & to;
+        bitmap->words[word].accepted |= from & to;
     }
+}
+
+void label_bitmap_note_local_pop(struct label_bitmap *bitmap, uint32_t label)
+{
+    bitmap->words[label / 64].popped_here |= UINT64_C(1) << label % 64;
+}
+
+static uint64_t mix_word(uint64_t hash, uint64_t word)
+{
+    return hash_mix(hash_mix(hash, (uint32_t)word), (uint32_t)(word >> 32));
 }
 
 static uint64_t fingerprint_of(const struct label_bitmap *bitmap, uint32_t drops_id)
@@ -187,9 +200,9 @@ static uint64_t fingerprint_of(const struct label_bitmap *bitmap, uint32_t drops
     uint64_t hash = hash_mix(1, drops_id);
 
     for (uint32_t i = 0; i < COUNT_OF(bitmap->words); i++)
-        if (bitmap->words[i] != 0)
-            hash = hash_mix(hash_mix(hash_mix(hash, i), (uint32_t)bitmap->words[i]),
-                            (uint32_t)(bitmap->words[i] >> 32));
+        if (bitmap->words[i].accepted != 0)
+            hash = mix_word(mix_word(hash_mix(hash, i), bitmap->words[i].accepted),
+                            bitmap->words[i].popped_here);
     return hash;
 }
 
@@ -200,10 +213,11 @@ static int make_accepted_map(const struct label_bitmap *bitmap, struct problem *
     int map;
 
     for (size_t i = 0; i < COUNT_OF(bitmap->words); i++)
-        used += bitmap->words[i] != 0;
-    map = bpf_map_new(BPF_MAP_TYPE_HASH, "mplscp_accepted", sizeof(uint64_t), used, problem);
+        used += bitmap->words[i].accepted != 0;
+    map =
+        bpf_map_new(BPF_MAP_TYPE_HASH, "mplscp_accepted", sizeof(struct label_bits), used, problem);
     for (uint32_t i = 0; map >= 0 && i < COUNT_OF(bitmap->words); i++) {
-        if (bitmap->words[i] != 0 && !bpf_map_set(map, i, &bitmap->words[i])) {
+        if (bitmap->words[i].accepted != 0 && !bpf_map_set(map, i, &bitmap->words[i])) {
             complain(problem, "cannot fill an eBPF map: %s", strerror(errno));
             close(map);
             return -1;

@@ -3,9 +3,10 @@
  *
  * Which labels of a stack this host will look up depends on routes that anyone
  * may change, so the filter has two halves. The link's half finds the first
- * label that is off the list. If only Explicit NULL and Router Alert lie above
- * it, the packet is dropped there. Otherwise the label may be somebody else's
- * business, and the packet goes on with a tag that says where that label is.
+ * label that is off the list. If only Explicit NULL, Router Alert and the
+ * link's own local pops lie above it, the packet is dropped there. Otherwise
+ * the label may be somebody else's business, and the packet goes on with a tag
+ * that says where that label is.
  * Whatever a local pop uncovers comes back in through lo, where the other
  * half, the guard, drops a packet whose tagged label has reached the top.
  *
@@ -50,12 +51,16 @@ struct label_filter {
     uint64_t fingerprint; /* of the labels that the program accepts */
 };
 
-/* A bit for every label. */
+/* Two bits for every label. */
 struct label_bitmap {
-    uint64_t words[(LABEL_LAST + 1) / 64];
+    struct label_bits {
+        uint64_t accepted;
+        uint64_t popped_here;
+    } words[(LABEL_LAST + 1) / 64];
 };
 
-void label_bitmap_add(struct label_bitmap *bitmap, uint32_t first, uint32_t last);
+void label_bitmap_accept(struct label_bitmap *bitmap, uint32_t first, uint32_t last);
+void label_bitmap_note_local_pop(struct label_bitmap *bitmap, uint32_t label);
 
 /* Installs, updates or repairs the filter. These three need the ledger locked. */
 bool label_filter_apply(struct label_filter *filter, struct nl_sock *socket,

@@ -44,12 +44,14 @@ def test_listed_labels_pass_and_others_are_counted(net, a):
 def test_labels_under_a_router_alert_are_judged(net, a):
     gate = Gate(net, a)
     a.wait_for_helper()
-    gate.send(1, 666, text=b"refused")
-    gate.send(1, 100, 666, text=b"refused")
-    gate.send(100, 1, 666, text=b"refused")
+    for labels in ((1, 666), (1, 100, 666), (100, 1, 666)):
+        gate.send(*labels, text=b"refused")
+    # Under a pop that is not this link's own, the helper's filter is what refuses them.
+    for labels in ((1, 2000, 666), (2000, 1, 666)):
+        gate.send(*labels, text=b"refused")
     gate.send(1, 100, text=b"accepted")
     assert gate.inbox.recv(100) == b"accepted"
-    assert a.counter("slowpath_router_alert") == 1 and a.counter("accept_dropped") >= 1
+    assert a.counter("slowpath_router_alert") == 1 and a.counter("accept_dropped") == 3
 
 
 def test_labels_that_are_only_passed_on_are_not_judged(net, a):
@@ -78,14 +80,14 @@ def test_a_label_that_another_link_holds_is_not_among_our_routes(net, a):
 
 
 def test_each_link_has_its_own_list_and_count(net, a):
-    gate = Gate(net, a, "routes")
+    gate = Gate(net, a, "2000")
     gate.inbox.close()
-    other = Gate(net, a, "100,666")
+    other = Gate(net, a, "2000,666")
     gate.inbox = other.inbox
-    assert not gate.delivers(100, 666) and other.delivers(100, 666)
+    assert not gate.delivers(2000, 666) and other.delivers(2000, 666)
     assert (a.counter("accept_dropped", "ppp0"), a.counter("accept_dropped", "ppp1")) == (1, 0)
     other.peer.hang_up(other.pppd)
-    assert not gate.delivers(100, 666)
+    assert not gate.delivers(2000, 666)
     gate.peer.hang_up(gate.pppd)
     a.expect_clean()
 
@@ -122,10 +124,9 @@ def test_users_qdiscs_and_filters_are_left_alone(net, a, qdisc):
         return [a.run("tc", kind, "show", "dev", device, *side) for device in ("ppp0", "lo")
                 for kind, side in (("qdisc", ()), ("filter", ("ingress",)))]
     a.ip("address add 192.0.2.1/32 dev lo")
-    a.label_route("666 dev lo")
+    a.label_route("100 dev lo", "666 dev lo")
     inbox = listener(a)
-    pppd, peer = net.scripted(a, "mpls-accept", "routes", "mplscp-restart", 200,
-                              *routes("100 dev lo"))
+    pppd, peer = net.scripted(a, "mpls-accept", "100", "mplscp-restart", 200)
     for device in ("ppp0", "lo"):
         a.run("tc", "-batch", "-", input=f"qdisc add dev {device} root handle 1: prio\n"
               f"qdisc add dev {device} {qdisc}\n"
@@ -162,4 +163,4 @@ def test_filter_outlasts_a_script_that_resets_the_qdiscs(net, a):
         a.attempt("tc", "qdisc", "del", "dev", device, "clsact")
         until(lambda: HAS_TCX
               or "mplscp" in a.run("tc", "filter", "show", "dev", device, "ingress"))
-    assert not gate.delivers(666) and not gate.delivers(100, 666)
+    assert not gate.delivers(666) and not gate.delivers(2000, 666)

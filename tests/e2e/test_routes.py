@@ -48,7 +48,7 @@ def add_ethernet(net, a, b):
 def test_same_line_gives_the_same_route_as_ip(net, a, b):
     add_ethernet(net, a, b)
     a.ip("link add blue up type vrf table 55")
-    pppd, peer = net.scripted(a, *routes(*ORACLE_LINES), "mpls-required", base=WITH_IP)
+    pppd, peer = net.scripted(a, *routes(*ORACLE_LINES), base=WITH_IP)
     peer.open_ipcp()
     peer.open_mplscp()
     pppd.expect_up()

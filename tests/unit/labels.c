@@ -109,10 +109,10 @@ START_TEST(bitmap_holds_just_the_range)
         size_t wrong = 0;
 
         memset(&bitmap, 0, sizeof(bitmap));
-        label_bitmap_add(&bitmap, first, last);
+        label_bitmap_accept(&bitmap, first, last);
         for (uint32_t label = base; label < base + 512; label++)
-            wrong +=
-                (bitmap.words[label / 64] >> label % 64 & 1) != (label >= first && label <= last);
+            wrong += (bitmap.words[label / 64].accepted >> label % 64 & 1) !=
+                     (label >= first && label <= last);
         ck_assert_uint_eq(wrong, 0);
     }
 }
