@@ -83,10 +83,15 @@ def switched_path(net, links, *options):
 def cost_of_the_helper():
     for links in (1, 100):
         with network() as net:
-            speeds = in_turn(ROUNDS, without=switched_path(net, links, "nompls-slowpath"),
-                             helper=switched_path(net, links))
-        ratio(f"{links} link(s): with the helper / without", speeds["helper"], speeds["without"],
-              "Mbit/s", at_least=0.97)
+            paths = {"without": switched_path(net, links, "nompls-slowpath"),
+                     "helper": switched_path(net, links)}
+            if links == 1:
+                paths["again"] = switched_path(net, links, "nompls-slowpath")
+            speeds = in_turn(ROUNDS * 2, **paths)
+        show = functools.partial(ratio, below=speeds["without"], unit="Mbit/s")
+        show(f"{links} link(s): with the helper / without", speeds["helper"], at_least=0.97)
+        if "again" in speeds:
+            show(f"{links} link(s): without again / without (the noise)", speeds["again"])
 
 
 def smaller_link():

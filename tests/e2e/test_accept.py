@@ -1,6 +1,7 @@
 """mpls-accept. The peer is scripted; 666 is another customer's label, popped to this host."""
 import os
 import re
+import select
 
 import pytest
 
@@ -20,16 +21,19 @@ class Gate:
         self.inbox = listener(host)
         self.pppd, self.peer = net.opened(host, "mpls-accept", accept, *options,
                                           *routes("100 dev lo", "200 as 300"))
+        self.name = re.search(r"MPLSCP up on (\w+)", self.pppd.text)[1]
 
     def send(self, *labels, text=b"x"):
         self.peer.send_raw(MPLS, stack(*labels) + udp("192.0.2.2", "192.0.2.1", text))
 
     def delivers(self, *labels):
-        """A packet that is always accepted follows, as a marker."""
+        """Waits for either outcome. A marker could overtake the probe on its trips through lo."""
+        def arrived():
+            return select.select([self.inbox], [], [], 0)[0]
+        drops = self.host.counter("accept_dropped", self.name)
         self.send(*labels, text=b"probe")
-        self.send(0, *[0] * len(labels[:30]), text=b"marker")
-        first = self.inbox.recv(100)
-        return first == b"probe" and self.inbox.recv(100) == b"marker"
+        until(lambda: arrived() or self.host.counter("accept_dropped", self.name) > drops)
+        return bool(arrived()) and self.inbox.recv(100) == b"probe"
 
 
 def test_listed_labels_pass_and_others_are_counted(net, a):
