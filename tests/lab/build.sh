@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # Builds the project inside the guest's root, by chroot and so at native
-# speed: sources in /work/src, objects in /work/build.
+# speed: sources in /lab/src, objects in /lab/build.
 
 copy_sources() {
     # By content, with new time stamps, so that make sees every change even
@@ -31,6 +31,6 @@ build_tests() {
 
 build_package() {
     step "building from a clone, from a tarball and as a package" \
-        in_root src/tests/packaging/build /work/src /work/packages
+        in_root src/tests/packaging/build /lab/src /lab/packages
     grep '^ok: ' "${run_dir:?}/step.log"
 }

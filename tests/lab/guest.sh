@@ -28,7 +28,7 @@ stop_guest() {
     fi
 }
 
-# in_guest COMMAND...: runs it in /work/build and returns its exit status.
+# in_guest COMMAND...: runs it in /lab/build and returns its exit status.
 in_guest() {
     local out=$run_dir/out share=security_model=passthrough,multidevs=remap
     local input=/dev/null terminal=stdio,id=terminal

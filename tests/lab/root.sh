@@ -25,8 +25,8 @@ in_root() {
         mount -t proc proc "$root/proc"
         mount -t tmpfs tmpfs "$root/tmp"
         mount --rbind /dev "$root/dev"
-        mount --bind "$work" "$root/work"
-        exec chroot "$root" env -i -C /work HOME=/root LANG=C.UTF-8 \
+        mount --bind "$work" "$root/lab"
+        exec chroot "$root" env -i -C /lab HOME=/root LANG=C.UTF-8 \
             PATH=/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive "$@"
     ' sh "${root:?}" "${work:?}" "$@"
 }
@@ -44,7 +44,7 @@ bootstrap() {
         ${proxy:+--aptopt="Acquire::http::Proxy \"$proxy\""} \
         --dpkgopt=force-unsafe-io \
         --include="$(packages build guest | paste -sd,)" \
-        --customize-hook='mkdir "$1/work"' \
+        --customize-hook='mkdir "$1/lab"' \
         "${suite:?}" "$root.partial" "$mirror"
 }
 
