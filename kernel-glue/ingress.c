@@ -145,6 +145,31 @@ bool ingress_attach(struct nl_sock *socket, int ifindex, int program, int previo
     return true;
 }
 
+struct qdisc_search {
+    int ifindex;
+    bool found;
+};
+
+static void note_qdisc(struct nlmsghdr *message, void *context)
+{
+    const struct tcmsg *header = nlmsg_data(message);
+    struct qdisc_search *search = context;
+
+    if (header->tcm_ifindex == search->ifindex && header->tcm_parent == TC_H_CLSACT)
+        search->found = true;
+}
+
+/* If in doubt it says yes, so that nobody else's qdisc is taken for ours. */
+bool ingress_has_qdisc(struct nl_sock *socket, int ifindex)
+{
+    struct tcmsg header = {0};
+    struct nl_msg *request = netlink_message(RTM_GETQDISC, NLM_F_DUMP, &header, sizeof(header));
+    struct qdisc_search search = {.ifindex = ifindex};
+    struct problem ignored;
+
+    return netlink_ask(socket, request, note_qdisc, &search, &ignored) != 0 || search.found;
+}
+
 static bool has_no_filters(struct nl_sock *socket, int ifindex, uint32_t side)
 {
     struct problem ignored;

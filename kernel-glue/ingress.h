@@ -14,6 +14,7 @@
  */
 bool ingress_attach(struct nl_sock *socket, int ifindex, int program, int previous, bool *own_qdisc,
                     struct problem *problem);
+bool ingress_has_qdisc(struct nl_sock *socket, int ifindex);
 void ingress_detach(struct nl_sock *socket, int ifindex, int program, bool own_qdisc);
 
 #endif

@@ -147,13 +147,17 @@ static bool ensure_guard(struct nl_sock *socket, const struct ledger *ledger,
                          struct guard_record *record, struct problem *problem)
 {
     int program = read_guard(ledger, record) ? bpf_program_by_id(record->program_id) : -1;
-    bool had_qdisc = record->own_qdisc;
-    bool attached;
+    bool had_qdisc, attached;
 
-    if (program < 0)
+    if (program < 0) {
+        /* Claimed before it is made, as a route is. */
+        if (!ingress_has_qdisc(socket, LOOPBACK_INDEX))
+            record->own_qdisc = true;
         program = make_guard(ledger, record, problem);
+    }
     if (program < 0)
         return false;
+    had_qdisc = record->own_qdisc;
     attached = ingress_attach(socket, LOOPBACK_INDEX, program, -1, &record->own_qdisc, problem);
     close(program);
     if (record->own_qdisc != had_qdisc)
