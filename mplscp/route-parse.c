@@ -13,6 +13,8 @@ struct parser {
     struct problem *problem;
     const char *keyword; /* of the clause being read */
     int family_hint;     /* from ip's flags, or from a clause that only IPv6 has */
+    bool has_command;    /* the line is one that ip reads, not one that it prints */
+    bool has_via_inet6;
     bool has_encap;
 };
 
@@ -86,6 +88,7 @@ static bool read_via(struct parser *parser)
     int family = take_family(&parser->words);
     const char *word = parser->words.next;
 
+    parser->has_via_inet6 = family == AF_INET6;
     if (!take_address(parser, &parser->route->via))
         return false;
     if (family != AF_UNSPEC && family != parser->route->via.family)
@@ -282,6 +285,7 @@ static bool read_command(struct parser *parser)
     if (!words_take_keyword(words, "route|rout|rou|ro|r"))
         return !has_ip || refuse_value(parser, "route");
     parser->keyword = "route command";
+    parser->has_command = true;
     return words_take_keyword(words, "add|a|replace|rep|repl") ||
            refuse_value(parser, "add or replace");
 }
@@ -289,38 +293,46 @@ static bool read_command(struct parser *parser)
 static bool read_destination(struct parser *parser)
 {
     struct route *route = parser->route;
+    int flagged = parser->family_hint;
     const char *word;
+    bool is_label;
 
     words_take_keyword(&parser->words, "to");
     words_take_keyword(&parser->words, "unicast");
-    if (words_take_keyword(&parser->words, "default"))
+    if (flagged != AF_MPLS && words_take_keyword(&parser->words, "default"))
         return true;
     word = words_take(&parser->words);
-    if (word == NULL || (!isdigit((unsigned char)word[0]) && strchr(word, ':') == NULL))
+    if (word == NULL ||
+        (flagged != AF_MPLS && !isdigit((unsigned char)word[0]) && strchr(word, ':') == NULL))
         return complain(parser->problem,
                         "bad destination \"%.64s\"; allowed: a label from %d to %d, a prefix "
                         "such as 198.51.100.0/24, or default",
                         word != NULL ? word : "", LABEL_FIRST, LABEL_LAST);
-    if (strpbrk(word, ".:/") == NULL || parser->family_hint == AF_MPLS) {
-        route->family = AF_MPLS;
-        return number_parse(word, "incoming label", LABEL_FIRST, LABEL_LAST, &route->label,
-                            parser->problem);
-    }
-    if (!prefix_parse(word, &route->destination, &route->prefix_length, parser->problem))
+    is_label = flagged == AF_MPLS || strpbrk(word, ".:/") == NULL;
+    if (is_label ? !number_parse(word, "incoming label", LABEL_FIRST, LABEL_LAST, &route->label,
+                                 parser->problem)
+                 : !prefix_parse(word, &route->destination, &route->prefix_length, parser->problem))
         return false;
-    route->family = route->destination.family;
-    return true;
+    route->family = is_label ? AF_MPLS : route->destination.family;
+    return flagged == AF_UNSPEC || flagged == route->family ||
+           complain(parser->problem,
+                    "bad destination \"%.64s\" for ip's family flag; allowed: an %s prefix", word,
+                    flagged == AF_INET ? "IPv4" : "IPv6");
 }
 
-static int family_of_default(const struct parser *parser)
+static bool settle_default(struct parser *parser)
 {
-    const int clues[] = {parser->family_hint, parser->route->source.family,
-                         parser->route->via.family};
+    struct route *route = parser->route;
+    int family = parser->family_hint != AF_UNSPEC ? parser->family_hint : route->source.family;
 
-    for (size_t i = 0; i < COUNT_OF(clues); i++)
-        if (clues[i] == AF_INET || clues[i] == AF_INET6)
-            return clues[i];
-    return AF_INET;
+    if (family == AF_UNSPEC && parser->has_via_inet6 && !parser->has_command)
+        return complain(parser->problem,
+                        "\"default\" with \"via inet6\" is ambiguous: ip prints IPv4 routes so, "
+                        "but reads it as IPv6; allowed: 0.0.0.0/0 or ::/0");
+    if (family == AF_UNSPEC)
+        family = route->via.family == AF_INET6 ? AF_INET6 : AF_INET;
+    route->family = route->destination.family = family;
+    return true;
 }
 
 static bool refuse_family(struct parser *parser, const char *keyword, const struct address *address)
@@ -336,8 +348,8 @@ static bool finish_push(struct parser *parser)
 {
     struct route *route = parser->route;
 
-    if (route->family == AF_UNSPEC)
-        route->family = route->destination.family = family_of_default(parser);
+    if (route->family == AF_UNSPEC && !settle_default(parser))
+        return false;
     if (route->family == AF_INET6 && route->metric == 0)
         route->metric = ROUTE_IPV6_METRIC;
     if (!parser->has_encap)

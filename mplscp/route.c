@@ -7,7 +7,8 @@
 
 static void format_push(const struct route *route, char *text)
 {
-    if (route->family == AF_INET && route->prefix_length == 0) {
+    /* Beside an IPv6 gateway, "default" would not say IPv4. */
+    if (route->family == AF_INET && route->prefix_length == 0 && route->via.family != AF_INET6) {
         text_append(text, ROUTE_TEXT_SIZE, "default");
     } else {
         address_append(text, ROUTE_TEXT_SIZE, &route->destination);

@@ -45,6 +45,16 @@ def add_ethernet(net, a, b):
     b.set("mpls/conf/eth0/input", 1)
 
 
+def test_ipv4_default_by_an_ipv6_gateway_is_never_taken_for_ipv6(net, a, b):
+    add_ethernet(net, a, b)
+    clauses = "encap mpls 100 via inet6 fe80::9 dev eth0"
+    net.opened(a, *routes(f"ip -4 route add default {clauses}"))
+    assert a.link()["routes"][0]["route"] == f"0.0.0.0/0 {clauses}"
+    refusal = a.attempt("mplscpctl", "check", net.file(a.run("ip", "-4", "route", "list", "0/0")))
+    assert refusal.returncode == 1
+    assert "ambiguous" in refusal.stdout + refusal.stderr
+
+
 def test_same_line_gives_the_same_route_as_ip(net, a, b):
     add_ethernet(net, a, b)
     a.ip("link add blue up type vrf table 55")

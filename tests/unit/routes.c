@@ -26,6 +26,12 @@ static const char *const good_lines[][2] = {
      "::/0 encap mpls 100 via inet6 fe80::1 dev eth0"},
     {"ip -6 route add default encap mpls 100", "::/0 encap mpls 100"},
     {"default  encap mpls  100 dev ppp0 metric 1024 pref medium", "::/0 encap mpls 100 dev ppp0"},
+    {"ip -4 route add default encap mpls 100 via inet6 fe80::1",
+     "0.0.0.0/0 encap mpls 100 via inet6 fe80::1"},
+    {"ip route add default encap mpls 100 via inet6 fe80::1",
+     "::/0 encap mpls 100 via inet6 fe80::1"},
+    {"default encap mpls 100 via inet6 fe80::1 src 192.0.2.1",
+     "0.0.0.0/0 encap mpls 100 via inet6 fe80::1 src 192.0.2.1"},
     {"10/8 encap mpls 100", "10.0.0.0/8 encap mpls 100"},
     {"192.0.2.1 encap mpls 0x64", "192.0.2.1/32 encap mpls 100"},
     {"sudo /sbin/ip -family mpls r a 100 DEV Lo#x", "100 dev Lo"},
@@ -75,6 +81,10 @@ static const char *const bad_lines[][2] = {
     {"10.0.0.0/8 encap mpls 100 onlink", "needs \"via ADDRESS\""},
     {"10.0.0.0/8 encap mpls 100 table no-such-table", "unknown table"},
     {"::/0 encap mpls 100 via 10.0.0.1", "allowed: an IPv6 address"},
+    {"default  encap mpls  100 via inet6 fe80::1 dev eth0", "allowed: 0.0.0.0/0 or ::/0"},
+    {"ip -4 route add 100 dev lo", "\"100\" for ip's family flag; allowed: an IPv4 prefix"},
+    {"ip -6 route add 10.0.0.0/8 encap mpls 100", "allowed: an IPv6 prefix"},
+    {"ip -M route add default encap mpls 100", "bad incoming label \"default\""},
     {"ip route del 100", "allowed: add or replace"},
     {"ip -n other route add 100", "bad ip flag \"-n\""},
 };
@@ -169,11 +179,47 @@ START_TEST(order_and_spacing_do_not_matter)
 }
 END_TEST
 
+/* Every mix of the parts that bear on one another's meaning, with and without each. */
+START_TEST(printed_route_reads_back_the_same)
+{
+    static const char *const parts[][7] = {
+        {"", "ip route add", "ip -4 route add", "ip -6 route add", "ip -M route add"},
+        {"default", "0.0.0.0/0", "::/0", "192.0.2.0/24", "2001:db8::/32", "100"},
+        {"", "encap mpls 200", "encap mpls 3", "as 200", "as 3"},
+        {"", "via 192.0.2.1", "via fe80::1", "via inet6 fe80::1", "via fe80::1 onlink"},
+        {"", "dev eth0", "dev $IFNAME"},
+        {"", "src 192.0.2.2", "src 2001:db8::2"},
+        {"", "metric 0", "metric 1024", "pref medium"},
+    };
+    size_t chosen[COUNT_OF(parts)] = {0};
+    size_t accepted = 0;
+
+    for (size_t carry = 0; carry < COUNT_OF(parts);) {
+        char line[ROUTE_TEXT_SIZE] = "";
+        char printed[ROUTE_TEXT_SIZE];
+        struct route route, again;
+
+        for (size_t i = 0; i < COUNT_OF(parts); i++)
+            text_append(line, sizeof(line), "%s ", parts[i][chosen[i]]);
+        if (route_parse(line, &route, &problem)) {
+            route_format(&route, printed);
+            ck_assert_msg(route_parse(printed, &again, &problem) && route_equal(&route, &again),
+                          "\"%s\" is printed as \"%s\"", line, printed);
+            accepted++;
+        }
+        for (carry = 0; carry < COUNT_OF(parts) && parts[carry][++chosen[carry]] == NULL; carry++)
+            chosen[carry] = 0;
+    }
+    ck_assert_uint_gt(accepted, 1000);
+}
+END_TEST
+
 void add_route_tests(TCase *tests)
 {
     ADD_FOR_EACH(tests, good_line_is_read, good_lines);
     ADD_FOR_EACH(tests, bad_line_is_explained, bad_lines);
     tcase_add_test(tests, digest_tells_routes_apart);
     tcase_add_test(tests, digest_never_changes);
+    tcase_add_test(tests, printed_route_reads_back_the_same);
     tcase_add_test(tests, order_and_spacing_do_not_matter);
 }
