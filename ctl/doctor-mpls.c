@@ -129,6 +129,10 @@ void examine_link(const struct survey *survey, const struct surveyed_link *link)
     const struct link_status *status = link->status;
     const char *name = link->interface.name;
 
+    if (!link->readable) {
+        doctor_finding("%s: its routes cannot be examined: %s", name, link->trouble.text);
+        doctor_fix("remove the cause; to end that pppd: kill %d", status->pid);
+    }
     if (status->failed) {
         doctor_finding("%s carries no MPLS: %s", name, status->reason);
         doctor_fix("%s, then redial: kill -HUP %d",

@@ -10,11 +10,10 @@ static int findings;
 
 static void print_line(const char *lead, const char *format, va_list arguments)
 {
-    struct problem raw, escaped;
+    struct problem line;
 
-    vsnprintf(raw.text, sizeof(raw.text), format, arguments);
-    complain(&escaped, "%s", raw.text);
-    printf("%s%s\n", lead, escaped.text);
+    vcomplain(&line, format, arguments);
+    printf("%s%s\n", lead, line.text);
 }
 
 #define PRINT_LINE(lead)                                                                           \

@@ -25,14 +25,13 @@ static const struct command {
 
 int fail(const char *format, ...)
 {
-    struct problem raw, escaped;
+    struct problem line;
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(raw.text, sizeof(raw.text), format, arguments);
+    vcomplain(&line, format, arguments);
     va_end(arguments);
-    complain(&escaped, "%s", raw.text);
-    fprintf(stderr, "mplscpctl: %s\n", escaped.text);
+    fprintf(stderr, "mplscpctl: %s\n", line.text);
     return EXIT_FAILURE;
 }
 

@@ -7,11 +7,12 @@
 #include "kernel-glue/clock.h"
 #include "kernel-glue/label-filter.h"
 #include "kernel-glue/settings.h"
+#include "mplscp/accept.h"
 
 /* Empty text is null. An interface's name can hold any bytes, and JSON must be UTF-8. */
 static void add_text(json_object *object, const char *key, const char *text)
 {
-    char escaped[ROUTE_TEXT_SIZE];
+    char escaped[ACCEPT_TEXT_SIZE + sizeof("\\xNN")]; /* the longest text, and room to escape */
 
     text_escape(escaped, sizeof(escaped), text, text != NULL ? strlen(text) : 0);
     json_object_object_add(object, key,
@@ -98,7 +99,10 @@ static json_object *describe_link(const struct survey *survey, const struct surv
         status->up ? json_object_new_int64(now_milliseconds() / 1000 - status->up_since) : NULL);
     add_number(object, "mtu", link->interface.mtu);
     add_flag(object, "input", mpls_input_is_on(link->interface.name));
-    add_text(object, "accept", status->accept);
+    add_text(object, "accept",
+             link->accept.count > 0 ? link->accept.items
+             : link->readable       ? "any"
+                                    : NULL);
     add_text(object, "slowpath", helper_state(survey, link));
     json_object_object_add(object, "routes", describe_routes(survey, link));
     json_object_object_add(object, "counters", describe_counters(survey, link));
@@ -108,6 +112,7 @@ static json_object *describe_link(const struct survey *survey, const struct surv
 int command_show(const struct invocation *invocation)
 {
     json_object *document, *links;
+    int status = EXIT_SUCCESS;
     struct survey survey;
 
     if (!survey_take(&survey, invocation->count > 0 ? invocation->operands[0] : NULL))
@@ -115,8 +120,13 @@ int command_show(const struct invocation *invocation)
     document = json_object_new_object();
     links = json_object_new_array();
     json_object_object_add(document, "links", links);
-    for (size_t i = 0; i < survey.count; i++)
-        json_object_array_add(links, describe_link(&survey, &survey.links[i]));
+    for (size_t i = 0; i < survey.count; i++) {
+        const struct surveyed_link *link = &survey.links[i];
+
+        json_object_array_add(links, describe_link(&survey, link));
+        if (!link->readable)
+            status = fail("%s: %s", link->interface.name, link->trouble.text);
+    }
     if (invocation->json)
         puts(json_object_to_json_string_ext(document, JSON_C_TO_STRING_PRETTY |
                                                           JSON_C_TO_STRING_SPACED |
@@ -125,5 +135,5 @@ int command_show(const struct invocation *invocation)
         show_text(links);
     json_object_put(document);
     survey_free(&survey);
-    return EXIT_SUCCESS;
+    return status;
 }

@@ -26,8 +26,9 @@ static bool gather_links(struct survey *survey, const char *only, struct problem
             continue;
         link->entry = entry;
         link->status = &entry->status;
-        if (!route_report_read(&survey->ledger, entry, &link->routes, problem))
-            fail("%s: %s", link->interface.name, problem->text);
+        link->readable =
+            accept_report_read(&survey->ledger, entry, &link->accept, &link->trouble) &&
+            route_report_read(&survey->ledger, entry, &link->routes, &link->trouble);
         survey->count++;
     }
     qsort(survey->links, survey->count, sizeof(*survey->links), compare_links);
@@ -91,8 +92,10 @@ bool survey_take(struct survey *survey, const char *only)
 
 void survey_free(struct survey *survey)
 {
-    for (size_t i = 0; i < survey->count; i++)
+    for (size_t i = 0; i < survey->count; i++) {
         vector_free(&survey->links[i].routes);
+        vector_free(&survey->links[i].accept);
+    }
     free(survey->links);
     digest_set_free(&survey->wanted_keys);
     digest_set_free(&survey->present_keys);

@@ -10,6 +10,9 @@ struct surveyed_link {
     const struct link_status *status;
     struct interface interface;
     struct vector routes; /* struct route_report */
+    struct vector accept; /* a string; empty for "any" */
+    bool readable;        /* else those two may lack something, and `trouble` says why */
+    struct problem trouble;
 };
 
 struct survey {

@@ -7,19 +7,17 @@
 #include "kernel-glue/helper.h"
 #include "kernel-glue/settings.h"
 
-bool dataplane_open(struct dataplane *plane, const char *interface, int unit,
+bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct interface *found,
                     struct problem *problem)
 {
-    struct interface found;
-
     *plane = (struct dataplane){.entry = -1, .lock = -1, .socket = netlink_open(problem)};
-    if (plane->socket != NULL && interface_get(plane->socket, 0, interface, &found, problem)) {
-        plane->filter = (struct label_filter){.ifindex = found.index, .unit = unit, .program = -1};
+    if (plane->socket != NULL && interface_get(plane->socket, 0, name, found, problem)) {
+        plane->filter = (struct label_filter){.ifindex = found->index, .unit = unit, .program = -1};
         plane->status.pid = getpid();
-        plane->status.ifindex = found.index;
+        plane->status.ifindex = found->index;
         plane->status.unit = unit;
         plane->status.report_size = sizeof(struct route_report);
-        memcpy(plane->status.interface, found.name, sizeof(found.name));
+        memcpy(plane->status.interface, found->name, sizeof(found->name));
         plane->entry = ledger_enrol(&plane->ledger, &plane->status, plane->id, problem);
     }
     if (plane->entry < 0)

@@ -43,7 +43,7 @@ enum pass_result {
     PASS_FAILED,
 };
 
-bool dataplane_open(struct dataplane *plane, const char *interface, int unit,
+bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct interface *found,
                     struct problem *problem);
 void dataplane_publish(const struct dataplane *plane);
 

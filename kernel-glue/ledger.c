@@ -155,8 +155,8 @@ void ledger_remove(const struct ledger *ledger, const char *id, const char *suff
 void ledger_forget(const struct ledger *ledger, const char *id)
 {
     /* The status goes last: it is how the rest is found if this is cut short. */
-    static const char *const suffixes[] = {LEDGER_DRAFT, LEDGER_ROUTES, LEDGER_CLAIMS,
-                                           LEDGER_SOCKET, LEDGER_STATUS};
+    static const char *const suffixes[] = {LEDGER_DRAFT,  LEDGER_ROUTES, LEDGER_ACCEPT,
+                                           LEDGER_CLAIMS, LEDGER_SOCKET, LEDGER_STATUS};
 
     for (size_t i = 0; i < COUNT_OF(suffixes); i++)
         ledger_remove(ledger, id, suffixes[i]);

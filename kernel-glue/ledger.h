@@ -6,6 +6,7 @@
  *   ID.link    a struct link_status, write-locked for as long as its pppd lives
  *   ID.claims  the digests of the routes that the link may have in the kernel
  *   ID.routes  a struct route_report for each route, for mplscpctl
+ *   ID.accept  its mpls-accept list as text, unless that is "any"; for mplscpctl
  *   ID.sock    its control socket
  *
  * The kernel drops a lock however its holder dies, so a process id is never
@@ -24,6 +25,7 @@
 #define LEDGER_STATUS ".link"
 #define LEDGER_CLAIMS ".claims"
 #define LEDGER_ROUTES ".routes"
+#define LEDGER_ACCEPT ".accept"
 #define LEDGER_SOCKET ".sock"
 #define LEDGER_DRAFT ".new" /* a file being written */
 

@@ -31,7 +31,6 @@ struct link_status {
     char state[16];
     char reason[REASON_SIZE]; /* why it is not up */
     char peer[256];
-    char accept[256];
 };
 
 struct route_report {

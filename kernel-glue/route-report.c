@@ -34,3 +34,26 @@ bool route_report_read(const struct ledger *ledger, const struct ledger_entry *e
     return ledger_read(ledger, entry->id, LEDGER_ROUTES, sizeof(struct route_report), reports,
                        problem);
 }
+
+bool accept_report_write(const struct dataplane *plane, const struct accept_list *list,
+                         struct problem *problem)
+{
+    char text[ACCEPT_TEXT_SIZE];
+
+    if (!list->restricted) {
+        ledger_remove(&plane->ledger, plane->id, LEDGER_ACCEPT);
+        return true;
+    }
+    accept_list_format(list, text);
+    return ledger_write(&plane->ledger, plane->id, LEDGER_ACCEPT, text, strlen(text) + 1, problem);
+}
+
+bool accept_report_read(const struct ledger *ledger, const struct ledger_entry *entry,
+                        struct vector *text, struct problem *problem)
+{
+    if (!ledger_read(ledger, entry->id, LEDGER_ACCEPT, 1, text, problem))
+        return false;
+    if (text->count > 0)
+        ((char *)text->items)[text->count - 1] = '\0';
+    return true;
+}

@@ -61,13 +61,23 @@ bool accept_list_parse(const char *text, struct accept_list *list, struct proble
     return true;
 }
 
-void accept_list_format(const struct accept_list *list, char *out, size_t size)
+bool accept_list_equal(const struct accept_list *a, const struct accept_list *b)
 {
-    out[0] = '\0';
-    text_append(out, size, "%s", !list->restricted ? "any" : list->own_routes ? "routes" : "");
+    return a->restricted == b->restricted && a->own_routes == b->own_routes &&
+           a->count == b->count && memcmp(a->ranges, b->ranges, a->count * sizeof(*a->ranges)) == 0;
+}
+
+void accept_list_format(const struct accept_list *list, char text[ACCEPT_TEXT_SIZE])
+{
+    text[0] = '\0';
+    text_append(text, ACCEPT_TEXT_SIZE, "%s",
+                !list->restricted  ? "any"
+                : list->own_routes ? "routes"
+                                   : "");
     for (size_t i = 0; i < list->count; i++) {
-        text_append(out, size, "%s%u", out[0] != '\0' ? "," : "", list->ranges[i].first);
+        text_append(text, ACCEPT_TEXT_SIZE, "%s%u", text[0] != '\0' ? "," : "",
+                    list->ranges[i].first);
         if (list->ranges[i].last != list->ranges[i].first)
-            text_append(out, size, "-%u", list->ranges[i].last);
+            text_append(text, ACCEPT_TEXT_SIZE, "-%u", list->ranges[i].last);
     }
 }

@@ -6,6 +6,7 @@
 
 enum {
     ACCEPT_RANGES_MAX = 256,
+    ACCEPT_TEXT_SIZE = sizeof("routes") + ACCEPT_RANGES_MAX * sizeof("1048574-1048575"),
 };
 
 struct label_range {
@@ -21,6 +22,7 @@ struct accept_list {
 };
 
 bool accept_list_parse(const char *text, struct accept_list *list, struct problem *problem);
-void accept_list_format(const struct accept_list *list, char *out, size_t size);
+bool accept_list_equal(const struct accept_list *a, const struct accept_list *b);
+void accept_list_format(const struct accept_list *list, char text[ACCEPT_TEXT_SIZE]);
 
 #endif

@@ -1,20 +1,25 @@
 #include "mplscp/text.h"
 
 #include <ctype.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-bool complain(struct problem *problem, const char *format, ...)
+void vcomplain(struct problem *problem, const char *format, va_list arguments)
 {
     char raw[sizeof(problem->text)];
+
+    vsnprintf(raw, sizeof(raw), format, arguments);
+    text_escape(problem->text, sizeof(problem->text), raw, strlen(raw));
+}
+
+bool complain(struct problem *problem, const char *format, ...)
+{
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(raw, sizeof(raw), format, arguments);
+    vcomplain(problem, format, arguments);
     va_end(arguments);
-    text_escape(problem->text, sizeof(problem->text), raw, strlen(raw));
     return false;
 }
 

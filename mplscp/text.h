@@ -2,6 +2,7 @@
 #ifndef MPLSCP_TEXT_H
 #define MPLSCP_TEXT_H
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -16,6 +17,7 @@ struct problem {
 
 /* Sets the problem. Returns false, so that a parser can `return complain(...)`. */
 bool complain(struct problem *problem, const char *format, ...) PRINTF_LIKE(2);
+void vcomplain(struct problem *problem, const char *format, va_list arguments);
 
 /* Copies bytes, writing \xNN for those that are not visible, valid UTF-8. */
 void text_escape(char *out, size_t size, const void *bytes, size_t length);

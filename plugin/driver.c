@@ -314,18 +314,19 @@ void driver_check_kernel(void)
     driver_run();
 }
 
-void driver_list_routes(void)
+void driver_list_profile(void)
 {
     struct problem problem;
 
-    if (driver.attached && !route_report_write(&plane, profile_routes(), NULL, &problem))
+    if (driver.attached && !(accept_report_write(&plane, &profile.accept, &problem) &&
+                             route_report_write(&plane, profile_routes(), NULL, &problem)))
         warn("MPLSCP: %s", problem.text);
 }
 
 void driver_routes_changed(void)
 {
     if (!plane.status.up || profile_routes()->count == 0)
-        driver_list_routes();
+        driver_list_profile();
     if (plane.status.up && profile.slowpath)
         helper_link_opened(&plane); /* cuts short the wait for a helper that would not start */
     driver_check_kernel();
@@ -365,17 +366,16 @@ bool driver_attach(const struct driver_events *new_events, struct problem *probl
         return true;
     gate_close();
     events = new_events;
-    if (!dataplane_open(&plane, ppp_ifname(), ppp_ifunit(), problem))
+    if (!dataplane_open(&plane, ppp_ifname(), ppp_ifunit(), &link, problem))
         return false;
-    if (!dataplane_interface(&plane, &link, problem) || !watch_open(&watch, &link, problem) ||
-        !control_open(&plane, problem)) {
+    if (!watch_open(&watch, &link, problem) || !control_open(&plane, problem)) {
         watch_close(&watch);
         dataplane_close(&plane);
         return false;
     }
     pppd_watch(nl_socket_get_fd(watch.socket), hear_watch);
     driver.attached = true;
-    driver_list_routes();
+    driver_list_profile();
     return true;
 }
 

@@ -30,7 +30,7 @@ void driver_disown(void);
 /* NULL while not attached. */
 struct link_status *driver_status(void);
 void driver_publish(void);
-void driver_list_routes(void);
+void driver_list_profile(void); /* its routes and accept list */
 
 /* Puts the base routes in place for `demand`, and keeps them there. */
 void driver_keep_routes(void);

@@ -99,6 +99,11 @@ size_t profile_base_route_count(void)
     return base_route_count;
 }
 
+bool profile_differs_for_peer(void)
+{
+    return routes.count > base_route_count || !accept_list_equal(&profile.accept, &base.accept);
+}
+
 bool profile_reload(const struct route_listener *listener, void (*before_change)(void))
 {
     struct route_set fresh = {0};

@@ -40,6 +40,9 @@ bool profile_add_file(const char *path, const struct route_listener *listener);
 const struct route_set *profile_routes(void);
 size_t profile_base_route_count(void);
 
+/* The secrets file gave this peer more routes, or another accept list. */
+bool profile_differs_for_peer(void);
+
 /* Reads every file again. Calls `before_change` and takes the result only if all are sound. */
 bool profile_reload(const struct route_listener *listener, void (*before_change)(void));
 

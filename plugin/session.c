@@ -40,7 +40,6 @@ static const char *reason_for_not_up(void)
 static void publish_as(void *unused, int pid)
 {
     struct link_status *link = driver_status();
-    char accept[sizeof(link->accept)];
 
     (void)unused;
     if (link == NULL)
@@ -50,8 +49,6 @@ static void publish_as(void *unused, int pid)
     link->rejected = session.rejected;
     link->dial_in = peer_authname[0] != '\0';
     link->listening = pppd_is_watching();
-    accept_list_format(&profile.accept, accept, sizeof(accept));
-    STATUS_SET(link->accept, accept);
     STATUS_SET(link->state, ncp_state_name());
     STATUS_SET(link->reason, link->up ? "" : reason_for_not_up());
     STATUS_SET(link->peer, peer_authname);
@@ -157,9 +154,14 @@ static void hear_incomplete(const char *why)
         note_fault(EXIT_FATAL_ERROR, why);
 }
 
-static void hear_failure(const char *why)
+static void log_failure(const char *why)
 {
     error("MPLSCP: %s; MPLS stays off", why);
+}
+
+static void hear_failure(const char *why)
+{
+    log_failure(why);
     give_up(EXIT_FATAL_ERROR, why);
     ncp_close("cannot switch labels");
 }
@@ -170,7 +172,7 @@ static const struct driver_events driver_events = {publish, hear_incomplete, hea
 /* With the protent disabled, pppd answers the peer with a Protocol-Reject. */
 static void disable(ppp_exit_code_t exit_code, const char *why)
 {
-    error("MPLSCP: %s; MPLS stays off", why);
+    log_failure(why);
     mplscp_protent.enabled_flag = false;
     note_fault(exit_code, why);
 }
@@ -199,13 +201,13 @@ static void open_protocol(int unit)
     session.holding = true;
     if (!driver_attach(&driver_events, &problem)) {
         /* Too late to disable the protent, since pppd is about to count it. */
-        error("MPLSCP: %s; MPLS stays off", problem.text);
+        log_failure(problem.text);
         give_up(EXIT_FATAL_ERROR, problem.text);
         return;
     }
     session.started = true;
-    if (profile_routes()->count > profile_base_route_count())
-        driver_list_routes();
+    if (profile_differs_for_peer())
+        driver_list_profile();
     if (profile.ncp.silent)
         timer_set(silence_expired, (int64_t)profile.ncp.restart * profile.ncp.max_configure * 1000);
     ncp_start(&profile.ncp, &ncp_events);
@@ -213,7 +215,7 @@ static void open_protocol(int unit)
 
 static void stop(int unit)
 {
-    bool had_own_routes = profile_routes()->count > profile_base_route_count();
+    bool differed = profile_differs_for_peer();
 
     (void)unit;
     ncp_stop();
@@ -223,8 +225,8 @@ static void stop(int unit)
     timer_cancel(end_link);
     memset(&session, 0, sizeof(session));
     profile_forget_peer();
-    if (had_own_routes)
-        driver_list_routes();
+    if (differed)
+        driver_list_profile();
     publish();
 }
 

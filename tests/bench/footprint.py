@@ -3,13 +3,12 @@ import time
 
 from harness.loads import many_sessions, open_and_close
 from harness.measures import private_kib, wakeups
-from harness.network import QUIET
+from harness.network import WITH_IP
 from harness.pppd import routes
 
 from report import line, network
 
 IDLE_SECONDS = 10
-WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 
 
 def idle_link(net, *options, **more):

@@ -5,7 +5,7 @@ import select
 import socket
 import time
 
-from harness.network import QUIET
+from harness.network import WITH_IP
 from harness.packets import stack
 from harness.peer import CONF_ACK, CONF_REQ, IPCP, MPLS, MPLSCP, TERM_REQ
 from harness.pppd import routes
@@ -13,7 +13,6 @@ from harness.pppd import routes
 import by_hand
 from report import in_turn, line, network, ratio
 
-WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 PEER_ADDRESS = b"\x03\x06" + socket.inet_aton("10.1.0.2")
 TABLES = {
     "label": lambda count: [f"{16 + i} as {20000 + i} dev ppp0" for i in range(count)],

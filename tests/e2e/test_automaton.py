@@ -3,7 +3,7 @@ import struct
 
 import pytest
 
-from harness.network import QUIET
+from harness.network import WITH_IP
 from harness.packets import ETH_P_ALL, listener, sender, stack, tap, udp
 from harness.peer import (CODE_REJ, CONF_ACK, CONF_NAK, CONF_REJ, CONF_REQ, ECHO_REPLY, ECHO_REQ,
                           IP, IPCP, LCP, MPLS, MPLS_MULTICAST, MPLSCP, PROTOCOL_REJ, TERM_ACK,
@@ -11,7 +11,6 @@ from harness.peer import (CODE_REJ, CONF_ACK, CONF_NAK, CONF_REJ, CONF_REQ, ECHO
 from harness.pppd import routes
 from harness.waiting import until
 
-WITH_IP = dict(base=QUIET + ("10.1.0.1:10.1.0.2",))
 SLOW = ("mplscp-restart", 200)  # no timer fires unless a test asks for one
 OPTION = b"\x01\x04\x05\xdc"
 SCR, SCA, SCN, STR, STA, SCJ = CONF_REQ, CONF_ACK, CONF_REJ, TERM_REQ, TERM_ACK, CODE_REJ
@@ -22,7 +21,7 @@ class Walker:
 
     def __init__(self, net, host, *options):
         self.host = host
-        self.pppd, self.peer = net.scripted(host, *SLOW, "nompls-slowpath", *options, **WITH_IP)
+        self.pppd, self.peer = net.scripted(host, *SLOW, "nompls-slowpath", *options, base=WITH_IP)
         self.fresh = True
         self.request = 0
 
@@ -136,7 +135,7 @@ def test_closing_and_closed(net, a):
 
 
 def test_requests_stop_at_max_configure(net, a):
-    pppd, peer = net.scripted(a, "mplscp-restart", 1, "mplscp-max-configure", 3, **WITH_IP)
+    pppd, peer = net.scripted(a, "mplscp-restart", 1, "mplscp-max-configure", 3, base=WITH_IP)
     peer.open_ipcp()
     pppd.expect("MPLSCP: timeout sending Config-Requests")
     assert [found.code for found in peer.settle()] == [CONF_REQ] * 3
@@ -146,7 +145,7 @@ def test_requests_stop_at_max_configure(net, a):
 
 
 def test_terminate_requests_stop_at_max_terminate(net, a):
-    pppd, peer = net.scripted(a, "mplscp-restart", 2, "mplscp-max-terminate", 3, **WITH_IP)
+    pppd, peer = net.scripted(a, "mplscp-restart", 2, "mplscp-max-terminate", 3, base=WITH_IP)
     peer.open_ipcp()
     peer.open_mplscp()
     pppd.expect_up()
@@ -252,14 +251,14 @@ def test_silent_waits_for_the_peer(net, a):
 
 
 def test_nompls_answers_with_protocol_reject(net, a):
-    _, peer = net.scripted(a, "nompls", **WITH_IP)
+    _, peer = net.scripted(a, "nompls", base=WITH_IP)
     peer.send(CONF_REQ, 1)
     assert peer.expect(PROTOCOL_REJ, LCP).data == struct.pack("!H", MPLSCP) + packet(CONF_REQ, 1)
     assert (peer.settle(), a.link()["reason"]) == ([], "nompls is set")
 
 
 def test_repeated_protocol_reject_costs_one_line_and_leaves_ip(net, a):
-    pppd, peer = net.scripted(a, **WITH_IP)
+    pppd, peer = net.scripted(a, base=WITH_IP)
     for _ in range(5):
         peer.reject_protocol()
         peer.settle()
@@ -274,7 +273,7 @@ def test_repeated_protocol_reject_costs_one_line_and_leaves_ip(net, a):
 @pytest.mark.parametrize("stage", ["nompls", "negotiating", "closed again"])
 def test_no_labelled_packet_passes_unless_opened(net, a, stage):
     """The host is set up by hand, so only the plugin stands in the way."""
-    pppd, peer = net.scripted(a, *SLOW, *["nompls"] * (stage == "nompls"), **WITH_IP)
+    pppd, peer = net.scripted(a, *SLOW, *["nompls"] * (stage == "nompls"), base=WITH_IP)
     peer.open_ipcp()
     pppd.expect("remote IP")
     a.label_route("100 dev lo")
@@ -317,7 +316,7 @@ def test_multicast_protocol_passes_once_opened(net, a):
 
 
 def test_reopened_mplscp_still_holds_the_link_when_ip_ends(net, a):
-    pppd, peer = net.scripted(a, **WITH_IP)
+    pppd, peer = net.scripted(a, base=WITH_IP)
     peer.open_ipcp()
     peer.open_mplscp()
     peer.send(TERM_REQ, 1)

@@ -4,12 +4,11 @@ import subprocess
 
 import pytest
 
-from harness.network import QUIET
+from harness.host import USER
+from harness.network import WITH_IP
 from harness.packets import listener, stack, udp
 from harness.peer import CONF_REQ, LCP, MPLS
 from harness.pppd import routes
-
-USER = dict(user=65534, group=65534, extra_groups=[])
 
 
 def test_no_links(a):
@@ -52,9 +51,27 @@ def test_show(net, a):
     assert '"accept_dropped": null' in a.run("mplscpctl", "--json", **USER)
 
 
+def test_show_prints_the_longest_accept_list_whole(net, a):
+    accept = "routes," + ",".join(f"{n}-{n + 1}" for n in range(1000000, 1000000 + 3 * 256, 3))
+    net.opened(a, "mpls-accept", accept)
+    assert a.link()["accept"] == accept
+    assert f"accept: {accept}\n" in a.run("mplscpctl")
+
+
+def test_routes_that_cannot_be_read_fail_show_and_doctor(net, a):
+    net.opened(a, "nompls-slowpath", *routes("100 dev lo"))
+    assert "nothing is broken" in a.run("mplscpctl", "doctor", **USER)
+    report, = a.ledger.glob("*.routes")
+    report.chmod(0o600)
+    shown, examined = (a.attempt("mplscpctl", word, **USER) for word in ("show", "doctor"))
+    assert shown.returncode == 1 and "state: opened" in shown.stdout
+    assert "ppp0: cannot read" in shown.stderr
+    assert examined.returncode == 1 and "ppp0: its routes cannot be examined" in examined.stdout
+
+
 def test_show_says_why_a_link_is_not_opened(net, a):
     pppd, peer = net.scripted(a, "mplscp-restart", 200, *routes("100 dev lo"), lcp=False,
-                              base=QUIET + ("10.1.0.1:10.1.0.2",))
+                              base=WITH_IP)
 
     def state():
         link = a.link()

@@ -8,7 +8,7 @@ import re
 
 import pytest
 
-from harness.network import QUIET
+from harness.network import QUIET, WITH_IP
 from harness.packets import Tcpdump
 from harness.peer import TERM_REQ
 from harness.pppd import PLUGIN, routes
@@ -83,7 +83,7 @@ def test_link_ends_when_no_protocol_is_left(net, a, b):
 ], ids=["rejects", "ignores", "closes"])
 def test_required_ends_the_link(net, a, peer_does, reason):
     pppd, peer = net.scripted(a, "mpls-required", "mplscp-restart", 2, "mplscp-max-configure", 2,
-                              base=QUIET + ("10.1.0.1:10.1.0.2",))
+                              base=WITH_IP)
     peer.open_ipcp()
     peer_does(peer)
     assert peer.agree_to_hang_up() == b"MPLS is required"

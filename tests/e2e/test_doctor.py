@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from harness.network import QUIET
+from harness.network import WITH_IP
 from harness.packets import mac_address, sender, stack
 from harness.pppd import routes
 from harness.waiting import until
@@ -82,7 +82,7 @@ def test_forwarding_off_on_a_router(net, a, b, link, version, address, gateway):
 
 
 def test_peer_rejected_mplscp(net, a):
-    _, peer = net.scripted(a, base=QUIET + ("10.1.0.1:10.1.0.2",))
+    _, peer = net.scripted(a, base=WITH_IP)
     peer.reject_protocol()
     peer.settle()
     assert "nompls" in diagnosis(a, "ppp0 carries no MPLS: the peer does not support")[0]

@@ -8,22 +8,21 @@ from pathlib import Path
 
 import pytest
 
-from harness.host import proc_status
+from harness.host import proc_status, USER
 from harness.measures import anonymous_kib
-from harness.network import QUIET
+from harness.network import WITH_IP
 from harness.packets import labels_of, listener, mac_address, sender, stack, udp
 from harness.peer import IP, MPLS, TERM_REQ
 from harness.pppd import routes
 from harness.waiting import until
 
-USER = dict(user=65534, group=65534, extra_groups=[])
 NOTICE = 5
 EXPIRED = stack(200, ttl=1) + udp("10.1.0.2", "198.51.100.1", b"probe")
 
 
 @pytest.fixture
 def link(net, a):
-    pppd, peer = net.scripted(a, *routes("200 as 300"), base=QUIET + ("10.1.0.1:10.1.0.2",))
+    pppd, peer = net.scripted(a, *routes("200 as 300"), base=WITH_IP)
     peer.open_ipcp()
     peer.open_mplscp()
     a.wait_for_helper()

@@ -5,14 +5,13 @@ import subprocess
 
 import pytest
 
-from harness.network import QUIET
+from harness.network import WITH_IP
 from harness.peer import CONF_REQ, LCP, MPLSCP, PROTOCOL_REJ
 from harness.pppd import routes
 from harness.waiting import until
 
 pytestmark = pytest.mark.lab_only
 MODULES = ("mpls_iptunnel", "mpls_router")
-WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 
 
 @pytest.fixture

@@ -117,8 +117,8 @@ def test_next_link_clears_what_a_killed_pppd_left(net, a):
 @pytest.mark.needs("strace")
 @pytest.mark.parametrize("call, nth", [
     ("linkat", 1), ("renameat", 1), ("renameat", 2), ("renameat", 3), ("renameat", 4),
-    ("linkat", 2), ("sendto", 14), ("bpf", 7), ("bpf", 13), ("listen", 1), ("unlinkat", 9),
-    ("unlinkat", 12), ("unlinkat", 15)])
+    ("renameat", 5), ("linkat", 2), ("sendto", 14), ("bpf", 7), ("bpf", 13), ("listen", 1),
+    ("unlinkat", 9), ("unlinkat", 12), ("unlinkat", 15)])
 def test_kill_at_any_moment_never_blocks_the_next_link(net, a, call, nth):
     """strace kills pppd as it makes its nth call of one kind, going up or coming down."""
     table = net.file("".join(f"{100 + i} dev lo\n" for i in range(350)))

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from harness.network import QUIET, SERIAL
+from harness.network import QUIET, SERIAL, WITH_IP
 from harness.packets import listener
 from harness.peer import CCP, CONF_ACK, CONF_REQ, LCP, MPLS, PROTOCOL_REJ, TERM_REQ
 from harness.pppd import PLUGIN, Log, routes
@@ -173,6 +173,18 @@ def test_one_peers_options_do_not_reach_the_next(net, a):
     assert link["peer"].startswith('"') and link["peer"].isascii() and link["peer"].isprintable()
 
 
+def test_per_peer_accept_list_is_shown(net, a):
+    net.file("one * x * -- mpls-accept 17\n", 0o600, "/etc/ppp/pap-secrets")
+    pppd, peer = net.scripted(a, "require-pap", "mpls-accept", 16,
+                              base=AUTHENTICATING + ("noccp", "noip"))
+    peer.log_in(b"one", b"x")
+    peer.open_mplscp()
+    pppd.expect_up()
+    assert a.link()["accept"] == "17"
+    peer.open_lcp(speak_first=True)
+    assert a.link()["accept"] == "16"
+
+
 def test_nothing_opens_before_mppe(net, a, b):
     net.file("alice * one *\n", 0o600, "/etc/ppp/chap-secrets")
     caller, answerer = net.dial(a, b, [*A_ROUTES, "noauth", "user", "alice"],
@@ -238,7 +250,7 @@ def test_interface_name_with_a_dot(net, a, b):
 def test_rename_while_opened(net, a):
     log = Log(net.path("script.log"))
     pppd, peer = net.scripted(a, *A_ROUTES, "mpls-down-script", net.script(f"echo $1 >{log.path}"),
-                              base=QUIET + ("10.1.0.1:10.1.0.2",))
+                              base=WITH_IP)
     peer.open_ipcp()
     peer.open_mplscp()
     pppd.expect_up()

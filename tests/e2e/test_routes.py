@@ -4,13 +4,12 @@ import socket
 
 import pytest
 
-from harness.network import QUIET
+from harness.network import WITH_IP
 from harness.packets import labels_of, listener, mac_address, sender, stack, tap, udp
 from harness.peer import IP, IPCP, MPLS, TERM_REQ
 from harness.pppd import routes
 from harness.waiting import until
 
-WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 THIRTY = "/".join(str(label) for label in range(1001, 1031))
 
 # Each is valid for ip as it stands.

@@ -1,11 +1,9 @@
 """mpls-up and mpls-down, and pppd's own scripts beside them."""
 import os
 
-from harness.network import QUIET
+from harness.network import WITH_IP
 from harness.peer import TERM_REQ
 from harness.pppd import Log, routes
-
-WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 
 
 def test_arguments_and_environment_are_those_of_ip_up(net, a):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from .waiting import PATIENCE, until
 
+USER = dict(user=65534, group=65534, extra_groups=[])  # runs a command without root
 CLONE_NEWNET = 0x40000000
 libc = ctypes.CDLL(None, use_errno=True)
 

@@ -13,6 +13,7 @@ from .waiting import until
 
 SERIAL = ("115200", "local")
 QUIET = ("nodetach", "noauth", "noccp", "noipv6")
+WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 
 
 class Network:

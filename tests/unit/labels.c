@@ -76,10 +76,10 @@ static const char *const accept_lists[][2] = {
 START_TEST(accept_list_is_read)
 {
     struct accept_list list;
-    char text[100];
+    char text[ACCEPT_TEXT_SIZE];
 
     ck_assert(accept_list_parse(accept_lists[_i][0], &list, &problem));
-    accept_list_format(&list, text, sizeof(text));
+    accept_list_format(&list, text);
     ck_assert_str_eq(text, accept_lists[_i][1]);
 }
 END_TEST
