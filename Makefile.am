@@ -51,7 +51,8 @@ pkglibexec_PROGRAMS = mplscp-slowpath
 mplscp_slowpath_SOURCES = \
 	slowpath/capture.c slowpath/capture.h slowpath/links.c slowpath/links.h slowpath/main.c \
 	slowpath/mirror.c slowpath/mirror.h slowpath/output.c slowpath/output.h \
-	slowpath/privileges.c slowpath/privileges.h slowpath/sieve.c slowpath/sieve.h
+	slowpath/privileges.c slowpath/privileges.h slowpath/shortcut.c slowpath/shortcut.h \
+	slowpath/sieve.c slowpath/sieve.h
 mplscp_slowpath_LDADD = libexceptions.a libkernel-glue.a libmplscp.a $(LIBNL_LIBS)
 
 bin_PROGRAMS = mplscpctl

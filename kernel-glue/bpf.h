@@ -26,7 +26,7 @@ enum {
 
 enum {
     MARK_CODE = 0xff, /* no real instruction */
-    MARKS_MAX = 16,
+    MARKS_MAX = 32,
 };
 
 /* clang-format off */
@@ -61,6 +61,9 @@ enum {
     ALU_REG(MOV, R2, offset), ALU_REG(MOV, R1, R6), ALU_REG(MOV, R3, FP), ALU(ADD, R3, -4), \
     ALU(MOV, R4, 4), CALL(skb_load_bytes), IF(R0, JNE, 0, mark), LOAD(W, reg, FP, -4), \
     INSTRUCTION(BPF_ALU | BPF_END | BPF_TO_BE, reg, 0, 0, 32)
+
+/* R0 = the same at a constant offset, with no call; past the end, the program returns 0. */
+#define READ_FIXED_WORD(offset) INSTRUCTION(BPF_LD | BPF_ABS | BPF_W, 0, 0, 0, offset)
 /* clang-format on */
 
 /* These return a descriptor, or -1. The listing is rewritten in place. Keys have 32 bits. */

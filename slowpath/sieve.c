@@ -8,6 +8,7 @@
 #include "kernel-glue/label-filter.h"
 #include "mplscp/wire.h"
 #include "slowpath/datagram.h"
+#include "slowpath/shortcut.h"
 
 enum {
     /* The value for an interface with input on. */
@@ -26,6 +27,7 @@ enum {
     FOUND_EXCEPTION = 1,
     FOUND_LINK = PORT_OPENED,
 
+    TTL_ABOVE_ONE = 0xfe,
     LOOKUPS_MAX = 8,
     PORTS_MAX = 16384,
     ROOM_AT = -16, /* places on the program's stack */
@@ -33,6 +35,10 @@ enum {
 };
 
 enum mark {
+    AFTER_ETHERNET,
+    TOP_READ,
+    SIZE_TEST,
+    LONG_WAY,
     NEXT_LABEL,
     NOT_ALERT,
     TTL_TESTED,
@@ -62,12 +68,51 @@ struct map {
 };
 
 static struct map ports, labels;
+static int shortcut_map;
 
 static int load_program(struct problem *problem)
 {
     /* R7: the offset reached. R8: the FOUND_ flags. R9: the last word read. */
     struct bpf_insn listing[] = {
         ALU_REG(MOV, R6, R1),
+
+        /* The shortcut. Here R7 is the length past the top label, and R8 the table. */
+        ALU(MOV, R1, 0),
+        LOOKUP(shortcut_map, R1),
+        IF(R0, JEQ, 0, LONG_WAY),
+        ALU_REG(MOV, R8, R0),
+        LOAD_FIELD(R7, len),
+        ALU(SUB, R7, LABEL_ENTRY_SIZE),
+        LOAD_FIELD(R1, ifindex),
+        ALU(AND, R1, SHORTCUT_SLOTS - 1),
+        ALU_REG(ADD, R0, R1),
+        LOAD(B, R0, R0, offsetof(struct shortcut, ports)),
+        IF(R0, JEQ, SHORTCUT_ETHERNET, AFTER_ETHERNET),
+        IF(R0, JNE, SHORTCUT_NO_HEADER, LONG_WAY),
+        READ_FIXED_WORD(0),
+        GOTO(TOP_READ),
+        MARK(AFTER_ETHERNET),
+        ALU(SUB, R7, ETH_HLEN),
+        READ_FIXED_WORD(ETH_HLEN),
+
+        MARK(TOP_READ),
+        ALU_REG(MOV, R1, R0),
+        ALU(AND, R1, TTL_ABOVE_ONE),
+        IF(R1, JEQ, 0, LONG_WAY),
+        ALU_REG(MOV, R1, R0),
+        ALU(RSH, R1, LABEL_SHIFT),
+        IF(R1, JEQ, LABEL_ROUTER_ALERT, LONG_WAY),
+        ALU(AND, R1, SHORTCUT_SLOTS - 1),
+        ALU(LSH, R1, 2),
+        ALU_REG(ADD, R8, R1),
+        LOAD(W, R1, R8, offsetof(struct shortcut, labels)),
+        IF(R0, JSET, LABEL_BOTTOM_BIT, SIZE_TEST),
+        IF(R1, JSET, SHORTCUT_LOCAL, LONG_WAY),
+        MARK(SIZE_TEST),
+        ALU(AND, R1, SHORTCUT_ROOM_MASK),
+        IF_REG(R7, JLE, R1, IGNORE),
+
+        MARK(LONG_WAY),
         LOAD_FIELD(R1, pkt_type),
         IF(R1, JNE, PACKET_HOST, IGNORE),
         LOAD_FIELD(R1, ifindex),
@@ -92,7 +137,7 @@ static int load_program(struct problem *problem)
         GOTO(UNCOVER),
 
         MARK(NOT_ALERT),
-        IF(R9, JSET, 0xfe, TTL_TESTED),
+        IF(R9, JSET, TTL_ABOVE_ONE, TTL_TESTED),
         ALU(OR, R8, FOUND_EXCEPTION),
         MARK(TTL_TESTED),
         ALU(RSH, R1, BLOCK_SHIFT),
@@ -195,7 +240,9 @@ int sieve_create(struct problem *problem)
     ports.fd = bpf_map_new(BPF_MAP_TYPE_HASH, "mplscp_ports", sizeof(uint32_t), PORTS_MAX, problem);
     labels.fd = bpf_map_new(BPF_MAP_TYPE_HASH, "mplscp_labels", BLOCK_SIZE * sizeof(uint32_t),
                             (LABEL_LAST + 1) / BLOCK_SIZE, problem);
-    return ports.fd >= 0 && labels.fd >= 0 ? load_program(problem) : -1;
+    shortcut_map =
+        bpf_map_new(BPF_MAP_TYPE_ARRAY, "mplscp_shortcut", sizeof(struct shortcut), 1, problem);
+    return ports.fd >= 0 && labels.fd >= 0 && shortcut_map >= 0 ? load_program(problem) : -1;
 }
 
 /* Writes only the difference, so that no packet meets an empty map. Takes over `wanted`. */
@@ -261,7 +308,17 @@ static bool update_labels(const struct mirror *mirror, struct problem *problem)
     return replace_entries(&labels, &wanted, problem);
 }
 
+static bool update_shortcut(const struct mirror *mirror, struct problem *problem)
+{
+    struct shortcut shortcut;
+
+    shortcut_fill(&shortcut, mirror);
+    return bpf_map_set(shortcut_map, 0, &shortcut) ||
+           complain(problem, "cannot update an eBPF map: %s", strerror(errno));
+}
+
 bool sieve_update(const struct mirror *mirror, struct problem *problem)
 {
-    return update_labels(mirror, problem) && update_ports(mirror, problem);
+    return update_shortcut(mirror, problem) && update_labels(mirror, problem) &&
+           update_ports(mirror, problem);
 }

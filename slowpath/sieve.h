@@ -1,7 +1,8 @@
 /*
  * The packet socket's filter, which lets only exceptions out of the kernel.
- * For an ordinary packet it costs two hash lookups, however many links there
- * are. It runs after mpls-accept, and heeds that filter's tag.
+ * An ordinary packet costs two reads of a table (slowpath/shortcut.h), or else two
+ * hash lookups, however many links there are. It runs after mpls-accept, and
+ * heeds that filter's tag.
  */
 #ifndef SLOWPATH_SIEVE_H
 #define SLOWPATH_SIEVE_H

@@ -1,4 +1,5 @@
 """The packets that Linux drops in silence. harness/topology.py draws the network."""
+import contextlib
 import json
 import re
 import socket
@@ -7,8 +8,9 @@ import subprocess
 import pytest
 
 from harness.packets import PORT, Tcpdump, ipv4, ipv6, labels_of, listener, stack, tap, udp
+from harness.pppd import routes
 from harness.topology import EAST, LEFT, LINK_MTU, RIGHT, WEST, Path
-from harness.waiting import until
+from harness.waiting import PATIENCE, until
 
 BOTH = pytest.mark.parametrize("version", [4, 6])
 HEADERS = {4: 28, 6: 48}  # of a ping
@@ -214,6 +216,38 @@ def test_routes_and_mtus_are_followed_whoever_sets_them(path):
         except TimeoutError:
             return None
     assert until(reported_mtu) == 1292
+
+
+def test_labels_and_interfaces_that_share_a_slot_keep_their_exceptions(net):
+    """Numbers 1024 apart share a slot in slowpath/shortcut.h."""
+    path = Path(net, left_options=routes("1124 as 16 via 10.1.0.2 dev lan", "2148 dev lo"))
+    errors = path.west.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
+    path.send_from_west(stack(100) + udp(WEST[4], EAST[4], bytes(1369), flags=0x4000))
+    assert errors.recv(2000)[20:22] == b"\x03\x04"
+
+    with path.left:
+        index = socket.if_nametoindex("ppp0") + 1024
+    path.left.ip(f"link add twin index {index} up type veth")
+    path.left.set("mpls/conf/twin/input", 1)
+    path.left.label_route("300 as 101 dev ppp0")
+    errors.settimeout(0.2)
+
+    def helper_has_caught_up():
+        path.send_from_west(stack(300, ttl=1) + udp(WEST[4], EAST[4], b"marker"))
+        with contextlib.suppress(TimeoutError):
+            return errors.recv(2000)
+    until(helper_has_caught_up)
+    errors.settimeout(PATIENCE)
+    tap(path.right, "ppp0").send(stack(201, ttl=1) + udp(WEST[4], EAST[4], b"by the link"))
+    until(lambda: b"by the link" in errors.recv(2000), "Time Exceeded")
+
+
+def test_exception_under_a_local_pop_is_answered(net):
+    path = Path(net, left_options=routes("300 dev lo"))
+    errors = path.west.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
+    for popped in (300, 0):
+        path.send_from_west(stack(popped, 100) + udp(WEST[4], EAST[4], bytes(1369), flags=0x4000))
+        assert errors.recv(2000)[20:22] == b"\x03\x04"
 
 
 def test_forwarded_packets_are_never_duplicated(path):
