@@ -81,17 +81,16 @@ def switched_path(net, links, *options):
 
 
 def cost_of_the_helper():
+    """On some kernels a path without a helper pays a little for those of other namespaces,
+    so it is also measured before any runs."""
     for links in (1, 100):
         with network() as net:
-            paths = {"without": switched_path(net, links, "nompls-slowpath"),
-                     "helper": switched_path(net, links)}
-            if links == 1:
-                paths["again"] = switched_path(net, links, "nompls-slowpath")
-            speeds = in_turn(ROUNDS * 2, **paths)
-        show = functools.partial(ratio, below=speeds["without"], unit="Mbit/s")
-        show(f"{links} link(s): with the helper / without", speeds["helper"], at_least=0.97)
-        if "again" in speeds:
-            show(f"{links} link(s): without again / without (the noise)", speeds["again"])
+            without = switched_path(net, links, "nompls-slowpath")
+            alone = [without() for _ in range(ROUNDS)]
+            speeds = in_turn(ROUNDS, without=without, helper=switched_path(net, links))
+        for title, baseline in (("beside it", speeds["without"]), ("before any runs", alone)):
+            ratio(f"{links} link(s): helper / none, {title}", speeds["helper"], baseline,
+                  "Mbit/s", at_least=0.97)
 
 
 def smaller_link():

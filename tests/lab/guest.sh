@@ -32,6 +32,9 @@ stop_guest() {
 in_guest() {
     local out=$run_dir/out share=security_model=passthrough,multidevs=remap
     local input=/dev/null terminal=stdio,id=terminal
+    local -a processors=(-smp "$(($(nproc) > 1 ? 2 : 1))")
+    # The clock then advances 8 ns an instruction, whatever else the host is doing.
+    [[ ${counted:?} == no ]] || processors=(-smp 1 -icount shift=3)
     mkdir "$out"
     printf '%q ' "$@" >"$out/command"
     if [[ ${action:?} == shell ]]; then
@@ -40,7 +43,7 @@ in_guest() {
     fi
     say "booting the ${suite:?} guest (Linux $(kernel_version))"
     # Through cat, because QEMU drops output that a full pipe does not take.
-    qemu-system-x86_64 -accel tcg -cpu qemu64 -smp "$(($(nproc) > 1 ? 2 : 1))" -m 3072 \
+    qemu-system-x86_64 -accel tcg -cpu qemu64 "${processors[@]}" -m 3072 \
         -nodefaults -nic none -display none -no-reboot \
         -kernel "$root/boot/vmlinuz-$(kernel_version)" -initrd "$run_dir/initramfs.cpio" \
         -append 'console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable cryptomgr.notests' \

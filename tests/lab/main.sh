@@ -12,7 +12,7 @@
 
 usage() {
     cat <<'END'
-usage: sudo ./lab COMMAND [--suite NAME] [ARGUMENT...]
+usage: sudo ./lab COMMAND [--suite NAME] [--counted] [ARGUMENT...]
 
   demo             dial two pppd and send labelled pings
   test [ARG...]    run every test; with arguments, the end-to-end tests
@@ -22,11 +22,13 @@ usage: sudo ./lab COMMAND [--suite NAME] [ARGUMENT...]
   run CMD...       run one command in the guest
 
   --suite NAME     the guest's Debian release (default: trixie)
+  --counted        give the guest one processor, and a clock that counts its
+                   instructions, which steadies the benchmarks
 END
 }
 
 parse_arguments() {
-    suite=trixie action="" arguments=()
+    suite=trixie counted=no action="" arguments=()
     while (($#)); do
         case $1 in
         --suite)
@@ -35,6 +37,7 @@ parse_arguments() {
             shift
             ;;
         --suite=*) suite=${1#*=} ;;
+        --counted) counted=yes ;;
         *)
             if [[ $action == run ]]; then
                 arguments=("$@")
