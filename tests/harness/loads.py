@@ -1,7 +1,7 @@
 """Loads that the tests run small and the benchmarks run large."""
 import signal
 
-from .measures import anonymous_kib, children, descriptors
+from .measures import anonymous_kib, children, descriptors, has_open, sleep_number
 from .peer import CONF_ACK, CONF_REQ
 from .pppd import PLUGIN, routes
 from .waiting import until
@@ -44,11 +44,19 @@ def many_sessions(net, count):
 
 
 def footprint(host, pppd):
-    until(lambda: not children(pppd.pid), "the scripts to end")
+    """Taken while both sleep: in passing, pppd holds a pipe to each script, and the lock."""
     helper = host.wait_for_helper()
-    return {"descriptors": descriptors(pppd.pid), "KiB": anonymous_kib(pppd.pid),
-            "helper": helper, "helper descriptors": descriptors(helper),
-            "helper KiB": anonymous_kib(helper), "files": len(list(host.ledger.iterdir()))}
+
+    def at_rest():
+        before = [sleep_number(pid) for pid in (pppd.pid, helper)]
+        if None in before or children(pppd.pid) or has_open(pppd.pid, "/run/mplscp/lock"):
+            return None
+        taken = {"descriptors": descriptors(pppd.pid), "KiB": anonymous_kib(pppd.pid),
+                 "helper": helper, "helper descriptors": descriptors(helper),
+                 "helper KiB": anonymous_kib(helper), "files": len(list(host.ledger.iterdir()))}
+        return taken if before == [sleep_number(pid) for pid in (pppd.pid, helper)] else None
+    until(lambda: host.link()["uptime"] is not None, "the kernel to be set up")
+    return until(at_rest, "pppd and the helper to come to rest")
 
 
 def flap(pppd, peer, cycles):

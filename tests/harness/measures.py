@@ -1,4 +1,5 @@
 """What a process costs."""
+import contextlib
 import os
 import re
 from pathlib import Path
@@ -24,9 +25,23 @@ def descriptors(pid):
     return len(os.listdir(f"/proc/{pid}/fd"))
 
 
+def has_open(pid, path):
+    for descriptor in Path(f"/proc/{pid}/fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            if os.readlink(descriptor) == path:
+                return True
+    return False
+
+
 def children(pid):
     return Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
 
 
 def wakeups(pid):
     return int(proc_status(pid)["voluntary_ctxt_switches"])
+
+
+def sleep_number(pid):
+    """None while it runs. The same number twice means that it slept in between."""
+    status = proc_status(pid)
+    return status["voluntary_ctxt_switches"] if status["State"].startswith("S") else None
