@@ -6,26 +6,26 @@ ARFLAGS = cr
 noinst_LIBRARIES = libmplscp.a libkernel-glue.a libexceptions.a
 
 libmplscp_a_SOURCES = \
-	mplscp/accept.c mplscp/accept.h mplscp/address.c mplscp/address.h mplscp/hash.h \
-	mplscp/label.c mplscp/label.h mplscp/line-reader.c mplscp/line-reader.h mplscp/packet.c \
-	mplscp/packet.h mplscp/route-file.c mplscp/route-file.h mplscp/route-parse.c \
-	mplscp/route-set.c mplscp/route-set.h mplscp/route.c mplscp/route.h mplscp/table-name.c \
-	mplscp/table-name.h mplscp/text.c mplscp/text.h mplscp/wire.h mplscp/words.c \
-	mplscp/words.h
+	mplscp/config/accept.c mplscp/config/accept.h mplscp/address.c mplscp/address.h mplscp/hash.h \
+	mplscp/label.c mplscp/label.h mplscp/config/line-reader.c mplscp/config/line-reader.h mplscp/packet.c \
+	mplscp/packet.h mplscp/config/route-file.c mplscp/config/route-file.h mplscp/config/route-parse.c \
+	mplscp/config/route-set.c mplscp/config/route-set.h mplscp/config/route.c mplscp/config/route.h mplscp/config/table-name.c \
+	mplscp/config/table-name.h mplscp/text.c mplscp/text.h mplscp/wire.h mplscp/config/words.c \
+	mplscp/config/words.h
 
 libkernel_glue_a_SOURCES = \
-	kernel-glue/bpf.c kernel-glue/bpf.h kernel-glue/clock.h kernel-glue/control.c \
-	kernel-glue/control.h kernel-glue/dataplane.c kernel-glue/dataplane.h \
-	kernel-glue/digest-set.c kernel-glue/digest-set.h kernel-glue/fib-read.c \
-	kernel-glue/fib-request.c kernel-glue/fib.h kernel-glue/helper.h kernel-glue/ingress.c \
-	kernel-glue/ingress.h kernel-glue/interface.c kernel-glue/interface.h \
-	kernel-glue/label-filter.c kernel-glue/label-filter.h kernel-glue/ledger.c \
-	kernel-glue/ledger.h kernel-glue/link-status.h kernel-glue/netlink.c \
-	kernel-glue/netlink.h kernel-glue/ownership.c kernel-glue/ownership.h \
-	kernel-glue/route-plan.c kernel-glue/route-plan.h kernel-glue/route-report.c \
-	kernel-glue/route-report.h kernel-glue/route-sync.c kernel-glue/route-sync.h \
-	kernel-glue/settings.c kernel-glue/settings.h kernel-glue/vector.h kernel-glue/watch.c \
-	kernel-glue/watch.h
+	kernel-glue/bpf/bpf.c kernel-glue/bpf/bpf.h kernel-glue/registry/clock.h kernel-glue/registry/control.c \
+	kernel-glue/registry/control.h kernel-glue/dataplane.c kernel-glue/dataplane.h \
+	kernel-glue/routes/digest-set.c kernel-glue/routes/digest-set.h kernel-glue/netlink/fib-read.c \
+	kernel-glue/netlink/fib-request.c kernel-glue/netlink/fib.h kernel-glue/registry/helper.h kernel-glue/bpf/ingress.c \
+	kernel-glue/bpf/ingress.h kernel-glue/netlink/interface.c kernel-glue/netlink/interface.h \
+	kernel-glue/label-filter.c kernel-glue/label-filter.h kernel-glue/registry/ledger.c \
+	kernel-glue/registry/ledger.h kernel-glue/registry/link-status.h kernel-glue/netlink/netlink.c \
+	kernel-glue/netlink/netlink.h kernel-glue/routes/ownership.c kernel-glue/routes/ownership.h \
+	kernel-glue/routes/route-plan.c kernel-glue/routes/route-plan.h kernel-glue/route-report.c \
+	kernel-glue/route-report.h kernel-glue/routes/route-sync.c kernel-glue/routes/route-sync.h \
+	kernel-glue/netlink/settings.c kernel-glue/netlink/settings.h mplscp/vector.h kernel-glue/netlink/watch.c \
+	kernel-glue/netlink/watch.h
 
 # The helper's packet code, which makes no system call.
 libexceptions_a_SOURCES = \
@@ -64,7 +64,7 @@ mplscpctl_LDADD = libkernel-glue.a libmplscp.a $(LIBNL_LIBS) $(JSON_LIBS)
 
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = ctl/completion/mplscpctl
-dist_rtprotos_DATA = kernel-glue/mplscp.conf
+dist_rtprotos_DATA = kernel-glue/routes/mplscp.conf
 dist_man_MANS = \
 	man/mplscp-slowpath.8 man/mplscpctl.8 man/pppd-mplscp.8
 nobase_dist_doc_DATA = \

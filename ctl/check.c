@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "ctl/commands.h"
-#include "mplscp/route-file.h"
+#include "mplscp/config/route-file.h"
 
 static bool print_fault(void *count, enum route_verdict verdict, const char *message)
 {

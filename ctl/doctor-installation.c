@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "ctl/doctor.h"
-#include "kernel-glue/settings.h"
+#include "kernel-glue/netlink/settings.h"
 
 #define MODULES "mpls_router mpls_iptunnel"
 #define REINSTALL "reinstall mplscp: apt install --reinstall mplscp, or make install"

@@ -1,7 +1,7 @@
 /* Do the IP settings let through what a label is pushed onto or popped from? */
 #include "ctl/doctor.h"
 
-#include "kernel-glue/settings.h"
+#include "kernel-glue/netlink/settings.h"
 
 enum {
     RP_FILTER_STRICT = 1,

@@ -1,7 +1,7 @@
 /* Are the links, and the MPLS settings that they share, as they should be? */
 #include "ctl/doctor.h"
 
-#include "kernel-glue/settings.h"
+#include "kernel-glue/netlink/settings.h"
 
 enum {
     ROUTES_SHOWN = 5,

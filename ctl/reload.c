@@ -6,7 +6,7 @@
 
 #include "ctl/commands.h"
 #include "ctl/survey.h"
-#include "kernel-glue/control.h"
+#include "kernel-glue/registry/control.h"
 
 enum {
     PATIENCE_SECONDS = 60,

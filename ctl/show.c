@@ -4,10 +4,10 @@
 #include "ctl/commands.h"
 #include "ctl/show-text.h"
 #include "ctl/survey.h"
-#include "kernel-glue/clock.h"
 #include "kernel-glue/label-filter.h"
-#include "kernel-glue/settings.h"
-#include "mplscp/accept.h"
+#include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/registry/clock.h"
+#include "mplscp/config/accept.h"
 
 /* Empty text is null. An interface's name can hold any bytes, and JSON must be UTF-8. */
 static void add_text(json_object *object, const char *key, const char *text)

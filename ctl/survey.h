@@ -2,8 +2,8 @@
 #ifndef CTL_SURVEY_H
 #define CTL_SURVEY_H
 
-#include "kernel-glue/helper.h"
-#include "kernel-glue/ownership.h"
+#include "kernel-glue/registry/helper.h"
+#include "kernel-glue/routes/ownership.h"
 
 struct surveyed_link {
     const struct ledger_entry *entry;

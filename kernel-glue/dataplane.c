@@ -3,9 +3,9 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "kernel-glue/control.h"
-#include "kernel-glue/helper.h"
-#include "kernel-glue/settings.h"
+#include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/registry/control.h"
+#include "kernel-glue/registry/helper.h"
 
 bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct interface *found,
                     struct problem *problem)

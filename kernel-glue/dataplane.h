@@ -11,8 +11,8 @@
 #define KERNEL_GLUE_DATAPLANE_H
 
 #include "kernel-glue/label-filter.h"
-#include "kernel-glue/route-sync.h"
-#include "mplscp/accept.h"
+#include "kernel-glue/routes/route-sync.h"
+#include "mplscp/config/accept.h"
 
 struct dataplane_goal {
     struct route_goal routes;

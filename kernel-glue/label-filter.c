@@ -6,8 +6,8 @@
 #include <linux/pkt_cls.h>
 #include <unistd.h>
 
-#include "kernel-glue/ingress.h"
-#include "kernel-glue/interface.h"
+#include "kernel-glue/bpf/ingress.h"
+#include "kernel-glue/netlink/interface.h"
 #include "mplscp/hash.h"
 
 #define GUARD "guard"

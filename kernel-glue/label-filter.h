@@ -15,9 +15,9 @@
 #ifndef KERNEL_GLUE_LABEL_FILTER_H
 #define KERNEL_GLUE_LABEL_FILTER_H
 
-#include "kernel-glue/bpf.h"
-#include "kernel-glue/ledger.h"
-#include "kernel-glue/netlink.h"
+#include "kernel-glue/bpf/bpf.h"
+#include "kernel-glue/netlink/netlink.h"
+#include "kernel-glue/registry/ledger.h"
 
 /*
  * The tag is skb->priority, which is still unused on input and survives lo:

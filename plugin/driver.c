@@ -3,8 +3,8 @@
 #include <poll.h>
 #include <unistd.h>
 
+#include "kernel-glue/netlink/watch.h"
 #include "kernel-glue/route-report.h"
-#include "kernel-glue/watch.h"
 #include "plugin/control-server.h"
 #include "plugin/gate.h"
 #include "plugin/helper-client.h"

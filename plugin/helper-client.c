@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "kernel-glue/helper.h"
+#include "kernel-glue/registry/helper.h"
 #include "plugin/timer.h"
 
 enum {

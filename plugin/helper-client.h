@@ -1,4 +1,4 @@
-/* Keeps mplscp-slowpath running, and told of this link. See kernel-glue/helper.h. */
+/* Keeps mplscp-slowpath running, and told of this link. See kernel-glue/registry/helper.h. */
 #ifndef PLUGIN_HELPER_CLIENT_H
 #define PLUGIN_HELPER_CLIENT_H
 

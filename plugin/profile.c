@@ -2,7 +2,7 @@
 
 #include <stdint.h>
 
-#include "kernel-glue/vector.h"
+#include "mplscp/vector.h"
 
 /* An mpls-route or mpls-routes option. The routes point at its name. */
 struct source {

@@ -5,9 +5,9 @@
 #ifndef PLUGIN_PROFILE_H
 #define PLUGIN_PROFILE_H
 
-#include "mplscp/accept.h"
+#include "mplscp/config/accept.h"
+#include "mplscp/config/route-file.h"
 #include "mplscp/ncp.h"
-#include "mplscp/route-file.h"
 
 enum {
     OPTION_VALUE_SIZE = 1024, /* pppd's longest word */

@@ -2,7 +2,7 @@
 #ifndef PLUGIN_REFUSALS_H
 #define PLUGIN_REFUSALS_H
 
-#include "kernel-glue/route-sync.h"
+#include "kernel-glue/routes/route-sync.h"
 
 struct refusal_count {
     size_t final;

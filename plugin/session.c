@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "kernel-glue/settings.h"
+#include "kernel-glue/netlink/settings.h"
 #include "mplscp/packet.h"
 #include "plugin/driver.h"
 #include "plugin/options.h"

@@ -8,7 +8,7 @@
 
 #include <sys/uio.h>
 
-#include "kernel-glue/helper.h"
+#include "kernel-glue/registry/helper.h"
 #include "slowpath/label-route.h"
 #include "slowpath/offload.h"
 

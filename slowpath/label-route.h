@@ -2,7 +2,7 @@
 #ifndef SLOWPATH_LABEL_ROUTE_H
 #define SLOWPATH_LABEL_ROUTE_H
 
-#include "kernel-glue/interface.h"
+#include "kernel-glue/netlink/interface.h"
 
 struct label_route {
     uint32_t label;

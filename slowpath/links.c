@@ -5,7 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "kernel-glue/helper.h"
+#include "kernel-glue/registry/helper.h"
 
 struct link {
     int fd;

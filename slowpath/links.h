@@ -1,9 +1,9 @@
-/* The pppd processes that the helper serves. See kernel-glue/helper.h. */
+/* The pppd processes that the helper serves. See kernel-glue/registry/helper.h. */
 #ifndef SLOWPATH_LINKS_H
 #define SLOWPATH_LINKS_H
 
-#include "kernel-glue/vector.h"
 #include "mplscp/text.h"
+#include "mplscp/vector.h"
 
 /* Returns a descriptor that is readable when links_serve() has work, or -1. */
 int links_open(int listener, struct problem *problem);

@@ -8,7 +8,7 @@
 #include <syslog.h>
 #include <unistd.h>
 
-#include "kernel-glue/clock.h"
+#include "kernel-glue/registry/clock.h"
 #include "slowpath/capture.h"
 #include "slowpath/limiter.h"
 #include "slowpath/links.h"

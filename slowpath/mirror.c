@@ -2,7 +2,7 @@
 
 #include <linux/netconf.h>
 
-#include "kernel-glue/fib.h"
+#include "kernel-glue/netlink/fib.h"
 
 static int compare_ports(const void *a, const void *b)
 {

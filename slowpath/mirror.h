@@ -2,7 +2,7 @@
 #ifndef SLOWPATH_MIRROR_H
 #define SLOWPATH_MIRROR_H
 
-#include "kernel-glue/vector.h"
+#include "mplscp/vector.h"
 #include "slowpath/label-route.h"
 
 struct port {

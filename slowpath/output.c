@@ -5,7 +5,7 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 
-#include "kernel-glue/clock.h"
+#include "kernel-glue/registry/clock.h"
 
 enum {
     HELD_MAX = 8,

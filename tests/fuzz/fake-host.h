@@ -1,6 +1,6 @@
 /* A label table and a record of what was sent, for driving slowpath/exception.c. */
-#ifndef TESTS_FAKE_HOST_H
-#define TESTS_FAKE_HOST_H
+#ifndef TESTS_FUZZ_FAKE_HOST_H
+#define TESTS_FUZZ_FAKE_HOST_H
 
 #include "slowpath/exception.h"
 

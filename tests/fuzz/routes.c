@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "mplscp/accept.h"
-#include "mplscp/route-file.h"
+#include "mplscp/config/accept.h"
+#include "mplscp/config/route-file.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -1,6 +1,6 @@
 /* Label stacks and accept lists. */
 #include "kernel-glue/label-filter.h"
-#include "mplscp/accept.h"
+#include "mplscp/config/accept.h"
 #include "tests/unit/suites.h"
 
 static struct problem problem;

@@ -1,5 +1,5 @@
 /* Route files: encodings, line endings, limits, duplicates. */
-#include "mplscp/route-file.h"
+#include "mplscp/config/route-file.h"
 #include "tests/unit/suites.h"
 
 #define BYTES(literal) literal, sizeof(literal) - 1

@@ -1,7 +1,7 @@
 /* The route syntax. */
 #include <inttypes.h>
 
-#include "mplscp/route.h"
+#include "mplscp/config/route.h"
 #include "tests/unit/suites.h"
 
 static struct problem problem;

@@ -1,6 +1,6 @@
 /* What the unit tests share. */
-#ifndef TESTS_SUITES_H
-#define TESTS_SUITES_H
+#ifndef TESTS_UNIT_SUITES_H
+#define TESTS_UNIT_SUITES_H
 
 #include <check.h>
 #include <string.h>

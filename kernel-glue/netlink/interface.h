@@ -1,0 +1,56 @@
+/* Network interfaces. A name can change at any time; the index cannot. */
+#ifndef KERNEL_GLUE_NETLINK_INTERFACE_H
+#define KERNEL_GLUE_NETLINK_INTERFACE_H
+
+#include <linux/mpls.h>
+
+#include "kernel-glue/netlink/netlink.h"
+#include "mplscp/config/route.h"
+#include "mplscp/vector.h"
+
+enum {
+    LOOPBACK_INDEX = 1, /* in every network namespace */
+    LINK_ADDRESS_MAX = 8,
+};
+
+struct link_address {
+    uint8_t bytes[LINK_ADDRESS_MAX];
+    uint8_t length;
+};
+
+struct interface {
+    int index;
+    char name[DEVICE_NAME_SIZE];
+    uint32_t mtu;
+    bool up;
+    bool ethernet;       /* frames start with an Ethernet header */
+    bool has_neighbours; /* unlike lo, a dummy or a point-to-point link */
+    struct link_address address;
+};
+
+struct interface_address {
+    int ifindex;
+    struct address address;
+};
+
+typedef void interface_reader(const struct interface *interface, void *context);
+
+/* From an RTM_NEWLINK message. */
+bool interface_read(struct nlmsghdr *message, struct interface *interface);
+
+/* By name, or by index if name is NULL. */
+bool interface_get(struct nl_sock *socket, int index, const char *name, struct interface *interface,
+                   struct problem *problem);
+bool interface_dump(struct nl_sock *socket, interface_reader *reader, void *context,
+                    struct problem *problem);
+
+/* Adds a struct interface_address for each usable address of global scope. */
+bool interface_global_addresses(struct nl_sock *socket, struct vector *addresses,
+                                struct problem *problem);
+bool interface_raise(struct nl_sock *socket, int index, struct problem *problem);
+bool interface_mpls_counters(struct nl_sock *socket, int index, struct mpls_link_stats *counters);
+
+/* Empty if it is too long for a packet socket. */
+struct link_address link_address_from(const void *bytes, size_t length);
+
+#endif

@@ -1,0 +1,208 @@
+#include "kernel-glue/netlink/netlink.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    RECEIVE_SIZE = 32768,
+    SOCKET_BUFFER_SIZE = 212992, /* the usual net.core.rmem_max */
+    LAST_OF_BATCH = INT32_MAX,
+};
+
+struct exchange {
+    uint32_t last_sequence;
+    netlink_reader *reader;
+    netlink_refused *refused;
+    void *context;
+    struct problem *problem;
+    int error;
+    bool done;
+};
+
+struct nl_sock *netlink_open(struct problem *problem)
+{
+    static const int options[] = {NETLINK_EXT_ACK, NETLINK_CAP_ACK, NETLINK_GET_STRICT_CHK};
+    struct nl_sock *socket = nl_socket_alloc();
+    int error = socket != NULL ? nl_connect(socket, NETLINK_ROUTE) : -NLE_NOMEM;
+    int on = 1;
+
+    if (error < 0) {
+        complain(problem, "cannot open a netlink socket: %s", nl_geterror(error));
+        nl_socket_free(socket);
+        return NULL;
+    }
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        setsockopt(nl_socket_get_fd(socket), SOL_NETLINK, options[i], &on, sizeof(on));
+    nl_socket_set_buffer_size(socket, SOCKET_BUFFER_SIZE, SOCKET_BUFFER_SIZE);
+    nl_socket_set_msg_buf_size(socket, RECEIVE_SIZE);
+    nl_socket_disable_msg_peek(socket);
+    return socket;
+}
+
+struct nl_sock *netlink_listen(const int *groups, struct problem *problem)
+{
+    struct nl_sock *socket = netlink_open(problem);
+    int error;
+
+    if (socket == NULL)
+        return NULL;
+    error = nl_socket_set_nonblocking(socket);
+    for (; error == 0 && *groups != 0; groups++)
+        error = nl_socket_add_membership(socket, *groups);
+    if (error == 0)
+        return socket;
+    complain(problem, "cannot listen to netlink events: %s", nl_geterror(error));
+    nl_socket_free(socket);
+    return NULL;
+}
+
+/* Returns what nl_recv() does. */
+static int receive(struct nl_sock *socket, netlink_reader *reader, void *context)
+{
+    struct sockaddr_nl sender;
+    unsigned char *buffer = NULL;
+    int length = nl_recv(socket, &sender, &buffer, NULL);
+    int rest = length > 0 && sender.nl_pid == 0 ? length : 0;
+
+    for (struct nlmsghdr *at = (struct nlmsghdr *)buffer; nlmsg_ok(at, rest);
+         at = nlmsg_next(at, &rest))
+        reader(at, context);
+    free(buffer);
+    return length;
+}
+
+bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context)
+{
+    bool whole = true;
+    int result;
+
+    /* libnl reports an overrun as a lack of memory. */
+    while ((result = receive(socket, reader, context)) > 0 || (result == -NLE_NOMEM && whole))
+        whole = whole && result > 0;
+    return whole;
+}
+
+static void explain(struct nlmsghdr *message, int error, struct problem *problem)
+{
+    int header = message->nlmsg_type == NLMSG_ERROR ? sizeof(struct nlmsgerr) : sizeof(int);
+    struct nlattr *words = NULL;
+
+    if (message->nlmsg_flags & NLM_F_ACK_TLVS)
+        words = nlmsg_find_attr(message, header, NLMSGERR_ATTR_MSG);
+    if (words != NULL)
+        complain(problem, "%.*s", nla_len(words), (const char *)nla_data(words));
+    else
+        complain(problem, "%s", strerror(error));
+}
+
+static void read_answer(struct nlmsghdr *message, void *context)
+{
+    struct exchange *exchange = context;
+    bool last = message->nlmsg_seq == exchange->last_sequence;
+    int error;
+
+    if (message->nlmsg_type != NLMSG_ERROR && message->nlmsg_type != NLMSG_DONE) {
+        if (last && exchange->reader != NULL)
+            exchange->reader(message, exchange->context);
+        return;
+    }
+    error = -*(const int *)nlmsg_data(message);
+    if (error > 0)
+        explain(message, error, exchange->problem);
+    if (last) {
+        exchange->error = error > 0 ? error : 0;
+        exchange->done = true;
+    } else if (error > 0 && exchange->refused != NULL) {
+        exchange->refused(message->nlmsg_seq, error, exchange->problem, exchange->context);
+    }
+}
+
+static int run(struct nl_sock *socket, void *requests, size_t length, struct exchange *exchange)
+{
+    int result = nl_sendto(socket, requests, length);
+
+    while (result >= 0 && !exchange->done)
+        result = receive(socket, read_answer, exchange);
+    if (result >= 0)
+        return exchange->error;
+    complain(exchange->problem, "netlink: %s", nl_geterror(result));
+    return EIO;
+}
+
+struct nl_msg *netlink_message(int type, int flags, const void *header, size_t size)
+{
+    struct nl_msg *message = nlmsg_alloc_size(NETLINK_REQUEST_MAX);
+    struct nlmsghdr *start;
+
+    if (message == NULL)
+        return NULL;
+    start = nlmsg_put(message, NL_AUTO_PORT, 0, type, (int)size, flags | NLM_F_REQUEST);
+    if (size > 0)
+        memcpy(nlmsg_data(start), header, size);
+    return message;
+}
+
+int netlink_ask(struct nl_sock *socket, struct nl_msg *request, netlink_reader *reader,
+                void *context, struct problem *problem)
+{
+    struct exchange exchange = {.reader = reader, .context = context, .problem = problem};
+    struct nlmsghdr *header;
+    int error;
+
+    if (request == NULL) {
+        complain(problem, "out of memory");
+        return ENOMEM;
+    }
+    header = nlmsg_hdr(request);
+    header->nlmsg_flags |= NLM_F_ACK;
+    header->nlmsg_seq = exchange.last_sequence = nl_socket_use_seq(socket);
+    error = run(socket, header, header->nlmsg_len, &exchange);
+    nlmsg_free(request);
+    return error;
+}
+
+static void append(struct netlink_batch *batch, const struct nlmsghdr *header)
+{
+    memcpy((char *)batch->words + batch->length, header, header->nlmsg_len);
+    batch->length += NLMSG_ALIGN(header->nlmsg_len);
+}
+
+void netlink_batch_add(struct netlink_batch *batch, struct nl_msg *request, uint32_t tag)
+{
+    nlmsg_hdr(request)->nlmsg_seq = tag;
+    append(batch, nlmsg_hdr(request));
+    batch->count++;
+    nlmsg_free(request);
+}
+
+bool netlink_batch_send(struct nl_sock *socket, struct netlink_batch *batch,
+                        netlink_refused *refused, void *context, struct problem *problem)
+{
+    /* The kernel answers only refusals, and this, which marks the end. */
+    const struct nlmsghdr last = {
+        .nlmsg_len = sizeof(last),
+        .nlmsg_type = NLMSG_NOOP,
+        .nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK,
+        .nlmsg_seq = LAST_OF_BATCH,
+    };
+    struct exchange exchange = {
+        .last_sequence = LAST_OF_BATCH,
+        .refused = refused,
+        .context = context,
+        .problem = problem,
+    };
+    int error = 0;
+
+    if (batch->count > 0) {
+        append(batch, &last);
+        error = run(socket, batch->words, batch->length, &exchange);
+    }
+    batch->length = batch->count = 0;
+    return error == 0;
+}
+
+uint32_t netlink_u32(const struct nlattr *attribute)
+{
+    return attribute != NULL && nla_len(attribute) >= 4 ? nla_get_u32(attribute) : 0;
+}

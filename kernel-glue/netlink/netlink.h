@@ -1,0 +1,50 @@
+/* rtnetlink requests, singly or in batches, with the kernel's own words for a refusal. */
+#ifndef KERNEL_GLUE_NETLINK_NETLINK_H
+#define KERNEL_GLUE_NETLINK_NETLINK_H
+
+#include <linux/rtnetlink.h>
+#include <netlink/msg.h>
+#include <netlink/netlink.h>
+
+#include "mplscp/text.h"
+
+enum {
+    /* So that a refusal of each one still fits in the socket's buffer. */
+    NETLINK_BATCH_MAX = 100,
+    NETLINK_REQUEST_MAX = 320,
+};
+
+typedef void netlink_reader(struct nlmsghdr *message, void *context);
+typedef void netlink_refused(uint32_t tag, int error, const struct problem *why, void *context);
+
+struct netlink_batch {
+    uint32_t words[(NETLINK_BATCH_MAX + 1) * NETLINK_REQUEST_MAX / 4];
+    size_t length;
+    size_t count;
+};
+
+struct nl_sock *netlink_open(struct problem *problem);
+
+/* A non-blocking socket in these RTNLGRP_ groups; the list ends in 0. */
+struct nl_sock *netlink_listen(const int *groups, struct problem *problem);
+
+/* Reads the events that wait. Returns false if some were lost. */
+bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context);
+
+/* NULL if memory is short, which netlink_ask() reports. */
+struct nl_msg *netlink_message(int type, int flags, const void *header, size_t size);
+
+/* Sends and frees the request, and reads to the end of the answer. Returns 0 or an errno. */
+int netlink_ask(struct nl_sock *socket, struct nl_msg *request, netlink_reader *reader,
+                void *context, struct problem *problem);
+
+void netlink_batch_add(struct netlink_batch *batch, struct nl_msg *request, uint32_t tag);
+
+/* Sends and empties the batch. Returns false only if the exchange itself failed. */
+bool netlink_batch_send(struct nl_sock *socket, struct netlink_batch *batch,
+                        netlink_refused *refused, void *context, struct problem *problem);
+
+/* An attribute's value, or 0 if it is absent. */
+uint32_t netlink_u32(const struct nlattr *attribute);
+
+#endif

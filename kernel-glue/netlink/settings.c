@@ -1,0 +1,138 @@
+#include "kernel-glue/netlink/settings.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <spawn.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "mplscp/label.h"
+
+#define SYSCTL_ROOT "/proc/sys/"
+#define LABEL_TABLE_SIZE "net/mpls/platform_labels"
+#define INPUT "net/mpls/conf/%s/input"
+
+enum {
+    PATH_SIZE = 128,
+};
+
+static bool read_line(const char *path, char *line, size_t size)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    ssize_t length;
+
+    if (fd < 0)
+        return false;
+    length = read(fd, line, size - 1);
+    close(fd);
+    line[length > 0 ? length : 0] = '\0';
+    line[strcspn(line, "\n")] = '\0';
+    return length > 0;
+}
+
+long sysctl_read(const char *format, ...)
+{
+    char path[PATH_SIZE] = SYSCTL_ROOT;
+    char line[24];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(path + strlen(SYSCTL_ROOT), sizeof(path) - strlen(SYSCTL_ROOT), format, arguments);
+    va_end(arguments);
+    return read_line(path, line, sizeof(line)) ? strtol(line, NULL, 10) : -1;
+}
+
+static bool write_number(const char *path, long value, struct problem *problem)
+{
+    int fd = open(path, O_WRONLY | O_CLOEXEC);
+    bool written = fd >= 0 && dprintf(fd, "%ld\n", value) > 0;
+
+    if (!written)
+        complain(problem, "cannot write %ld to %s: %s", value, path, strerror(errno));
+    if (fd >= 0)
+        close(fd);
+    return written;
+}
+
+bool mpls_routing_present(void)
+{
+    return mpls_label_table_size() >= 0;
+}
+
+const char *mpls_missing_module(void)
+{
+    if (!mpls_routing_present())
+        return "mpls_router";
+    /*
+     * What is built in does not show in /sys/module. If mpls_router is a module,
+     * so is mpls_iptunnel, and that pulls in mpls_gso if it needs to.
+     */
+    if (access("/sys/module/mpls_router", F_OK) == 0 &&
+        access("/sys/module/mpls_iptunnel", F_OK) != 0)
+        return "mpls_iptunnel";
+    return NULL;
+}
+
+/* The kernel's own choice of program, and none of the caller's environment. */
+static void run_modprobe(void)
+{
+    char path[PATH_MAX];
+    char *arguments[] = {"modprobe", "-qa", "mpls_router", "mpls_iptunnel", NULL};
+    char *environment[] = {"PATH=/usr/sbin:/usr/bin:/sbin:/bin", NULL};
+    posix_spawn_file_actions_t actions;
+    pid_t pid;
+
+    if (!read_line(SYSCTL_ROOT "kernel/modprobe", path, sizeof(path)) ||
+        posix_spawn_file_actions_init(&actions) != 0)
+        return;
+    /* pppd's standard output may be the serial line. */
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        posix_spawn_file_actions_addopen(&actions, fd, "/dev/null", O_RDWR, 0);
+    if (posix_spawn(&pid, path, &actions, NULL, arguments, environment) == 0)
+        TEMP_FAILURE_RETRY(waitpid(pid, NULL, 0));
+    posix_spawn_file_actions_destroy(&actions);
+}
+
+bool mpls_load_modules(struct problem *problem)
+{
+    if (mpls_missing_module() != NULL)
+        run_modprobe();
+    return mpls_routing_present() ||
+           complain(problem, "this kernel has no MPLS routing: the module mpls_router "
+                             "(CONFIG_MPLS_ROUTING) is missing or cannot be loaded");
+}
+
+long mpls_label_table_size(void)
+{
+    return sysctl_read(LABEL_TABLE_SIZE);
+}
+
+bool mpls_label_table_grow(uint32_t highest_label, struct problem *problem)
+{
+    /* The kernel's largest table is one short of the last label. */
+    long size = highest_label < LABEL_LAST ? (long)highest_label + 1 : LABEL_LAST;
+    long now = mpls_label_table_size();
+
+    if (now < 0)
+        return complain(problem, "cannot read " SYSCTL_ROOT LABEL_TABLE_SIZE ": %s",
+                        strerror(errno));
+    return now >= size || write_number(SYSCTL_ROOT LABEL_TABLE_SIZE, size, problem);
+}
+
+bool mpls_input_is_on(const char *interface)
+{
+    return sysctl_read(INPUT, interface) > 0;
+}
+
+bool mpls_input_set(const char *interface, bool on, struct problem *problem)
+{
+    char path[PATH_SIZE];
+
+    snprintf(path, sizeof(path), SYSCTL_ROOT INPUT, interface);
+    return mpls_input_is_on(interface) == on || write_number(path, on, problem);
+}

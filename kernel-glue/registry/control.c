@@ -1,0 +1,23 @@
+#include "kernel-glue/registry/control.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+int control_send(const struct ledger *ledger, const char *id, char request)
+{
+    struct sockaddr_un link = ledger_address(ledger, id, LEDGER_SOCKET);
+    struct sockaddr any_name = {.sa_family = AF_UNIX};
+    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    int error;
+
+    if (fd < 0)
+        return -1;
+    /* Named last: once connected, it takes datagrams from the link alone. */
+    if (connect(fd, (struct sockaddr *)&link, sizeof(link)) == 0 &&
+        bind(fd, &any_name, sizeof(any_name.sa_family)) == 0 && send(fd, &request, 1, 0) == 1)
+        return fd;
+    error = errno;
+    close(fd);
+    errno = error;
+    return -1;
+}

@@ -1,0 +1,60 @@
+/*
+ * What the plugin, mplscp-slowpath and mplscpctl agree on.
+ *
+ * The link that finds no helper makes its socket and its counters in the
+ * ledger, under the lock, and hands both to the program. Each link then stays
+ * connected, and sends a helper_notice whenever MPLSCP opens or closes. The
+ * helper leaves with its last connection; a link that loses its connection
+ * starts over.
+ */
+#ifndef KERNEL_GLUE_REGISTRY_HELPER_H
+#define KERNEL_GLUE_REGISTRY_HELPER_H
+
+#include <stdint.h>
+
+#define HELPER_NAME "slowpath"
+#define HELPER_COUNTERS ".counters"
+
+enum {
+    HELPER_LISTENER_FD = 3,
+    HELPER_COUNTERS_FD = 4,
+};
+
+struct helper_notice {
+    int32_t ifindex;
+    int32_t opened;
+};
+
+/* New ones go at the end: a running helper may be older than mplscpctl. */
+#define HELPER_OUTCOMES(OUTCOME)                                                                   \
+    OUTCOME(TIME_EXCEEDED, "time_exceeded")                                                        \
+    OUTCOME(FRAGMENTATION_NEEDED, "fragmentation_needed")                                          \
+    OUTCOME(PACKET_TOO_BIG, "packet_too_big")                                                      \
+    OUTCOME(ERROR_BY_LABEL, "errors_sent_by_label")                                                \
+    OUTCOME(FRAGMENTED, "fragmented")                                                              \
+    OUTCOME(ROUTER_ALERT, "router_alert")                                                          \
+    OUTCOME(ALERT_FORWARDED, "router_alert_forwarded")                                             \
+    OUTCOME(ALERT_AT_BOTTOM, "router_alert_at_bottom")                                             \
+    OUTCOME(LEFT_TO_KERNEL, "left_to_kernel")                                                      \
+    OUTCOME(NO_ROUTE, "no_route")                                                                  \
+    OUTCOME(UNKNOWN_PAYLOAD, "unknown_payload")                                                    \
+    OUTCOME(MALFORMED, "malformed")                                                                \
+    OUTCOME(ERROR_FORBIDDEN, "error_forbidden")                                                    \
+    OUTCOME(RATE_LIMITED, "rate_limited")                                                          \
+    OUTCOME(SEND_FAILED, "send_failed")                                                            \
+    OUTCOME(OVERRUN, "overrun")
+
+enum helper_outcome {
+#define AS_CONSTANT(constant, name) OUTCOME_##constant,
+    HELPER_OUTCOMES(AS_CONSTANT)
+#undef AS_CONSTANT
+    OUTCOME_COUNT
+};
+
+struct helper_counters {
+    int32_t pid;   /* 0 until the helper is ready */
+    int32_t links; /* Opened ones that its filter covers */
+    uint64_t outcomes[OUTCOME_COUNT];
+};
+
+#endif

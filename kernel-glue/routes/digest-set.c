@@ -1,0 +1,52 @@
+#include "kernel-glue/routes/digest-set.h"
+
+#include <stdlib.h>
+
+static uint64_t *slot_for(const struct digest_set *set, uint64_t digest)
+{
+    size_t mask = set->capacity - 1;
+    size_t at = (size_t)(digest & mask);
+
+    while (set->slots[at] != 0 && set->slots[at] != digest)
+        at = (at + 1) & mask;
+    return &set->slots[at];
+}
+
+static bool grow(struct digest_set *set)
+{
+    struct digest_set larger = *set;
+
+    larger.capacity = set->capacity > 0 ? set->capacity * 4 : 64;
+    larger.slots = calloc(larger.capacity, sizeof(*larger.slots));
+    if (larger.slots == NULL)
+        return false;
+    for (size_t i = 0; i < set->capacity; i++)
+        if (set->slots[i] != 0)
+            *slot_for(&larger, set->slots[i]) = set->slots[i];
+    free(set->slots);
+    *set = larger;
+    return true;
+}
+
+void digest_set_add(struct digest_set *set, uint64_t digest)
+{
+    if (digest == 0 || digest_set_has(set, digest))
+        return;
+    if (set->count * 2 >= set->capacity && !grow(set)) {
+        set->failed = true;
+        return;
+    }
+    *slot_for(set, digest) = digest;
+    set->count++;
+}
+
+bool digest_set_has(const struct digest_set *set, uint64_t digest)
+{
+    return set->count > 0 && *slot_for(set, digest) != 0;
+}
+
+void digest_set_free(struct digest_set *set)
+{
+    free(set->slots);
+    *set = (struct digest_set){0};
+}

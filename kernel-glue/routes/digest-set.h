@@ -1,0 +1,21 @@
+/* A set of route digests. */
+#ifndef KERNEL_GLUE_ROUTES_DIGEST_SET_H
+#define KERNEL_GLUE_ROUTES_DIGEST_SET_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* All zeros is empty. `failed` stays set once a digest did not fit in memory. */
+struct digest_set {
+    uint64_t *slots;
+    size_t count, capacity;
+    bool failed;
+};
+
+/* 0 is no digest, and is never in a set. */
+void digest_set_add(struct digest_set *set, uint64_t digest);
+bool digest_set_has(const struct digest_set *set, uint64_t digest);
+void digest_set_free(struct digest_set *set);
+
+#endif

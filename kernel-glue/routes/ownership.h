@@ -1,0 +1,46 @@
+/*
+ * Who owns a route.
+ *
+ * A link claims a route, by its digest, before it adds it. A route is deleted
+ * only if it carries our protocol number, was claimed by this link or by a
+ * dead one, and no other live link claims it. So shared routes go with their
+ * last user, a crash at any point leaves a claim for the next link to find,
+ * and a route that someone else put there, or over ours, matches nothing.
+ */
+#ifndef KERNEL_GLUE_ROUTES_OWNERSHIP_H
+#define KERNEL_GLUE_ROUTES_OWNERSHIP_H
+
+#include "kernel-glue/netlink/fib.h"
+#include "kernel-glue/registry/ledger.h"
+#include "kernel-glue/routes/digest-set.h"
+
+/* True for as long as the ledger stays locked. */
+struct ownership {
+    const struct ledger *ledger;
+    const char *own_id;
+    struct vector entries;      /* struct ledger_entry */
+    struct digest_set released; /* claimed by this link or by dead ones */
+    struct digest_set kept;     /* claimed by other live links; read when first needed */
+    struct digest_set *holders; /* the same, by entry, for naming one */
+    bool kept_known;
+    bool failed;
+    struct problem problem;
+};
+
+/* own_id is "" for an onlooker. */
+bool ownership_survey(struct ownership *ownership, const struct ledger *ledger, const char *own_id);
+void ownership_free(struct ownership *ownership);
+
+/* Answers false, and sets `failed`, if it cannot be sure. */
+bool ownership_may_delete(struct ownership *ownership, const struct fib_route *found);
+
+/* Another link that is alive, or NULL if entry `index` is not one. */
+const struct ledger_entry *ownership_neighbour(const struct ownership *ownership, size_t index);
+
+/* Says whose route it is that stands in the way. */
+void ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
+                           struct problem *reason);
+
+void ownership_forget_dead(const struct ownership *ownership);
+
+#endif

@@ -1,0 +1,28 @@
+/* The labels that a peer may use (RFC 3032 section 7): "any" or "routes,2000-2999". */
+#ifndef MPLSCP_CONFIG_ACCEPT_H
+#define MPLSCP_CONFIG_ACCEPT_H
+
+#include "mplscp/text.h"
+
+enum {
+    ACCEPT_RANGES_MAX = 256,
+    ACCEPT_TEXT_SIZE = sizeof("routes") + ACCEPT_RANGES_MAX * sizeof("1048574-1048575"),
+};
+
+struct label_range {
+    uint32_t first, last;
+};
+
+/* All zeros is "any". */
+struct accept_list {
+    bool restricted;
+    bool own_routes;
+    size_t count;
+    struct label_range ranges[ACCEPT_RANGES_MAX];
+};
+
+bool accept_list_parse(const char *text, struct accept_list *list, struct problem *problem);
+bool accept_list_equal(const struct accept_list *a, const struct accept_list *b);
+void accept_list_format(const struct accept_list *list, char text[ACCEPT_TEXT_SIZE]);
+
+#endif

@@ -1,0 +1,26 @@
+/* Route files: one route a line, and # comments. */
+#ifndef MPLSCP_CONFIG_ROUTE_FILE_H
+#define MPLSCP_CONFIG_ROUTE_FILE_H
+
+#include <stdio.h>
+
+#include "mplscp/config/route-set.h"
+
+/* Hears each fault as "FILE:LINE: what". Returns false to stop the reading. */
+struct route_listener {
+    bool (*hear)(void *context, enum route_verdict verdict, const char *message);
+    void *context;
+};
+
+bool route_listener_tell(const struct route_listener *listener, enum route_verdict verdict,
+                         struct place place, const struct problem *problem);
+
+/* Each returns false if the file had a fault worse than a duplicate. */
+bool route_stream_load(struct route_set *set, FILE *file, const char *name,
+                       const struct route_listener *listener);
+
+/* Only a regular file, since a pipe or a device could block a daemon for good. */
+bool route_file_load(struct route_set *set, const char *path,
+                     const struct route_listener *listener);
+
+#endif
