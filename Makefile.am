@@ -19,8 +19,8 @@ libkernel_glue_a_SOURCES = \
 	kernel-glue/routes/digest-set.c kernel-glue/routes/digest-set.h kernel-glue/netlink/fib-read.c \
 	kernel-glue/netlink/fib-request.c kernel-glue/netlink/fib.h kernel-glue/registry/helper.h kernel-glue/bpf/ingress.c \
 	kernel-glue/bpf/ingress.h kernel-glue/netlink/interface.c kernel-glue/netlink/interface.h \
-	kernel-glue/label-filter.c kernel-glue/label-filter.h kernel-glue/registry/ledger.c \
-	kernel-glue/registry/ledger.h kernel-glue/registry/link-status.h kernel-glue/netlink/netlink.c \
+	kernel-glue/label-filter.c kernel-glue/label-filter.h kernel-glue/registry/registry.c \
+	kernel-glue/registry/registry.h kernel-glue/registry/link-status.h kernel-glue/netlink/netlink.c \
 	kernel-glue/netlink/netlink.h kernel-glue/routes/ownership.c kernel-glue/routes/ownership.h \
 	kernel-glue/routes/route-plan.c kernel-glue/routes/route-plan.h kernel-glue/route-report.c \
 	kernel-glue/route-report.h kernel-glue/routes/route-sync.c kernel-glue/routes/route-sync.h \
@@ -38,7 +38,7 @@ libexceptions_a_SOURCES = \
 plugin_PROGRAMS = mplscp.so
 mplscp_so_SOURCES = \
 	mplscp/ncp.c mplscp/ncp.h plugin/compat.h plugin/control-server.c \
-	plugin/control-server.h plugin/doorbell.c plugin/doorbell.h plugin/driver.c \
+	plugin/control-server.h plugin/fd-signal.c plugin/fd-signal.h plugin/driver.c \
 	plugin/driver.h plugin/entry.c plugin/gate.h plugin/helper-client.c \
 	plugin/helper-client.h plugin/options.c plugin/options.h plugin/profile.c \
 	plugin/profile.h plugin/refusals.c plugin/refusals.h plugin/scripts.c plugin/scripts.h \

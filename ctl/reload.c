@@ -62,7 +62,7 @@ int command_reload(const struct invocation *invocation)
 
     if (!survey_take(&survey, name))
         return EXIT_FAILURE;
-    fd = control_send(&survey.ledger, survey.links[0].entry->id, CONTROL_RELOAD);
+    fd = control_send(&survey.registry, survey.links[0].entry->id, CONTROL_RELOAD);
     if (fd < 0)
         status = errno == EACCES ? fail("reload needs root")
                                  : fail("%s: cannot reach pppd: %s", name, strerror(errno));

@@ -66,7 +66,8 @@ static json_object *describe_counters(const struct survey *survey, const struct 
     add_number(counters, "tx_bytes", kernel.tx_bytes);
     add_number(counters, "tx_errors", kernel.tx_errors);
     add_number(counters, "tx_dropped", kernel.tx_dropped);
-    if (!link->status->filtering || label_filter_drops(&survey->ledger, link->status->unit, &drops))
+    if (!link->status->filtering ||
+        label_filter_drops(&survey->registry, link->status->unit, &drops))
         add_number(counters, "accept_dropped", drops);
     else
         json_object_object_add(counters, "accept_dropped", NULL);

@@ -15,7 +15,7 @@ static bool gather_links(struct survey *survey, const char *only, struct problem
     if (survey->links == NULL)
         return complain(problem, "out of memory");
     for (size_t i = 0; i < survey->ownership.entries.count; i++) {
-        const struct ledger_entry *entry = ownership_neighbour(&survey->ownership, i);
+        const struct registry_entry *entry = ownership_neighbour(&survey->ownership, i);
         struct surveyed_link *link = &survey->links[survey->count];
 
         /* A link whose interface has gone is about to leave. */
@@ -27,8 +27,8 @@ static bool gather_links(struct survey *survey, const char *only, struct problem
         link->entry = entry;
         link->status = &entry->status;
         link->readable =
-            accept_report_read(&survey->ledger, entry, &link->accept, &link->trouble) &&
-            route_report_read(&survey->ledger, entry, &link->routes, &link->trouble);
+            accept_report_read(&survey->registry, entry, &link->accept, &link->trouble) &&
+            route_report_read(&survey->registry, entry, &link->routes, &link->trouble);
         survey->count++;
     }
     qsort(survey->links, survey->count, sizeof(*survey->links), compare_links);
@@ -67,12 +67,12 @@ static bool find_routes(struct survey *survey, struct problem *problem)
 
 static bool take(struct survey *survey, const char *only, struct problem *problem)
 {
-    if (!ledger_open(&survey->ledger, problem))
+    if (!registry_open(&survey->registry, problem))
         return false;
-    if (!ownership_survey(&survey->ownership, &survey->ledger, ""))
+    if (!ownership_survey(&survey->ownership, &survey->registry, ""))
         return complain(problem, "%s", survey->ownership.problem.text);
-    ledger_read_held(&survey->ledger, HELPER_NAME, HELPER_COUNTERS, &survey->helper,
-                     sizeof(survey->helper), &survey->helper_runs);
+    registry_read_held(&survey->registry, HELPER_NAME, HELPER_COUNTERS, &survey->helper,
+                       sizeof(survey->helper), &survey->helper_runs);
     survey->socket = netlink_open(problem);
     return survey->socket != NULL && gather_links(survey, only, problem) &&
            find_routes(survey, problem);
@@ -101,7 +101,7 @@ void survey_free(struct survey *survey)
     digest_set_free(&survey->present_keys);
     digest_set_free(&survey->present);
     ownership_free(&survey->ownership);
-    ledger_close(&survey->ledger);
+    registry_close(&survey->registry);
     nl_socket_free(survey->socket);
 }
 

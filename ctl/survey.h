@@ -6,7 +6,7 @@
 #include "kernel-glue/routes/ownership.h"
 
 struct surveyed_link {
-    const struct ledger_entry *entry;
+    const struct registry_entry *entry;
     const struct link_status *status;
     struct interface interface;
     struct vector routes; /* struct route_report */
@@ -17,7 +17,7 @@ struct surveyed_link {
 
 struct survey {
     struct nl_sock *socket;
-    struct ledger ledger;
+    struct registry registry;
     struct ownership ownership;
     struct surveyed_link *links; /* by name */
     size_t count;

@@ -18,7 +18,7 @@ bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct 
         plane->status.unit = unit;
         plane->status.report_size = sizeof(struct route_report);
         memcpy(plane->status.interface, found->name, sizeof(found->name));
-        plane->entry = ledger_enrol(&plane->ledger, &plane->status, plane->id, problem);
+        plane->entry = registry_enrol(&plane->registry, &plane->status, plane->id, problem);
     }
     if (plane->entry < 0)
         nl_socket_free(plane->socket);
@@ -27,7 +27,7 @@ bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct 
 
 void dataplane_publish(const struct dataplane *plane)
 {
-    ledger_publish(plane->entry, &plane->status);
+    registry_publish(plane->entry, &plane->status);
 }
 
 bool dataplane_interface(struct dataplane *plane, struct interface *interface,
@@ -85,15 +85,15 @@ enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane
 {
     struct interface link = {0};
 
-    plane->lock = ledger_lock(&plane->ledger);
+    plane->lock = registry_lock(&plane->registry);
     if (plane->lock < 0 && errno == EAGAIN)
         return PASS_BUSY;
     if (plane->lock < 0) {
-        complain(problem, "cannot lock the ledger in /run/mplscp: %s", strerror(errno));
+        complain(problem, "cannot lock the registry in /run/mplscp: %s", strerror(errno));
         return PASS_FAILED;
     }
     plane->goal = *goal;
-    if (!ownership_survey(&plane->ownership, &plane->ledger, plane->id)) {
+    if (!ownership_survey(&plane->ownership, &plane->registry, plane->id)) {
         *problem = plane->ownership.problem;
         return PASS_FAILED;
     }
@@ -140,7 +140,7 @@ static bool settle_filter(struct dataplane *plane, struct problem *problem)
     if (bitmap == NULL)
         return complain(problem, "out of memory");
     list_accepted(plane, bitmap);
-    applied = label_filter_apply(&plane->filter, plane->socket, &plane->ledger, bitmap, &why);
+    applied = label_filter_apply(&plane->filter, plane->socket, &plane->registry, bitmap, &why);
     free(bitmap);
     return applied || complain(problem, "cannot install the mpls-accept filter: %s", why.text);
 }
@@ -152,24 +152,24 @@ static void settle_neighbours(struct dataplane *plane)
     bool wants_helper = plane->status.wants_helper;
 
     for (size_t i = 0; i < plane->ownership.entries.count; i++) {
-        const struct ledger_entry *other = ownership_neighbour(&plane->ownership, i);
+        const struct registry_entry *other = ownership_neighbour(&plane->ownership, i);
 
         if (other == NULL)
             continue;
         filtering |= other->status.filtering;
         wants_helper |= other->status.wants_helper;
         if (other->status.waiting && plane->sync.freed_any) {
-            int fd = control_send(&plane->ledger, other->id, CONTROL_RETRY);
+            int fd = control_send(&plane->registry, other->id, CONTROL_RETRY);
 
             if (fd >= 0)
                 close(fd);
         }
     }
     if (!filtering)
-        label_guard_remove(plane->socket, &plane->ledger);
+        label_guard_remove(plane->socket, &plane->registry);
     if (!wants_helper) {
-        ledger_remove(&plane->ledger, HELPER_NAME, LEDGER_SOCKET);
-        ledger_remove(&plane->ledger, HELPER_NAME, HELPER_COUNTERS);
+        registry_remove(&plane->registry, HELPER_NAME, REGISTRY_SOCKET);
+        registry_remove(&plane->registry, HELPER_NAME, HELPER_COUNTERS);
     }
 }
 
@@ -191,7 +191,7 @@ void dataplane_end(struct dataplane *plane)
     route_sync_free(&plane->sync);
     ownership_free(&plane->ownership);
     if (plane->lock >= 0)
-        ledger_unlock(plane->lock);
+        registry_unlock(plane->lock);
     plane->lock = -1;
 }
 
@@ -199,9 +199,9 @@ void dataplane_close(struct dataplane *plane)
 {
     dataplane_end(plane);
     label_filter_remove(&plane->filter, plane->socket);
-    if (!ledger_has(&plane->ledger, plane->id, LEDGER_CLAIMS))
-        ledger_forget(&plane->ledger, plane->id);
+    if (!registry_has(&plane->registry, plane->id, REGISTRY_CLAIMS))
+        registry_forget(&plane->registry, plane->id);
     close(plane->entry);
-    ledger_close(&plane->ledger);
+    registry_close(&plane->registry);
     nl_socket_free(plane->socket);
 }

@@ -22,8 +22,8 @@ struct dataplane_goal {
 
 struct dataplane {
     struct nl_sock *socket;
-    struct ledger ledger;
-    char id[LEDGER_ID_SIZE];
+    struct registry registry;
+    char id[REGISTRY_ID_SIZE];
     int entry;
     struct link_status status;
     struct label_filter filter;
@@ -59,7 +59,7 @@ enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane
 enum pass_result dataplane_step(struct dataplane *plane, struct problem *problem);
 void dataplane_end(struct dataplane *plane);
 
-/* Stays in the ledger, as a dead link, if it may still have routes in the kernel. */
+/* Stays in the registry, as a dead link, if it may still have routes in the kernel. */
 void dataplane_close(struct dataplane *plane);
 
 #endif

@@ -16,7 +16,7 @@ enum {
     DEPTH_MAX = 32, /* a label deeper than this counts as off the list */
 };
 
-/* In the ledger, so that any link can find the guard. */
+/* In the registry, so that any link can find the guard. */
 struct guard_record {
     uint32_t program_id;
     uint32_t drops_id;
@@ -119,15 +119,15 @@ static void close_if_open(int fd)
         close(fd);
 }
 
-static bool read_guard(const struct ledger *ledger, struct guard_record *record)
+static bool read_guard(const struct registry *registry, struct guard_record *record)
 {
     bool held;
 
-    return ledger_read_held(ledger, GUARD, "", record, sizeof(*record), &held);
+    return registry_read_held(registry, GUARD, "", record, sizeof(*record), &held);
 }
 
 /* The record is written first, so that a crash leaves no guard that nobody can find. */
-static int make_guard(const struct ledger *ledger, struct guard_record *record,
+static int make_guard(const struct registry *registry, struct guard_record *record,
                       struct problem *problem)
 {
     int drops = bpf_map_new(BPF_MAP_TYPE_ARRAY, "mplscp_drops", sizeof(uint64_t), TAG_UNIT_MASK + 1,
@@ -137,23 +137,23 @@ static int make_guard(const struct ledger *ledger, struct guard_record *record,
     record->program_id = bpf_id(program);
     record->drops_id = bpf_id(drops);
     close_if_open(drops);
-    if (program < 0 || ledger_write(ledger, GUARD, "", record, sizeof(*record), problem))
+    if (program < 0 || registry_write(registry, GUARD, "", record, sizeof(*record), problem))
         return program;
     close(program);
     return -1;
 }
 
-static bool ensure_guard(struct nl_sock *socket, const struct ledger *ledger,
+static bool ensure_guard(struct nl_sock *socket, const struct registry *registry,
                          struct guard_record *record, struct problem *problem)
 {
-    int program = read_guard(ledger, record) ? bpf_program_by_id(record->program_id) : -1;
+    int program = read_guard(registry, record) ? bpf_program_by_id(record->program_id) : -1;
     bool had_qdisc, attached;
 
     if (program < 0) {
         /* Claimed before it is made, as a route is. */
         if (!ingress_has_qdisc(socket, LOOPBACK_INDEX))
             record->own_qdisc = true;
-        program = make_guard(ledger, record, problem);
+        program = make_guard(registry, record, problem);
     }
     if (program < 0)
         return false;
@@ -161,22 +161,22 @@ static bool ensure_guard(struct nl_sock *socket, const struct ledger *ledger,
     attached = ingress_attach(socket, LOOPBACK_INDEX, program, -1, &record->own_qdisc, problem);
     close(program);
     if (record->own_qdisc != had_qdisc)
-        return ledger_write(ledger, GUARD, "", record, sizeof(*record), problem) && attached;
+        return registry_write(registry, GUARD, "", record, sizeof(*record), problem) && attached;
     return attached;
 }
 
-void label_guard_remove(struct nl_sock *socket, const struct ledger *ledger)
+void label_guard_remove(struct nl_sock *socket, const struct registry *registry)
 {
     struct guard_record record;
     int program;
 
-    ledger_remove(ledger, GUARD, LEDGER_DRAFT);
-    if (!read_guard(ledger, &record))
+    registry_remove(registry, GUARD, REGISTRY_DRAFT);
+    if (!read_guard(registry, &record))
         return;
     program = bpf_program_by_id(record.program_id);
     ingress_detach(socket, LOOPBACK_INDEX, program, record.own_qdisc);
     close_if_open(program);
-    ledger_remove(ledger, GUARD, "");
+    registry_remove(registry, GUARD, "");
 }
 
 void label_bitmap_accept(struct label_bitmap *bitmap, uint32_t first, uint32_t last)
@@ -252,14 +252,14 @@ static int make_link_program(const struct label_filter *filter, const struct lab
 }
 
 bool label_filter_apply(struct label_filter *filter, struct nl_sock *socket,
-                        const struct ledger *ledger, const struct label_bitmap *accepted,
+                        const struct registry *registry, const struct label_bitmap *accepted,
                         struct problem *problem)
 {
     struct guard_record guard;
     uint64_t fingerprint;
     int program;
 
-    if (!ensure_guard(socket, ledger, &guard, problem))
+    if (!ensure_guard(socket, registry, &guard, problem))
         return false;
     fingerprint = fingerprint_of(accepted, guard.drops_id);
     if (filter->program >= 0 && filter->fingerprint == fingerprint)
@@ -286,10 +286,10 @@ void label_filter_remove(struct label_filter *filter, struct nl_sock *socket)
     filter->own_qdisc = false;
 }
 
-bool label_filter_drops(const struct ledger *ledger, int unit, uint64_t *drops)
+bool label_filter_drops(const struct registry *registry, int unit, uint64_t *drops)
 {
     struct guard_record record;
-    int map = read_guard(ledger, &record) ? bpf_map_by_id(record.drops_id) : -1;
+    int map = read_guard(registry, &record) ? bpf_map_by_id(record.drops_id) : -1;
     bool found = map >= 0 && bpf_map_get(map, (uint32_t)unit & TAG_UNIT_MASK, drops);
 
     close_if_open(map);

@@ -17,7 +17,7 @@
 
 #include "kernel-glue/bpf/bpf.h"
 #include "kernel-glue/netlink/netlink.h"
-#include "kernel-glue/registry/ledger.h"
+#include "kernel-glue/registry/registry.h"
 
 /*
  * The tag is skb->priority, which is still unused on input and survives lo:
@@ -62,14 +62,14 @@ struct label_bitmap {
 void label_bitmap_accept(struct label_bitmap *bitmap, uint32_t first, uint32_t last);
 void label_bitmap_note_local_pop(struct label_bitmap *bitmap, uint32_t label);
 
-/* Installs, updates or repairs the filter. These three need the ledger locked. */
+/* Installs, updates or repairs the filter. These three need the registry locked. */
 bool label_filter_apply(struct label_filter *filter, struct nl_sock *socket,
-                        const struct ledger *ledger, const struct label_bitmap *accepted,
+                        const struct registry *registry, const struct label_bitmap *accepted,
                         struct problem *problem);
 void label_filter_remove(struct label_filter *filter, struct nl_sock *socket);
-void label_guard_remove(struct nl_sock *socket, const struct ledger *ledger);
+void label_guard_remove(struct nl_sock *socket, const struct registry *registry);
 
 /* Only root may read the count. */
-bool label_filter_drops(const struct ledger *ledger, int unit, uint64_t *drops);
+bool label_filter_drops(const struct registry *registry, int unit, uint64_t *drops);
 
 #endif

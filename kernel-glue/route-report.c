@@ -19,20 +19,20 @@ bool route_report_write(const struct dataplane *plane, const struct route_set *s
         if (reason != NULL)
             STATUS_SET(reports[i].reason, reason);
     }
-    written = ledger_write(&plane->ledger, plane->id, LEDGER_ROUTES, reports,
-                           set->count * sizeof(*reports), problem);
+    written = registry_write(&plane->registry, plane->id, REGISTRY_ROUTES, reports,
+                             set->count * sizeof(*reports), problem);
     free(reports);
     return written;
 }
 
-bool route_report_read(const struct ledger *ledger, const struct ledger_entry *entry,
+bool route_report_read(const struct registry *registry, const struct registry_entry *entry,
                        struct vector *reports, struct problem *problem)
 {
     if (entry->status.report_size != sizeof(struct route_report))
         return complain(problem, "pppd %d runs another release of mplscp; restart it",
                         entry->status.pid);
-    return ledger_read(ledger, entry->id, LEDGER_ROUTES, sizeof(struct route_report), reports,
-                       problem);
+    return registry_read(registry, entry->id, REGISTRY_ROUTES, sizeof(struct route_report), reports,
+                         problem);
 }
 
 bool accept_report_write(const struct dataplane *plane, const struct accept_list *list,
@@ -41,17 +41,18 @@ bool accept_report_write(const struct dataplane *plane, const struct accept_list
     char text[ACCEPT_TEXT_SIZE];
 
     if (!list->restricted) {
-        ledger_remove(&plane->ledger, plane->id, LEDGER_ACCEPT);
+        registry_remove(&plane->registry, plane->id, REGISTRY_ACCEPT);
         return true;
     }
     accept_list_format(list, text);
-    return ledger_write(&plane->ledger, plane->id, LEDGER_ACCEPT, text, strlen(text) + 1, problem);
+    return registry_write(&plane->registry, plane->id, REGISTRY_ACCEPT, text, strlen(text) + 1,
+                          problem);
 }
 
-bool accept_report_read(const struct ledger *ledger, const struct ledger_entry *entry,
+bool accept_report_read(const struct registry *registry, const struct registry_entry *entry,
                         struct vector *text, struct problem *problem)
 {
-    if (!ledger_read(ledger, entry->id, LEDGER_ACCEPT, 1, text, problem))
+    if (!registry_read(registry, entry->id, REGISTRY_ACCEPT, 1, text, problem))
         return false;
     if (text->count > 0)
         ((char *)text->items)[text->count - 1] = '\0';

@@ -1,4 +1,4 @@
-/* A link's routes and accept list in the ledger, for mplscpctl. */
+/* A link's routes and accept list in the registry, for mplscpctl. */
 #ifndef KERNEL_GLUE_ROUTE_REPORT_H
 #define KERNEL_GLUE_ROUTE_REPORT_H
 
@@ -9,14 +9,14 @@ bool route_report_write(const struct dataplane *plane, const struct route_set *s
                         const struct route_sync *sync, struct problem *problem);
 
 /* Fills `reports` with struct route_report. */
-bool route_report_read(const struct ledger *ledger, const struct ledger_entry *entry,
+bool route_report_read(const struct registry *registry, const struct registry_entry *entry,
                        struct vector *reports, struct problem *problem);
 
 bool accept_report_write(const struct dataplane *plane, const struct accept_list *list,
                          struct problem *problem);
 
 /* Fills `text` with a string, or leaves it empty for "any". */
-bool accept_report_read(const struct ledger *ledger, const struct ledger_entry *entry,
+bool accept_report_read(const struct registry *registry, const struct registry_entry *entry,
                         struct vector *text, struct problem *problem);
 
 #endif

@@ -92,10 +92,10 @@ extern fsm ipv6cp_fsm[] __attribute__((weak));
 #define pppd_unwatch(fd) remove_fd(fd)
 #define pppd_is_watching() true
 #else
-#include "plugin/doorbell.h"
-#define pppd_watch doorbell_add
-#define pppd_unwatch doorbell_remove
-#define pppd_is_watching doorbell_is_served
+#include "plugin/fd-signal.h"
+#define pppd_watch fd_signal_add
+#define pppd_unwatch fd_signal_remove
+#define pppd_is_watching fd_signal_is_served
 #endif
 
 #endif

@@ -85,7 +85,7 @@ static void serve(int fd, void *unused)
 
 bool control_open(const struct dataplane *plane, struct problem *problem)
 {
-    control = ledger_bind(&plane->ledger, plane->id, LEDGER_SOCKET, SOCK_DGRAM);
+    control = registry_bind(&plane->registry, plane->id, REGISTRY_SOCKET, SOCK_DGRAM);
     if (control < 0)
         return complain(problem, "cannot make a control socket: %s", strerror(errno));
     pppd_watch(control, serve);

@@ -57,7 +57,7 @@ static bool spawn(int listener, int counters)
 
 static bool reach_helper(void)
 {
-    struct sockaddr_un address = ledger_address(&plane->ledger, HELPER_NAME, LEDGER_SOCKET);
+    struct sockaddr_un address = registry_address(&plane->registry, HELPER_NAME, REGISTRY_SOCKET);
 
     return connect(connection, (struct sockaddr *)&address, sizeof(address)) == 0;
 }
@@ -71,11 +71,11 @@ static bool start_helper(void)
 
     if (faccessat(AT_FDCWD, HELPER_PATH, X_OK, AT_EACCESS) != 0)
         return false;
-    ledger_remove(&plane->ledger, HELPER_NAME, HELPER_COUNTERS);
-    listener = ledger_bind(&plane->ledger, HELPER_NAME, LEDGER_SOCKET, SOCK_SEQPACKET);
+    registry_remove(&plane->registry, HELPER_NAME, HELPER_COUNTERS);
+    listener = registry_bind(&plane->registry, HELPER_NAME, REGISTRY_SOCKET, SOCK_SEQPACKET);
     if (listener < 0)
         return false;
-    counters = ledger_hold(&plane->ledger, HELPER_NAME, HELPER_COUNTERS, &zeros, sizeof(zeros));
+    counters = registry_hold(&plane->registry, HELPER_NAME, HELPER_COUNTERS, &zeros, sizeof(zeros));
     started = counters >= 0 && listen(listener, SOMAXCONN) == 0 && reach_helper() &&
               spawn(listener, counters);
     reason = errno;
@@ -128,7 +128,7 @@ static void send_notice(void)
 
 static void join(void *unused)
 {
-    int lock = ledger_lock(&plane->ledger);
+    int lock = registry_lock(&plane->registry);
     bool joined;
 
     (void)unused;
@@ -142,7 +142,7 @@ static void join(void *unused)
     joined = connection >= 0 && (reach_helper() || (errno != EAGAIN && start_helper()));
     if (!joined && restart_delay == 0)
         warn("MPLSCP: cannot start %s: %s", HELPER_PATH, strerror(errno));
-    ledger_unlock(lock);
+    registry_unlock(lock);
     if (!joined) {
         try_again();
         return;

@@ -17,7 +17,7 @@ bool mpls_load_modules(struct problem *problem);
 
 long mpls_label_table_size(void);
 
-/* Never shrinks it, which would delete routes. Call with the ledger locked. */
+/* Never shrinks it, which would delete routes. Call with the registry locked. */
 bool mpls_label_table_grow(uint32_t highest_label, struct problem *problem);
 
 bool mpls_input_is_on(const char *interface);

@@ -3,9 +3,9 @@
 #include <errno.h>
 #include <unistd.h>
 
-int control_send(const struct ledger *ledger, const char *id, char request)
+int control_send(const struct registry *registry, const char *id, char request)
 {
-    struct sockaddr_un link = ledger_address(ledger, id, LEDGER_SOCKET);
+    struct sockaddr_un link = registry_address(registry, id, REGISTRY_SOCKET);
     struct sockaddr any_name = {.sa_family = AF_UNIX};
     int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     int error;

@@ -2,7 +2,7 @@
 #ifndef KERNEL_GLUE_REGISTRY_CONTROL_H
 #define KERNEL_GLUE_REGISTRY_CONTROL_H
 
-#include "kernel-glue/registry/ledger.h"
+#include "kernel-glue/registry/registry.h"
 
 enum {
     CONTROL_RETRY = 't',  /* another link has given up some routes; no answer */
@@ -14,6 +14,6 @@ enum {
 };
 
 /* Returns a non-blocking socket on which the answer will come, or -1 and errno. */
-int control_send(const struct ledger *ledger, const char *id, char request);
+int control_send(const struct registry *registry, const char *id, char request);
 
 #endif

@@ -2,7 +2,7 @@
  * What the plugin, mplscp-slowpath and mplscpctl agree on.
  *
  * The link that finds no helper makes its socket and its counters in the
- * ledger, under the lock, and hands both to the program. Each link then stays
+ * registry, under the lock, and hands both to the program. Each link then stays
  * connected, and sends a helper_notice whenever MPLSCP opens or closes. The
  * helper leaves with its last connection; a link that loses its connection
  * starts over.

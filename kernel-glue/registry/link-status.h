@@ -1,5 +1,5 @@
 /*
- * What a link tells the ledger. pppd outlives upgrades, so fields are only
+ * What a link tells the registry. pppd outlives upgrades, so fields are only
  * ever added at the end of link_status, where an older file reads as zeros.
  */
 #ifndef KERNEL_GLUE_REGISTRY_LINK_STATUS_H

@@ -7,8 +7,8 @@ static bool read_claims(struct ownership *ownership, const char *id, struct dige
 {
     struct vector claims;
 
-    if (!ledger_read(ownership->ledger, id, LEDGER_CLAIMS, sizeof(uint64_t), &claims,
-                     &ownership->problem))
+    if (!registry_read(ownership->registry, id, REGISTRY_CLAIMS, sizeof(uint64_t), &claims,
+                       &ownership->problem))
         return false;
     for (size_t i = 0; i < claims.count; i++)
         digest_set_add(set, ((const uint64_t *)claims.items)[i]);
@@ -16,27 +16,28 @@ static bool read_claims(struct ownership *ownership, const char *id, struct dige
     return !set->failed || complain(&ownership->problem, "out of memory");
 }
 
-const struct ledger_entry *ownership_neighbour(const struct ownership *ownership, size_t index)
+const struct registry_entry *ownership_neighbour(const struct ownership *ownership, size_t index)
 {
-    const struct ledger_entry *entry =
-        (const struct ledger_entry *)ownership->entries.items + index;
+    const struct registry_entry *entry =
+        (const struct registry_entry *)ownership->entries.items + index;
 
     return entry->alive && strcmp(entry->id, ownership->own_id) != 0 ? entry : NULL;
 }
 
 static void gather(struct ownership *ownership, bool neighbours, struct digest_set *set)
 {
-    const struct ledger_entry *entries = ownership->entries.items;
+    const struct registry_entry *entries = ownership->entries.items;
 
     for (size_t i = 0; i < ownership->entries.count && !ownership->failed; i++)
         if ((ownership_neighbour(ownership, i) != NULL) == neighbours)
             ownership->failed = !read_claims(ownership, entries[i].id, set);
 }
 
-bool ownership_survey(struct ownership *ownership, const struct ledger *ledger, const char *own_id)
+bool ownership_survey(struct ownership *ownership, const struct registry *registry,
+                      const char *own_id)
 {
-    *ownership = (struct ownership){.ledger = ledger, .own_id = own_id};
-    ownership->failed = !ledger_list(ledger, &ownership->entries, &ownership->problem);
+    *ownership = (struct ownership){.registry = registry, .own_id = own_id};
+    ownership->failed = !registry_list(registry, &ownership->entries, &ownership->problem);
     gather(ownership, false, &ownership->released);
     return !ownership->failed;
 }
@@ -66,12 +67,12 @@ bool ownership_may_delete(struct ownership *ownership, const struct fib_route *f
     return !ownership->failed && !digest_set_has(&ownership->kept, digest);
 }
 
-static const struct ledger_entry *find_holder(struct ownership *ownership, uint64_t digest)
+static const struct registry_entry *find_holder(struct ownership *ownership, uint64_t digest)
 {
     if (ownership->holders == NULL)
         ownership->holders = calloc(ownership->entries.count, sizeof(*ownership->holders));
     for (size_t i = 0; ownership->holders != NULL && i < ownership->entries.count; i++) {
-        const struct ledger_entry *entry = ownership_neighbour(ownership, i);
+        const struct registry_entry *entry = ownership_neighbour(ownership, i);
 
         if (entry == NULL)
             continue;
@@ -98,7 +99,7 @@ static const char *protocol_name(uint8_t protocol, char number[IF_NAMESIZE])
 void ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
                            struct problem *reason)
 {
-    const struct ledger_entry *holder = NULL;
+    const struct registry_entry *holder = NULL;
     struct route shown = found->route;
     char text[ROUTE_TEXT_SIZE];
     char name[IF_NAMESIZE];
@@ -120,9 +121,9 @@ void ownership_name_holder(struct ownership *ownership, const struct fib_route *
 
 void ownership_forget_dead(const struct ownership *ownership)
 {
-    const struct ledger_entry *entries = ownership->entries.items;
+    const struct registry_entry *entries = ownership->entries.items;
 
     for (size_t i = 0; i < ownership->entries.count; i++)
         if (!entries[i].alive)
-            ledger_forget(ownership->ledger, entries[i].id);
+            registry_forget(ownership->registry, entries[i].id);
 }

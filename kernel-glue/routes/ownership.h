@@ -11,14 +11,14 @@
 #define KERNEL_GLUE_ROUTES_OWNERSHIP_H
 
 #include "kernel-glue/netlink/fib.h"
-#include "kernel-glue/registry/ledger.h"
+#include "kernel-glue/registry/registry.h"
 #include "kernel-glue/routes/digest-set.h"
 
-/* True for as long as the ledger stays locked. */
+/* True for as long as the registry stays locked. */
 struct ownership {
-    const struct ledger *ledger;
+    const struct registry *registry;
     const char *own_id;
-    struct vector entries;      /* struct ledger_entry */
+    struct vector entries;      /* struct registry_entry */
     struct digest_set released; /* claimed by this link or by dead ones */
     struct digest_set kept;     /* claimed by other live links; read when first needed */
     struct digest_set *holders; /* the same, by entry, for naming one */
@@ -28,14 +28,15 @@ struct ownership {
 };
 
 /* own_id is "" for an onlooker. */
-bool ownership_survey(struct ownership *ownership, const struct ledger *ledger, const char *own_id);
+bool ownership_survey(struct ownership *ownership, const struct registry *registry,
+                      const char *own_id);
 void ownership_free(struct ownership *ownership);
 
 /* Answers false, and sets `failed`, if it cannot be sure. */
 bool ownership_may_delete(struct ownership *ownership, const struct fib_route *found);
 
 /* Another link that is alive, or NULL if entry `index` is not one. */
-const struct ledger_entry *ownership_neighbour(const struct ownership *ownership, size_t index);
+const struct registry_entry *ownership_neighbour(const struct ownership *ownership, size_t index);
 
 /* Says whose route it is that stands in the way. */
 void ownership_name_holder(struct ownership *ownership, const struct fib_route *found,

@@ -83,10 +83,10 @@ static bool write_claims(const struct route_sync *sync, struct problem *problem)
 
         vector_add(&claims, &digest, sizeof(digest));
     }
-    written = claims.failed
-                  ? complain(problem, "out of memory")
-                  : ledger_write(sync->ownership->ledger, sync->ownership->own_id, LEDGER_CLAIMS,
-                                 claims.items, claims.count * sizeof(uint64_t), problem);
+    written = claims.failed ? complain(problem, "out of memory")
+                            : registry_write(sync->ownership->registry, sync->ownership->own_id,
+                                             REGISTRY_CLAIMS, claims.items,
+                                             claims.count * sizeof(uint64_t), problem);
     vector_free(&claims);
     return written;
 }
@@ -208,7 +208,7 @@ bool route_sync_finish(struct route_sync *sync, struct problem *problem)
     if (!explain_blocked(sync, problem))
         return false;
     if (sync->goal.count == 0)
-        ledger_remove(sync->ownership->ledger, sync->ownership->own_id, LEDGER_CLAIMS);
+        registry_remove(sync->ownership->registry, sync->ownership->own_id, REGISTRY_CLAIMS);
     else if (sync->doomed.count > 0 && !write_claims(sync, problem))
         return false;
     ownership_forget_dead(sync->ownership);

@@ -3,7 +3,7 @@
  * can serve the link in between. The kernel is asked what is there; nothing is
  * assumed from an earlier pass. Installing, reloading, repairing, removing and
  * clearing up after a dead pppd are all this one pass, and it is safe to
- * abandon at any step. The ledger must be locked throughout.
+ * abandon at any step. The registry must be locked throughout.
  */
 #ifndef KERNEL_GLUE_ROUTES_ROUTE_SYNC_H
 #define KERNEL_GLUE_ROUTES_ROUTE_SYNC_H
@@ -50,7 +50,7 @@ bool route_sync_begin(struct route_sync *sync, struct nl_sock *socket, struct ow
 bool route_sync_has_work(const struct route_sync *sync);
 bool route_sync_step(struct route_sync *sync, struct problem *problem);
 
-/* Settles the ledger. The states stay readable until route_sync_free(). */
+/* Settles the registry. The states stay readable until route_sync_free(). */
 bool route_sync_finish(struct route_sync *sync, struct problem *problem);
 const char *route_sync_reason(const struct route_sync *sync, size_t index);
 void route_sync_free(struct route_sync *sync);

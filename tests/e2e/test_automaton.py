@@ -121,8 +121,8 @@ def test_state_table(net, a, state):
 def test_closing_and_closed(net, a):
     """We close MPLSCP ourselves only when the kernel cannot be set up."""
     walker = Walker(net, a)
-    (a.ledger.parent / "lock").unlink(missing_ok=True)
-    (a.ledger.parent / "lock").mkdir()
+    (a.registry.parent / "lock").unlink(missing_ok=True)
+    (a.registry.parent / "lock").mkdir()
     walker.reach("RCR+")
     assert (walker.event("RCA"), walker.state()) == ([STR], "closing")
     for event, actions in (("RCR+", []), ("RCR-", []), ("RTR", [STA]), ("RUC", [SCJ])):
@@ -130,7 +130,7 @@ def test_closing_and_closed(net, a):
     assert (walker.event("RTA"), walker.state()) == ([], "closed")
     for event, actions in (("RCR+", [STA]), ("RTR", [STA]), ("RUC", [SCJ]), ("RXJ-", [])):
         assert (walker.event(event), walker.state()) == (actions, "closed"), event
-    assert "cannot lock the ledger" in a.link()["reason"]
+    assert "cannot lock the registry" in a.link()["reason"]
     assert walker.pppd.count("MPLSCP up") == 0
 
 

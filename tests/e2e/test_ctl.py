@@ -61,7 +61,7 @@ def test_show_prints_the_longest_accept_list_whole(net, a):
 def test_routes_that_cannot_be_read_fail_show_and_doctor(net, a):
     net.opened(a, "nompls-slowpath", *routes("100 dev lo"))
     assert "nothing is broken" in a.run("mplscpctl", "doctor", **USER)
-    report, = a.ledger.glob("*.routes")
+    report, = a.registry.glob("*.routes")
     report.chmod(0o600)
     shown, examined = (a.attempt("mplscpctl", word, **USER) for word in ("show", "doctor"))
     assert shown.returncode == 1 and "state: opened" in shown.stdout

@@ -85,11 +85,11 @@ def test_helper_has_no_privileges(a, link):
 def test_a_local_user_can_neither_steer_it_nor_pose_as_it(a, link):
     def python(code):
         return a.attempt("python3", "-c", f"import os, socket\n{code}", **USER).stderr
-    meeting_place = f"socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET).%s('{a.ledger}/%s')"
+    meeting_place = f"socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET).%s('{a.registry}/%s')"
     helper = a.wait_for_helper()
     for code in (meeting_place % ("connect", "slowpath.sock"), meeting_place % ("bind", "other"),
-                 f"os.unlink('{a.ledger}/slowpath.sock')", f"os.kill({helper}, 19)",
-                 f"open('{a.ledger}/slowpath.counters', 'r+')", f"open('/proc/{helper}/mem')"):
+                 f"os.unlink('{a.registry}/slowpath.sock')", f"os.kill({helper}, 19)",
+                 f"open('{a.registry}/slowpath.counters', 'r+')", f"open('/proc/{helper}/mem')"):
         assert "PermissionError" in python(code), code
     by_hand = a.attempt(os.environ["MPLSCP_HELPER"], **USER)
     assert by_hand.returncode == 2 and "not by hand" in by_hand.stderr

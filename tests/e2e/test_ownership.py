@@ -138,7 +138,7 @@ def test_kill_at_any_moment_never_blocks_the_next_link(net, a, call, nth):
 def test_a_user_cannot_hold_the_lock_or_revive_a_dead_link(net, a):
     victim, _ = net.opened(a, *routes("100 dev lo"))
     victim.kill()
-    status, = a.ledger.glob("*.link")
+    status, = a.registry.glob("*.link")
     squatter = a.start("python3", "-c", "import fcntl, sys, signal\n"
                        "f = open(sys.argv[1]); fcntl.flock(f, fcntl.LOCK_EX)\n"
                        "fcntl.lockf(f, fcntl.LOCK_SH); print(flush=True); signal.pause()", status,

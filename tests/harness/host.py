@@ -39,7 +39,7 @@ class Host:
         self.__exit__()
         self.path = f"/proc/{os.getpid()}/fd/{self.fd}"
         self.inode = os.fstat(self.fd).st_ino
-        self.ledger = Path(f"/run/mplscp/net-{self.inode}")
+        self.registry = Path(f"/run/mplscp/net-{self.inode}")
         # A new namespace inherits these from the machine.
         for scope in ("all", "default", "lo"):
             self.set(f"ipv4/conf/{scope}/rp_filter", 0)
@@ -155,7 +155,7 @@ class Host:
         """The counters start with the helper's pid and the links that its filter covers."""
         def covered():
             try:
-                start = (self.ledger / "slowpath.counters").read_bytes()[:8]
+                start = (self.registry / "slowpath.counters").read_bytes()[:8]
             except FileNotFoundError:
                 return None
             pid, links = memoryview(start).cast("i")
@@ -166,7 +166,7 @@ class Host:
         """Nothing of the plugin's is left."""
         self.expect_routes()
         until(lambda: not self.helpers(), "the helper to leave")
-        until(lambda: not self.ledger.exists(), "the ledger to go")
+        until(lambda: not self.registry.exists(), "the registry to go")
         assert "clsact" not in self.run("tc", "qdisc", "show")
 
     def kill_all(self):

@@ -53,7 +53,7 @@ def footprint(host, pppd):
             return None
         taken = {"descriptors": descriptors(pppd.pid), "KiB": anonymous_kib(pppd.pid),
                  "helper": helper, "helper descriptors": descriptors(helper),
-                 "helper KiB": anonymous_kib(helper), "files": len(list(host.ledger.iterdir()))}
+                 "helper KiB": anonymous_kib(helper), "files": len(list(host.registry.iterdir()))}
         return taken if before == [sleep_number(pid) for pid in (pppd.pid, helper)] else None
     until(lambda: host.link()["uptime"] is not None, "the kernel to be set up")
     return until(at_rest, "pppd and the helper to come to rest")

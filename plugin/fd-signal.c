@@ -1,4 +1,4 @@
-#include "plugin/doorbell.h"
+#include "plugin/fd-signal.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -8,10 +8,10 @@
 
 #include "mplscp/text.h"
 
-static struct bell {
+static struct watched_fd {
     int fd;
     void (*ready)(int fd, void *context);
-} bells[3]; /* the interface watch, the control socket and the helper */
+} watched[3]; /* the interface watch, the control socket and the helper */
 
 static void (*pppd_handler)(int signal);
 static void (*pppd_ccp_open)(int unit);
@@ -23,7 +23,7 @@ static bool pppd_heeds_signal(void)
     return phase == PHASE_NETWORK || phase == PHASE_RUNNING;
 }
 
-bool doorbell_is_served(void)
+bool fd_signal_is_served(void)
 {
     return pppd_heeds_signal() || phase == PHASE_MASTER;
 }
@@ -31,9 +31,9 @@ bool doorbell_is_served(void)
 static void answer(void *unused)
 {
     (void)unused;
-    for (size_t i = 0; i < COUNT_OF(bells); i++)
-        if (bells[i].ready != NULL)
-            bells[i].ready(bells[i].fd, NULL);
+    for (size_t i = 0; i < COUNT_OF(watched); i++)
+        if (watched[i].ready != NULL)
+            watched[i].ready(watched[i].fd, NULL);
     /* A bundle's master whose own link is down still carries MPLS, but ignores the signal. */
     ppp_untimeout(answer, NULL);
     if (phase == PHASE_MASTER)
@@ -76,12 +76,12 @@ static void arm(int fd, pid_t owner)
 static void arm_all(void *unused, int owner)
 {
     (void)unused;
-    for (size_t i = 0; i < COUNT_OF(bells); i++)
-        if (bells[i].ready != NULL)
-            arm(bells[i].fd, owner);
+    for (size_t i = 0; i < COUNT_OF(watched); i++)
+        if (watched[i].ready != NULL)
+            arm(watched[i].fd, owner);
     /* For what arrived unannounced. */
     ppp_untimeout(answer, NULL);
-    if (doorbell_is_served())
+    if (fd_signal_is_served())
         ppp_timeout(answer, NULL, 0, 0);
 }
 
@@ -108,22 +108,22 @@ static void install(void)
     ppp_add_notify(NF_PID_CHANGE, arm_all, NULL);
 }
 
-void doorbell_add(int fd, void (*ready)(int fd, void *context))
+void fd_signal_add(int fd, void (*ready)(int fd, void *context))
 {
     size_t i = 0;
 
     if (pppd_ccp_open == NULL)
         install();
-    while (bells[i].ready != NULL)
-        if (++i == COUNT_OF(bells))
+    while (watched[i].ready != NULL)
+        if (++i == COUNT_OF(watched))
             fatal("MPLSCP: too many descriptors to watch");
-    bells[i] = (struct bell){fd, ready};
+    watched[i] = (struct watched_fd){fd, ready};
     follow_phase(NULL, (int)phase);
 }
 
-void doorbell_remove(int fd)
+void fd_signal_remove(int fd)
 {
-    for (size_t i = 0; i < COUNT_OF(bells); i++)
-        if (bells[i].fd == fd)
-            bells[i].ready = NULL;
+    for (size_t i = 0; i < COUNT_OF(watched); i++)
+        if (watched[i].fd == fd)
+            watched[i].ready = NULL;
 }

@@ -6,16 +6,16 @@
  * and a wrapper around CCP's open runs the callbacks. It reopens CCP only for a
  * signal that a process sent. Polling instead would wake every idle link.
  */
-#ifndef PLUGIN_DOORBELL_H
-#define PLUGIN_DOORBELL_H
+#ifndef PLUGIN_FD_SIGNAL_H
+#define PLUGIN_FD_SIGNAL_H
 
 #include <stdbool.h>
 
 /* The callback must read all that waits, and must bear being called for nothing. */
-void doorbell_add(int fd, void (*ready)(int fd, void *context));
-void doorbell_remove(int fd);
+void fd_signal_add(int fd, void (*ready)(int fd, void *context));
+void fd_signal_remove(int fd);
 
 /* In other phases the callbacks wait for the next Network-Layer phase. */
-bool doorbell_is_served(void);
+bool fd_signal_is_served(void);
 
 #endif

@@ -1,0 +1,301 @@
+#include "kernel-glue/registry/registry.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define ROOT "/run/mplscp"
+
+enum {
+    ENROL_ATTEMPTS = 10,
+};
+
+struct name {
+    char text[64];
+};
+
+static struct name name_of(const char *id, const char *suffix)
+{
+    struct name name;
+
+    snprintf(name.text, sizeof(name.text), "%s%s", id, suffix);
+    return name;
+}
+
+static struct name directory_of(const struct registry *registry)
+{
+    struct name name;
+
+    snprintf(name.text, sizeof(name.text), ROOT "/net-%ju", (uintmax_t)registry->namespace);
+    return name;
+}
+
+static bool fail(const struct registry *registry, const char *action, struct problem *problem)
+{
+    int error = errno;
+
+    return complain(problem, "cannot %s %s: %s", action, directory_of(registry).text,
+                    strerror(error));
+}
+
+static int close_keeping_errno(int fd)
+{
+    int error = errno;
+
+    close(fd);
+    errno = error;
+    return -1;
+}
+
+bool registry_open(struct registry *registry, struct problem *problem)
+{
+    struct stat status;
+
+    registry->directory = -1;
+    if (stat("/proc/self/ns/net", &status) != 0)
+        return complain(problem, "cannot read /proc/self/ns/net: %s", strerror(errno));
+    registry->namespace = status.st_ino;
+    registry->directory = open(directory_of(registry).text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return registry->directory >= 0 || errno == ENOENT || fail(registry, "open", problem);
+}
+
+void registry_close(struct registry *registry)
+{
+    if (registry->directory < 0)
+        return;
+    close(registry->directory);
+    registry->directory = -1;
+    rmdir(directory_of(registry).text);
+}
+
+/* The mode is set apart because the umask is the caller's of a setuid pppd. */
+static bool make_directory(const char *path)
+{
+    return mkdir(path, 0755) == 0 ? chmod(path, 0755) == 0 : errno == EEXIST;
+}
+
+static bool write_all(int fd, const void *data, size_t size)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t count = write(fd, (const char *)data + done, size - done);
+
+        if (count < 0)
+            return false;
+        done += (size_t)count;
+    }
+    return fchmod(fd, 0644) == 0;
+}
+
+int registry_hold(const struct registry *registry, const char *id, const char *suffix,
+                  const void *data, size_t size)
+{
+    struct flock whole = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+    int fd = openat(registry->directory, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    struct name self;
+
+    if (fd < 0)
+        return -1;
+    snprintf(self.text, sizeof(self.text), "/proc/self/fd/%d", fd);
+    if (fcntl(fd, F_OFD_SETLK, &whole) != 0 || !write_all(fd, data, size) ||
+        linkat(AT_FDCWD, self.text, registry->directory, name_of(id, suffix).text,
+               AT_SYMLINK_FOLLOW) != 0)
+        return close_keeping_errno(fd);
+    return fd;
+}
+
+int registry_enrol(struct registry *registry, const struct link_status *status,
+                   char id[REGISTRY_ID_SIZE], struct problem *problem)
+{
+    uint64_t random;
+
+    if (getrandom(&random, sizeof(random), GRND_INSECURE) != sizeof(random)) {
+        complain(problem, "cannot get a random number: %s", strerror(errno));
+        return -1;
+    }
+    snprintf(id, REGISTRY_ID_SIZE, "%016" PRIx64, random);
+    /* The last link to leave may remove the directory between any two steps. */
+    for (int attempt = 0; attempt < ENROL_ATTEMPTS && registry_open(registry, problem); attempt++) {
+        int entry = -1;
+
+        if (registry->directory >= 0)
+            entry = registry_hold(registry, id, REGISTRY_STATUS, status, sizeof(*status));
+        else if (make_directory(ROOT) && make_directory(directory_of(registry).text))
+            errno = EAGAIN;
+        if (entry >= 0)
+            return entry;
+        fail(registry, "write to", problem);
+        if (registry->directory >= 0)
+            close(registry->directory);
+        registry->directory = -1;
+    }
+    return -1;
+}
+
+void registry_publish(int entry, const struct link_status *status)
+{
+    /* It overwrites bytes that are already there, which cannot run out of room. */
+    TEMP_FAILURE_RETRY(pwrite(entry, status, sizeof(*status), 0));
+}
+
+bool registry_has(const struct registry *registry, const char *id, const char *suffix)
+{
+    return faccessat(registry->directory, name_of(id, suffix).text, F_OK, AT_EACCESS) == 0;
+}
+
+void registry_remove(const struct registry *registry, const char *id, const char *suffix)
+{
+    unlinkat(registry->directory, name_of(id, suffix).text, 0);
+}
+
+void registry_forget(const struct registry *registry, const char *id)
+{
+    /* The status goes last: it is how the rest is found if this is cut short. */
+    static const char *const suffixes[] = {REGISTRY_DRAFT,  REGISTRY_ROUTES, REGISTRY_ACCEPT,
+                                           REGISTRY_CLAIMS, REGISTRY_SOCKET, REGISTRY_STATUS};
+
+    for (size_t i = 0; i < COUNT_OF(suffixes); i++)
+        registry_remove(registry, id, suffixes[i]);
+}
+
+bool registry_read_held(const struct registry *registry, const char *id, const char *suffix,
+                        void *data, size_t size, bool *alive)
+{
+    /* Only a write lock stands in a read lock's way, and only root can take one. */
+    struct flock probe = {.l_type = F_RDLCK, .l_whence = SEEK_SET};
+    int fd = openat(registry->directory, name_of(id, suffix).text, O_RDONLY | O_CLOEXEC);
+    bool got;
+
+    memset(data, 0, size);
+    *alive = false;
+    if (fd < 0)
+        return false;
+    got = fcntl(fd, F_OFD_GETLK, &probe) == 0 && read(fd, data, size) >= 0;
+    *alive = got && probe.l_type != F_UNLCK;
+    close_keeping_errno(fd);
+    return got;
+}
+
+static bool list_entry(const struct registry *registry, const char *file, struct vector *entries)
+{
+    struct registry_entry entry = {0};
+
+    if (strlen(file) < REGISTRY_ID_SIZE ||
+        strcmp(file + REGISTRY_ID_SIZE - 1, REGISTRY_STATUS) != 0)
+        return true;
+    memcpy(entry.id, file, REGISTRY_ID_SIZE - 1);
+    if (!registry_read_held(registry, entry.id, REGISTRY_STATUS, &entry.status,
+                            sizeof(entry.status), &entry.alive))
+        return errno == ENOENT; /* it has just left */
+    vector_add(entries, &entry, sizeof(entry));
+    return !entries->failed;
+}
+
+bool registry_list(const struct registry *registry, struct vector *entries, struct problem *problem)
+{
+    bool listed = true;
+    DIR *directory;
+    int fd;
+
+    if (registry->directory < 0)
+        return true;
+    fd = openat(registry->directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    directory = fd >= 0 ? fdopendir(fd) : NULL;
+    if (directory == NULL) {
+        if (fd >= 0)
+            close_keeping_errno(fd);
+        return fail(registry, "list", problem);
+    }
+    for (const struct dirent *file; listed && (file = readdir(directory)) != NULL;)
+        listed = list_entry(registry, file->d_name, entries) || fail(registry, "read", problem);
+    closedir(directory);
+    return listed;
+}
+
+int registry_lock(const struct registry *registry)
+{
+    struct flock byte = {
+        .l_type = F_WRLCK,
+        .l_whence = SEEK_SET,
+        .l_start = (off_t)registry->namespace,
+        .l_len = 1,
+    };
+    int fd = open(ROOT "/lock", O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+
+    if (fd >= 0 && fcntl(fd, F_OFD_SETLK, &byte) != 0)
+        return close_keeping_errno(fd);
+    return fd;
+}
+
+void registry_unlock(int lock)
+{
+    /* A child that has not yet reached exec would keep a lock that was only closed. */
+    struct flock all = {.l_type = F_UNLCK, .l_whence = SEEK_SET};
+
+    fcntl(lock, F_OFD_SETLK, &all);
+    close(lock);
+}
+
+bool registry_write(const struct registry *registry, const char *id, const char *suffix,
+                    const void *data, size_t size, struct problem *problem)
+{
+    struct name draft = name_of(id, REGISTRY_DRAFT);
+    int fd =
+        openat(registry->directory, draft.text, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    bool written = fd >= 0 && write_all(fd, data, size) &&
+                   renameat(registry->directory, draft.text, registry->directory,
+                            name_of(id, suffix).text) == 0;
+
+    if (!written)
+        fail(registry, "write to", problem);
+    if (fd >= 0)
+        close(fd);
+    return written;
+}
+
+bool registry_read(const struct registry *registry, const char *id, const char *suffix,
+                   size_t item_size, struct vector *items, struct problem *problem)
+{
+    int fd = openat(registry->directory, name_of(id, suffix).text, O_RDONLY | O_CLOEXEC);
+    struct stat status;
+
+    *items = (struct vector){0};
+    if (fd < 0)
+        return errno == ENOENT || registry->directory < 0 || fail(registry, "read", problem);
+    if (fstat(fd, &status) == 0 && (items->items = malloc((size_t)status.st_size + 1)) != NULL &&
+        read(fd, items->items, (size_t)status.st_size) == status.st_size) {
+        items->count = items->capacity = (size_t)status.st_size / item_size;
+        close(fd);
+        return true;
+    }
+    close_keeping_errno(fd);
+    vector_free(items);
+    return fail(registry, "read", problem);
+}
+
+struct sockaddr_un registry_address(const struct registry *registry, const char *id,
+                                    const char *suffix)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+
+    text_append(address.sun_path, sizeof(address.sun_path), "%s/%s%s", directory_of(registry).text,
+                id, suffix);
+    return address;
+}
+
+int registry_bind(const struct registry *registry, const char *id, const char *suffix, int type)
+{
+    struct sockaddr_un address = registry_address(registry, id, suffix);
+    int fd = socket(AF_UNIX, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+    registry_remove(registry, id, suffix);
+    /* On Linux, the file that bind() makes takes its mode from the socket. */
+    if (fd >= 0 &&
+        (fchmod(fd, 0600) != 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)) != 0))
+        return close_keeping_errno(fd);
+    return fd;
+}

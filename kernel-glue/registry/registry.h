@@ -1,0 +1,90 @@
+/*
+ * The registry: what the links of one network namespace know of each other.
+ *
+ * It is the directory /run/mplscp/net-INODE. Each link has a random id, and
+ *
+ *   ID.link    a struct link_status, write-locked for as long as its pppd lives
+ *   ID.claims  the digests of the routes that the link may have in the kernel
+ *   ID.routes  a struct route_report for each route, for mplscpctl
+ *   ID.accept  its mpls-accept list as text, unless that is "any"; for mplscpctl
+ *   ID.sock    its control socket
+ *
+ * The kernel drops a lock however its holder dies, so a process id is never
+ * trusted for liveness. Everyone may read the files, but only root can take a
+ * write lock. Whoever changes routes, or anything else that links share, holds
+ * the namespace's lock: one byte of /run/mplscp/lock.
+ */
+#ifndef KERNEL_GLUE_REGISTRY_REGISTRY_H
+#define KERNEL_GLUE_REGISTRY_REGISTRY_H
+
+#include <sys/un.h>
+
+#include "kernel-glue/registry/link-status.h"
+#include "mplscp/vector.h"
+
+#define REGISTRY_STATUS ".link"
+#define REGISTRY_CLAIMS ".claims"
+#define REGISTRY_ROUTES ".routes"
+#define REGISTRY_ACCEPT ".accept"
+#define REGISTRY_SOCKET ".sock"
+#define REGISTRY_DRAFT ".new" /* a file being written */
+
+enum {
+    REGISTRY_ID_SIZE = 17,
+};
+
+struct registry {
+    int directory;
+    ino_t namespace;
+};
+
+struct registry_entry {
+    char id[REGISTRY_ID_SIZE];
+    bool alive;
+    struct link_status status;
+};
+
+/* With no links there is no directory: the registry then opens as an empty one. */
+bool registry_open(struct registry *registry, struct problem *problem);
+
+/* Removes the directory too, if nothing is left in it. */
+void registry_close(struct registry *registry);
+
+/* Opens the registry and enters a link. It is alive while the descriptor returned is open. */
+int registry_enrol(struct registry *registry, const struct link_status *status,
+                   char id[REGISTRY_ID_SIZE], struct problem *problem);
+void registry_publish(int entry, const struct link_status *status);
+void registry_forget(const struct registry *registry, const char *id);
+
+/* Adds a struct registry_entry for every link, alive or dead. */
+bool registry_list(const struct registry *registry, struct vector *entries,
+                   struct problem *problem);
+
+/* Never waits. Returns a descriptor for registry_unlock(), or -1 and EAGAIN if it is taken. */
+int registry_lock(const struct registry *registry);
+void registry_unlock(int lock);
+
+/* These work on the file named id followed by suffix. */
+bool registry_write(const struct registry *registry, const char *id, const char *suffix,
+                    const void *data, size_t size, struct problem *problem);
+bool registry_has(const struct registry *registry, const char *id, const char *suffix);
+void registry_remove(const struct registry *registry, const char *id, const char *suffix);
+struct sockaddr_un registry_address(const struct registry *registry, const char *id,
+                                    const char *suffix);
+
+/* A missing file reads as empty. */
+bool registry_read(const struct registry *registry, const char *id, const char *suffix,
+                   size_t item_size, struct vector *items, struct problem *problem);
+
+/* A file that appears whole and already locked. Returns its descriptor, or -1 and errno. */
+int registry_hold(const struct registry *registry, const char *id, const char *suffix,
+                  const void *data, size_t size);
+
+/* Reads such a file, padding with zeros. Returns false if there is none. */
+bool registry_read_held(const struct registry *registry, const char *id, const char *suffix,
+                        void *data, size_t size, bool *alive);
+
+/* A non-blocking socket of this type that only root can reach, or -1 and errno. */
+int registry_bind(const struct registry *registry, const char *id, const char *suffix, int type);
+
+#endif
