@@ -1,4 +1,4 @@
-AC_INIT([mplscp], [0.1.0])
+AC_INIT([mplscp], [0.2.0])
 AC_CONFIG_SRCDIR([plugin/entry.c])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_HEADERS([config.h])
@@ -11,8 +11,23 @@ AC_PROG_RANLIB
 AC_PROG_SED
 PKG_PROG_PKG_CONFIG
 
-PKG_CHECK_MODULES([LIBNL], [libnl-route-3.0 >= 3.5])
-PKG_CHECK_MODULES([JSON], [json-c >= 0.14])
+dnl MPLSCP_MISSING(WHAT, DEBIAN-PACKAGE)
+AC_DEFUN([MPLSCP_MISSING], [AC_MSG_ERROR([$1 is missing; on Debian, install $2])])
+
+AS_IF([test -z "$PKG_CONFIG"], [MPLSCP_MISSING([pkg-config], [pkgconf])])
+AC_ARG_VAR([CLANG], [the compiler for the eBPF programs])
+AC_PATH_PROG([CLANG], [clang])
+AS_IF([! "$CLANG" -print-targets 2>/dev/null | grep -qw bpf],
+    [MPLSCP_MISSING([clang, which compiles the eBPF programs,], [clang])])
+AC_ARG_VAR([BPFTOOL], [the tool that builds the eBPF programs in])
+AC_PATH_PROG([BPFTOOL], [bpftool], [], [$PATH:/usr/sbin:/sbin])
+AS_IF([! "$BPFTOOL" version >/dev/null 2>&1], [MPLSCP_MISSING([bpftool], [bpftool])])
+dnl For the eBPF target, clang does not know where this machine's <asm/types.h> is.
+AC_SUBST([multiarch], [$($CC -print-multiarch 2>/dev/null)])
+
+PKG_CHECK_MODULES([LIBNL], [libnl-3.0 >= 3.5], [], [MPLSCP_MISSING([libnl-3], [libnl-3-dev])])
+PKG_CHECK_MODULES([LIBBPF], [libbpf >= 1.1], [], [MPLSCP_MISSING([libbpf 1.1], [libbpf-dev])])
+PKG_CHECK_MODULES([JSON], [json-c >= 0.14], [], [MPLSCP_MISSING([json-c], [libjson-c-dev])])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 dnl Their headers do not pass our warnings.
@@ -34,7 +49,7 @@ PKG_CHECK_MODULES([PPPD], [pppd >= 2.5.0], [
     CPPFLAGS=$saved_CPPFLAGS
 ], [
     AC_CHECK_HEADER([pppd/patchlevel.h], [],
-        [AC_MSG_ERROR([pppd's headers are missing; on Debian, install ppp-dev])])
+        [MPLSCP_MISSING([pppd/pppd.h], [ppp-dev])])
     pppd_version=$(printf '%s\n' '@%:@include <pppd/patchlevel.h>' 'pppd_is VERSION' |
         $CC $CPPFLAGS -E - | $SED -n 's/^.*"\(2\.@<:@0-9.@:>@*\)" *$/\1/p')
     AS_IF([test "$pppd_version" != 2.4.9],

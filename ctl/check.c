@@ -8,9 +8,8 @@
 
 static bool print_fault(void *count, enum route_verdict verdict, const char *message)
 {
-    (void)verdict;
     fprintf(stderr, "%s\n", message);
-    ++*(size_t *)count;
+    *(size_t *)count += verdict != ROUTE_COMMENTED;
     return true;
 }
 

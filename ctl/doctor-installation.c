@@ -1,11 +1,10 @@
-/* Are the kernel's modules, the plugin and the helper there, and made for each other? */
-#include "config.h"
+#include "ctl/doctor-installation.h"
 
 #include <stdio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "ctl/doctor.h"
+#include "ctl/findings.h"
 #include "kernel-glue/netlink/settings.h"
 
 #define MODULES "mpls_router mpls_iptunnel"

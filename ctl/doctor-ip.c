@@ -1,6 +1,6 @@
-/* Do the IP settings let through what a label is pushed onto or popped from? */
-#include "ctl/doctor.h"
+#include "ctl/doctor-ip.h"
 
+#include "ctl/findings.h"
 #include "kernel-glue/netlink/settings.h"
 
 enum {
@@ -8,41 +8,43 @@ enum {
     RP_FILTER_LOOSE = 2,
 };
 
-struct needs {
-    bool pops;      /* some label is popped for this host to route */
-    bool pushes[2]; /* IPv4, IPv6 */
-};
-
-static struct needs find_needs(const struct survey *survey, const char *loopback)
+/* Some label of the link is popped for this host to route. */
+static bool pops_here(const struct surveyed_link *link)
 {
-    struct needs needs = {0};
+    const struct route_report *reports = link->routes.items;
 
+    for (size_t i = 0; link->status->up && i < link->routes.count; i++)
+        if (reports[i].route.family == AF_MPLS && reports[i].action == LABEL_POPPED_ONTO_LO)
+            return true;
+    return false;
+}
+
+static bool pushes(const struct survey *survey, int family)
+{
     for (size_t i = 0; i < survey->count; i++) {
         const struct route_report *reports = survey->links[i].routes.items;
 
-        for (size_t j = 0; survey->links[i].status->up && j < survey->links[i].routes.count; j++) {
-            const struct route *route = &reports[j].route;
-
-            if (route->family != AF_MPLS)
-                needs.pushes[route->family == AF_INET6] = true;
-            else if (route->out.depth == 0 && strcmp(route->device, loopback) == 0)
-                needs.pops = true;
-        }
+        for (size_t j = 0; survey->links[i].status->up && j < survey->links[i].routes.count; j++)
+            if (reports[j].route.family == family)
+                return true;
     }
-    return needs;
+    return false;
 }
 
-/* The kernel goes by the larger of the two settings. */
-static void examine_rp_filter(const char *loopback)
+/* No route leads back by lo. The kernel goes by the larger of the two settings. */
+static void examine_rp_filter(const struct survey *survey, const char *loopback)
 {
     long all = sysctl_read("net/ipv4/conf/all/rp_filter");
     long own = sysctl_read("net/ipv4/conf/%s/rp_filter", loopback);
 
-    if ((all > own ? all : own) != RP_FILTER_STRICT)
+    for (size_t i = 0; i < survey->count && (all > own ? all : own) == RP_FILTER_STRICT; i++) {
+        if (!link_pops_on_lo(survey->links[i].status) || !pops_here(&survey->links[i]))
+            continue;
+        doctor_finding("strict rp_filter drops the popped IPv4 packets of %s, which enter on %s",
+                       survey->links[i].interface.name, loopback);
+        doctor_fix_sysctl("ipv4", loopback, "rp_filter", RP_FILTER_LOOSE);
         return;
-    doctor_finding("strict rp_filter drops popped IPv4 packets, which come back in on %s",
-                   loopback);
-    doctor_fix_sysctl("ipv4", loopback, "rp_filter", RP_FILTER_LOOSE);
+    }
 }
 
 struct uplink_search {
@@ -54,7 +56,8 @@ static void note_default_route(const struct fib_route *found, void *context)
 {
     struct uplink_search *search = context;
 
-    search->found |= found->route.prefix_length == 0 && found->ifindex == search->ifindex;
+    search->found |=
+        found->route.prefix_length == 0 && found->route.hops->ifindex == search->ifindex;
 }
 
 /*
@@ -83,20 +86,29 @@ static bool find_lan(const struct survey *survey, int family, struct interface *
     return found;
 }
 
-static void examine_ipv4_forwarding(const struct survey *survey, struct needs needs,
-                                    const char *loopback)
+static bool forwards_ipv4(const char *interface)
 {
-    struct interface lan;
-    const char *off;
+    return sysctl_read("net/ipv4/conf/%s/forwarding", interface) != 0;
+}
 
-    if ((!needs.pops && !needs.pushes[0]) || !find_lan(survey, AF_INET, &lan))
+/* What counts is the setting of the interface that the packet comes in by. */
+static void examine_ipv4_forwarding(const struct survey *survey, const char *loopback)
+{
+    const char *off = NULL;
+    struct interface lan;
+
+    for (size_t i = 0; i < survey->count; i++) {
+        const struct surveyed_link *link = &survey->links[i];
+        const char *entry = link_pops_on_lo(link->status) ? loopback : link->interface.name;
+
+        if (pops_here(link) && !forwards_ipv4(entry))
+            off = entry;
+    }
+    if ((off == NULL && !pushes(survey, AF_INET)) || !find_lan(survey, AF_INET, &lan))
         return;
-    /* What counts is the setting of the interface that the packet comes in by. */
-    if (needs.pushes[0] && sysctl_read("net/ipv4/conf/%s/forwarding", lan.name) == 0)
+    if (pushes(survey, AF_INET) && !forwards_ipv4(lan.name))
         off = lan.name;
-    else if (needs.pops && sysctl_read("net/ipv4/conf/%s/forwarding", loopback) == 0)
-        off = loopback;
-    else
+    if (off == NULL)
         return;
     doctor_finding("IPv4 forwarding is off, so hosts on %s cannot use the labelled routes",
                    lan.name);
@@ -110,15 +122,12 @@ void examine_ip_settings(const struct survey *survey)
 {
     struct interface loopback, lan;
     struct problem problem;
-    struct needs needs;
 
     if (!interface_get(survey->socket, LOOPBACK_INDEX, NULL, &loopback, &problem))
         return;
-    needs = find_needs(survey, loopback.name);
-    if (needs.pops)
-        examine_rp_filter(loopback.name);
-    examine_ipv4_forwarding(survey, needs, loopback.name);
-    if (needs.pushes[1] && sysctl_read("net/ipv6/conf/all/forwarding") == 0 &&
+    examine_rp_filter(survey, loopback.name);
+    examine_ipv4_forwarding(survey, loopback.name);
+    if (pushes(survey, AF_INET6) && sysctl_read("net/ipv6/conf/all/forwarding") == 0 &&
         find_lan(survey, AF_INET6, &lan)) {
         doctor_finding("IPv6 forwarding is off, so hosts on %s cannot use the labelled routes",
                        lan.name);

@@ -1,7 +1,8 @@
-/* Are the links, and the MPLS settings that they share, as they should be? */
-#include "ctl/doctor.h"
+#include "ctl/doctor-mpls.h"
 
+#include "ctl/findings.h"
 #include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/registry/lock.h"
 
 enum {
     ROUTES_SHOWN = 5,
@@ -24,18 +25,13 @@ static void examine_interface(const struct interface *interface, const char *con
     examine_input(interface->name, consequence);
 }
 
-static void keep_interface(const struct interface *interface, void *interfaces)
-{
-    vector_add(interfaces, interface, sizeof(*interface));
-}
-
 /* The plugin turns input on for its own links only, and cannot know which others need it. */
 static void examine_other_interfaces(const struct survey *survey)
 {
     struct vector list = {0};
     struct problem problem;
 
-    interface_dump(survey->socket, keep_interface, &list, &problem);
+    interface_list(survey->socket, &list, &problem);
     for (size_t i = 0; i < list.count; i++) {
         const struct interface *interface = (const struct interface *)list.items + i;
         struct mpls_link_stats counters;
@@ -71,9 +67,9 @@ static void examine_label_table(const struct survey *survey)
 static void report_leftover(const struct fib_route *found, void *ownership)
 {
     const struct route *route = &found->route;
-    char prefix[ROUTE_TEXT_SIZE] = "";
+    char prefix[ADDRESS_TEXT_SIZE] = "";
 
-    if (!ownership_may_delete(ownership, found))
+    if (!ownership_may_delete(ownership, route))
         return;
     if (route->family == AF_MPLS) {
         doctor_finding("a killed pppd left a route for label %u", route->label);
@@ -86,15 +82,26 @@ static void report_leftover(const struct fib_route *found, void *ownership)
                route->table, route->metric, ROUTE_PROTOCOL);
 }
 
+static void examine_lock(const struct survey *survey)
+{
+    pid_t holder = registry_stopped_holder(&survey->registry);
+
+    if (holder == 0)
+        return;
+    doctor_finding("pppd %d is stopped, and holds the lock in " REGISTRY_ROOT, holder);
+    doctor_fix("kill -CONT %d", holder);
+}
+
 void examine_namespace(struct survey *survey)
 {
     struct problem problem;
 
+    examine_lock(survey);
     if (survey_has_link_up(survey)) {
         examine_label_table(survey);
         examine_other_interfaces(survey);
     }
-    if (survey->ownership.released.count > 0 &&
+    if (survey->ownership.released.digests.count > 0 &&
         !fib_dump(survey->socket, AF_UNSPEC, ROUTE_PROTOCOL, report_leftover, &survey->ownership,
                   &problem))
         doctor_finding("cannot read the kernel's routes: %s", problem.text);
@@ -124,6 +131,29 @@ static void examine_routes(const struct survey *survey, const struct surveyed_li
                    shell_quote(link->interface.name).text);
 }
 
+static void examine_hooks(const struct link_status *status, const char *name)
+{
+    if (!status->has_policy) {
+        doctor_finding("%s runs an older release of mplscp, so what its peer sends under a popped "
+                       "label enters on lo, where a firewall may trust it",
+                       name);
+        doctor_fix("start its pppd anew; to end it: kill %d", status->pid);
+    }
+    if (status->hook_fault[0] != '\0') {
+        doctor_finding(
+            "%s: what the peer sends under a popped label enters on lo, where a firewall "
+            "may trust it: %s",
+            name, status->hook_fault);
+        doctor_fix("remove the cause (eBPF needs CAP_SYS_ADMIN), then redial: kill -HUP %d",
+                   status->pid);
+    }
+    if (status->class_fault[0] != '\0') {
+        doctor_finding("%s: the traffic class is not carried everywhere: %s", name,
+                       status->class_fault);
+        doctor_fix("remove the cause, then: mplscpctl reload %s", shell_quote(name).text);
+    }
+}
+
 void examine_link(const struct survey *survey, const struct surveyed_link *link)
 {
     const struct link_status *status = link->status;
@@ -132,6 +162,11 @@ void examine_link(const struct survey *survey, const struct surveyed_link *link)
     if (!link->readable) {
         doctor_finding("%s: its routes cannot be examined: %s", name, link->trouble.text);
         doctor_fix("remove the cause; to end that pppd: kill %d", status->pid);
+    }
+    if (process_is_stopped(status->pid) &&
+        status->pid != registry_stopped_holder(&survey->registry)) {
+        doctor_finding("%s: its pppd, %d, is stopped", name, status->pid);
+        doctor_fix("kill -CONT %d", status->pid);
     }
     if (status->failed) {
         doctor_finding("%s carries no MPLS: %s", name, status->reason);
@@ -143,6 +178,7 @@ void examine_link(const struct survey *survey, const struct surveyed_link *link)
     if (!status->up)
         return;
     examine_interface(&link->interface, "so the peer's labelled packets are dropped");
+    examine_hooks(status, name);
     examine_routes(survey, link);
     if (status->dial_in && !status->filtering) {
         doctor_finding("%s: the dial-in peer %s may use any label, even another customer's", name,

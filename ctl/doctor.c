@@ -1,75 +1,11 @@
-/* mplscpctl doctor: runs the checks and prints what they find. */
-#include "ctl/doctor.h"
-
-#include <stdarg.h>
+/* mplscpctl doctor: runs the checks. */
 #include <stdio.h>
 
 #include "ctl/commands.h"
-
-static int findings;
-
-static void print_line(const char *lead, const char *format, va_list arguments)
-{
-    struct problem line;
-
-    vcomplain(&line, format, arguments);
-    printf("%s%s\n", lead, line.text);
-}
-
-#define PRINT_LINE(lead)                                                                           \
-    va_list arguments;                                                                             \
-    va_start(arguments, format);                                                                   \
-    print_line(lead, format, arguments);                                                           \
-    va_end(arguments)
-
-void doctor_finding(const char *format, ...)
-{
-    PRINT_LINE("problem: ");
-    findings++;
-}
-
-void doctor_fix(const char *format, ...)
-{
-    PRINT_LINE("    fix: ");
-}
-
-void doctor_note(const char *format, ...)
-{
-    PRINT_LINE("note: ");
-}
-
-struct shell_word shell_quote(const char *text)
-{
-    static const char safe[] =
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-./=";
-    const char *quote = text[strspn(text, safe)] != '\0' ? "'" : "";
-    struct shell_word word = {""};
-
-    text_append(word.text, sizeof(word.text), "%s", quote);
-    for (const char *at = text; *at != '\0'; at++)
-        text_append(word.text, sizeof(word.text), *at == '\'' ? "'\\%c'" : "%c", *at);
-    text_append(word.text, sizeof(word.text), "%s", quote);
-    return word;
-}
-
-void doctor_fix_sysctl(const char *group, const char *interface, const char *setting, int value)
-{
-    char assignment[80];
-
-    /* sysctl would take a dot in the name for a separator. */
-    snprintf(assignment, sizeof(assignment),
-             strchr(interface, '.') != NULL ? "net/%s/conf/%s/%s=%d" : "net.%s.conf.%s.%s=%d",
-             group, interface, setting, value);
-    doctor_fix("sysctl -w %s", shell_quote(assignment).text);
-}
-
-bool survey_has_link_up(const struct survey *survey)
-{
-    for (size_t i = 0; i < survey->count; i++)
-        if (survey->links[i].status->up)
-            return true;
-    return false;
-}
+#include "ctl/doctor-installation.h"
+#include "ctl/doctor-ip.h"
+#include "ctl/doctor-mpls.h"
+#include "ctl/findings.h"
 
 int command_doctor(const struct invocation *invocation)
 {
@@ -83,9 +19,9 @@ int command_doctor(const struct invocation *invocation)
     for (size_t i = 0; i < survey.count; i++)
         examine_link(&survey, &survey.links[i]);
     examine_ip_settings(&survey);
-    if (findings == 0)
+    if (doctor_finding_count() == 0)
         printf("nothing is broken; %zu link%s examined\n", survey.count,
                survey.count == 1 ? "" : "s");
     survey_free(&survey);
-    return findings == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+    return doctor_finding_count() == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }

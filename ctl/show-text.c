@@ -34,6 +34,15 @@ static void print_field(json_object *link, const char *key)
         printf("  %s%s%s: %s\n", bold, key, plain, text_of(link, key));
 }
 
+/* Named as the option is, unless it has its default. */
+static void print_setting(json_object *link, const char *key, const char *title, const char *usual)
+{
+    const char *value = text_of(link, key);
+
+    if (strcmp(value, usual) != 0)
+        printf("  %s%s%s: %s\n", bold, title, plain, strcmp(value, "true") == 0 ? "yes" : value);
+}
+
 static void print_state(json_object *link)
 {
     const char *reason = text_of(link, "reason");
@@ -97,6 +106,10 @@ static void print_link(json_object *link)
     print_field(link, "peer");
     print_field(link, "mtu");
     print_field(link, "accept");
+    print_setting(link, "accept_tc", "accept-tc", "7");
+    print_setting(link, "tc", "tc", "0");
+    print_setting(link, "keep_tc", "keep-tc", "false");
+    print_setting(link, "pop_on_lo", "pop-on-lo", "false");
     print_field(link, "slowpath");
     print_routes(json_object_object_get(link, "routes"));
     print_counters(counters, "received", "rx_");

@@ -4,7 +4,7 @@
 #include "ctl/commands.h"
 #include "ctl/show-text.h"
 #include "ctl/survey.h"
-#include "kernel-glue/label-filter.h"
+#include "kernel-glue/hooks.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/registry/clock.h"
 #include "mplscp/config/accept.h"
@@ -54,7 +54,8 @@ static json_object *describe_counters(const struct survey *survey, const struct 
     static const char *const helper_keys[] = {HELPER_OUTCOMES(AS_KEY)};
     json_object *counters = json_object_new_object();
     struct mpls_link_stats kernel;
-    uint64_t drops = 0;
+    struct link_counters filter;
+    bool readable = hooks_counters(&survey->registry, link->status, &filter);
 
     interface_mpls_counters(survey->socket, link->interface.index, &kernel);
     add_number(counters, "rx_packets", kernel.rx_packets);
@@ -66,11 +67,10 @@ static json_object *describe_counters(const struct survey *survey, const struct 
     add_number(counters, "tx_bytes", kernel.tx_bytes);
     add_number(counters, "tx_errors", kernel.tx_errors);
     add_number(counters, "tx_dropped", kernel.tx_dropped);
-    if (!link->status->filtering ||
-        label_filter_drops(&survey->registry, link->status->unit, &drops))
-        add_number(counters, "accept_dropped", drops);
-    else
-        json_object_object_add(counters, "accept_dropped", NULL);
+    json_object_object_add(counters, "accept_dropped",
+                           readable ? json_object_new_uint64(filter.dropped) : NULL);
+    json_object_object_add(counters, "accept_tc_lowered",
+                           readable ? json_object_new_uint64(filter.lowered) : NULL);
     for (size_t i = 0; i < COUNT_OF(helper_keys); i++)
         add_number(counters, helper_keys[i], survey->helper.outcomes[i]);
     return counters;
@@ -83,6 +83,18 @@ static const char *helper_state(const struct survey *survey, const struct survey
     if (!survey->helper_runs)
         return "missing";
     return survey->helper.pid != 0 ? "running" : "starting";
+}
+
+static void describe_policy(json_object *object, const struct link_status *status)
+{
+    struct class_policy class = status->has_policy ? status->class : CLASS_POLICY_DEFAULT;
+    char pushed[CLASS_TEXT_SIZE];
+
+    pushed_class_format(class.pushed, pushed);
+    add_number(object, "accept_tc", class.highest);
+    add_text(object, "tc", pushed);
+    add_flag(object, "keep_tc", class.keep);
+    add_flag(object, "pop_on_lo", link_pops_on_lo(status));
 }
 
 static json_object *describe_link(const struct survey *survey, const struct surveyed_link *link)
@@ -100,10 +112,8 @@ static json_object *describe_link(const struct survey *survey, const struct surv
         status->up ? json_object_new_int64(now_milliseconds() / 1000 - status->up_since) : NULL);
     add_number(object, "mtu", link->interface.mtu);
     add_flag(object, "input", mpls_input_is_on(link->interface.name));
-    add_text(object, "accept",
-             link->accept.count > 0 ? link->accept.items
-             : link->readable       ? "any"
-                                    : NULL);
+    add_text(object, "accept", link->accept);
+    describe_policy(object, status);
     add_text(object, "slowpath", helper_state(survey, link));
     json_object_object_add(object, "routes", describe_routes(survey, link));
     json_object_object_add(object, "counters", describe_counters(survey, link));

@@ -1,7 +1,6 @@
 #include "ctl/survey.h"
 
 #include "ctl/commands.h"
-#include "kernel-glue/route-report.h"
 
 static int compare_links(const void *a, const void *b)
 {
@@ -27,7 +26,7 @@ static bool gather_links(struct survey *survey, const char *only, struct problem
         link->entry = entry;
         link->status = &entry->status;
         link->readable =
-            accept_report_read(&survey->registry, entry, &link->accept, &link->trouble) &&
+            accept_report_read(&survey->registry, entry->id, link->accept, &link->trouble) &&
             route_report_read(&survey->registry, entry, &link->routes, &link->trouble);
         survey->count++;
     }
@@ -44,7 +43,7 @@ static void note_route(const struct fib_route *found, void *context)
     if (!digest_set_has(&survey->wanted_keys, key))
         return;
     digest_set_add(&survey->present_keys, key);
-    digest_set_add(&survey->present, route_digest(&found->route, found->ifindex));
+    digest_set_add(&survey->present, route_digest(&found->route));
 }
 
 static bool find_routes(struct survey *survey, struct problem *problem)
@@ -53,7 +52,7 @@ static bool find_routes(struct survey *survey, struct problem *problem)
         const struct route_report *routes = survey->links[i].routes.items;
 
         for (size_t j = 0; j < survey->links[i].routes.count; j++)
-            digest_set_add(&survey->wanted_keys, route_key(&routes[j].route));
+            digest_set_add(&survey->wanted_keys, routes[j].key);
     }
     if (!fib_dump(survey->socket, AF_UNSPEC, ROUTE_PROTOCOL, note_route, survey, problem))
         return false;
@@ -92,10 +91,8 @@ bool survey_take(struct survey *survey, const char *only)
 
 void survey_free(struct survey *survey)
 {
-    for (size_t i = 0; i < survey->count; i++) {
-        vector_free(&survey->links[i].routes);
-        vector_free(&survey->links[i].accept);
-    }
+    for (size_t i = 0; i < survey->count; i++)
+        route_report_free(&survey->links[i].routes);
     free(survey->links);
     digest_set_free(&survey->wanted_keys);
     digest_set_free(&survey->present_keys);
@@ -105,16 +102,26 @@ void survey_free(struct survey *survey)
     nl_socket_free(survey->socket);
 }
 
+bool survey_has_link_up(const struct survey *survey)
+{
+    for (size_t i = 0; i < survey->count; i++)
+        if (survey->links[i].status->up)
+            return true;
+    return false;
+}
+
 const char *survey_why_missing(const struct survey *survey, const struct surveyed_link *link,
                                const struct route_report *route)
 {
     if (digest_set_has(&survey->present, route->digest))
-        return link->interface.up || !route->route.over_link ? NULL : "the interface is down";
+        return link->interface.up || route->route.hop_count > 1 || !route->route.hops->over_link
+                   ? NULL
+                   : "the interface is down";
     if (route->reason[0] != '\0')
         return route->reason;
     if (!link->status->up)
         return "MPLSCP is not up";
-    if (digest_set_has(&survey->present_keys, route_key(&route->route)))
+    if (digest_set_has(&survey->present_keys, route->key))
         return "another route has replaced it";
     return "it has gone from the kernel";
 }

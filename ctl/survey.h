@@ -3,15 +3,15 @@
 #define CTL_SURVEY_H
 
 #include "kernel-glue/registry/helper.h"
-#include "kernel-glue/routes/ownership.h"
+#include "kernel-glue/routes/route-report.h"
 
 struct surveyed_link {
     const struct registry_entry *entry;
     const struct link_status *status;
     struct interface interface;
-    struct vector routes; /* struct route_report */
-    struct vector accept; /* a string; empty for "any" */
-    bool readable;        /* else those two may lack something, and `trouble` says why */
+    struct vector routes;          /* struct route_report */
+    char accept[ACCEPT_TEXT_SIZE]; /* empty if it cannot be read */
+    bool readable;                 /* else those two may lack something, and `trouble` says why */
     struct problem trouble;
 };
 
@@ -29,6 +29,8 @@ struct survey {
 /* With a name, only that link, which must exist. Prints its own errors. */
 bool survey_take(struct survey *survey, const char *only);
 void survey_free(struct survey *survey);
+
+bool survey_has_link_up(const struct survey *survey);
 
 /* NULL if the route is in the kernel now. */
 const char *survey_why_missing(const struct survey *survey, const struct surveyed_link *link,

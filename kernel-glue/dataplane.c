@@ -4,20 +4,27 @@
 #include <unistd.h>
 
 #include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/old-filter.h"
 #include "kernel-glue/registry/control.h"
 #include "kernel-glue/registry/helper.h"
+#include "kernel-glue/registry/lock.h"
+#include "kernel-glue/routes/route-report.h"
 
-bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct interface *found,
-                    struct problem *problem)
+bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct problem *problem)
 {
-    *plane = (struct dataplane){.entry = -1, .lock = -1, .socket = netlink_open(problem)};
-    if (plane->socket != NULL && interface_get(plane->socket, 0, name, found, problem)) {
-        plane->filter = (struct label_filter){.ifindex = found->index, .unit = unit, .program = -1};
-        plane->status.pid = getpid();
-        plane->status.ifindex = found->index;
-        plane->status.unit = unit;
-        plane->status.report_size = sizeof(struct route_report);
-        memcpy(plane->status.interface, found->name, sizeof(found->name));
+    *plane = (struct dataplane){.entry = -1, .socket = netlink_open(problem)};
+    if (plane->socket != NULL && interface_get(plane->socket, 0, name, &plane->link, problem)) {
+        plane->status = (struct link_status){
+            .pid = getpid(),
+            .ifindex = plane->link.index,
+            .unit = unit,
+            .report_format = ROUTE_REPORT_FORMAT,
+            .has_policy = true,
+            .class = CLASS_POLICY_DEFAULT,
+        };
+        memcpy(plane->status.interface, plane->link.name, sizeof(plane->link.name));
+        plane->hooks = (struct hooks){
+            .socket = plane->socket, .registry = &plane->registry, .status = &plane->status};
         plane->entry = registry_enrol(&plane->registry, &plane->status, plane->id, problem);
     }
     if (plane->entry < 0)
@@ -30,20 +37,29 @@ void dataplane_publish(const struct dataplane *plane)
     registry_publish(plane->entry, &plane->status);
 }
 
-bool dataplane_interface(struct dataplane *plane, struct interface *interface,
-                         struct problem *problem)
+bool dataplane_read_link(struct dataplane *plane, struct problem *problem)
 {
-    if (!interface_get(plane->socket, plane->status.ifindex, NULL, interface, problem))
+    if (!interface_get(plane->socket, plane->status.ifindex, NULL, &plane->link, problem))
         return false;
-    memcpy(plane->status.interface, interface->name, sizeof(interface->name));
+    memcpy(plane->status.interface, plane->link.name, sizeof(plane->link.name));
     return true;
+}
+
+void dataplane_prepare(struct dataplane *plane)
+{
+    if (plane->status.holds_programs || !registry_lock(&plane->registry))
+        return;
+    hooks_prepare(&plane->hooks);
+    dataplane_publish(plane);
+    registry_unlock();
 }
 
 static bool set_input(struct dataplane *plane, bool on, struct problem *problem)
 {
-    struct interface link;
-
-    if (!dataplane_interface(plane, &link, problem) || !mpls_input_set(link.name, on, problem))
+    if (!dataplane_read_link(plane, problem))
+        return false;
+    plane->restored_input |= plane->input_on && on && !mpls_input_is_on(plane->link.name);
+    if (!mpls_input_set(plane->link.name, on, problem))
         return false;
     plane->input_on = on;
     return true;
@@ -57,13 +73,15 @@ void dataplane_stop_input(struct dataplane *plane)
         set_input(plane, false, &ignored);
 }
 
-/* Explicit NULL and every local pop send the rest of the stack round through lo. */
+/* Linux pops by way of lo, and what other interfaces uncover there comes in on it. */
 static bool open_loopback(struct dataplane *plane, struct problem *problem)
 {
     struct interface loopback;
 
-    return interface_get(plane->socket, LOOPBACK_INDEX, NULL, &loopback, problem) &&
-           (loopback.up || interface_raise(plane->socket, LOOPBACK_INDEX, problem)) &&
+    if (!interface_get(plane->socket, LOOPBACK_INDEX, NULL, &loopback, problem))
+        return false;
+    plane->restored_input |= plane->input_on && !mpls_input_is_on(loopback.name);
+    return (loopback.up || interface_raise(plane->socket, LOOPBACK_INDEX, problem)) &&
            mpls_input_set(loopback.name, true, problem);
 }
 
@@ -72,45 +90,62 @@ static bool prepare_namespace(struct dataplane *plane, struct problem *problem)
     const struct route_goal *routes = &plane->goal.routes;
     uint32_t highest = LABEL_FIRST - 1;
 
-    if (!plane->goal.input && routes->count == 0)
-        return true;
     for (size_t i = 0; i < routes->count; i++)
         if (routes->set->routes[i].route.label > highest)
             highest = routes->set->routes[i].route.label;
     return mpls_label_table_grow(highest, problem) && open_loopback(plane, problem);
 }
 
+/* The watch is set between planning and looking, so that no change falls between the two. */
+static bool start_routes(struct dataplane *plane, struct problem *problem)
+{
+    bool wants_something = plane->goal.input || plane->goal.routes.count > 0;
+    struct problem reported_later;
+
+    if (wants_something) {
+        hooks_hold(&plane->hooks, &reported_later);
+        if (!dataplane_read_link(plane, problem))
+            return false;
+    } else {
+        watch_close(&plane->watch, &plane->hooks);
+    }
+    if (!route_sync_plan(&plane->sync, plane->socket, &plane->ownership, &plane->link,
+                         plane->goal.routes, problem))
+        return false;
+    if (wants_something &&
+        !(watch_routes(&plane->watch, &plane->hooks, &plane->link, &plane->sync, problem) &&
+          prepare_namespace(plane, problem)))
+        return false;
+    dataplane_publish(plane); /* what it has taken, for whoever clears up after a crash */
+    return route_sync_compare(&plane->sync, problem);
+}
+
 enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane_goal *goal,
                                  struct problem *problem)
 {
-    struct interface link = {0};
-
-    plane->lock = registry_lock(&plane->registry);
-    if (plane->lock < 0 && errno == EAGAIN)
+    plane->locked = registry_lock(&plane->registry);
+    if (!plane->locked && errno == EAGAIN)
         return PASS_BUSY;
-    if (plane->lock < 0) {
-        complain(problem, "cannot lock the registry in /run/mplscp: %s", strerror(errno));
+    if (!plane->locked) {
+        complain(problem, "cannot lock the registry in " REGISTRY_ROOT ": %s", strerror(errno));
         return PASS_FAILED;
     }
     plane->goal = *goal;
+    plane->restored_input = false;
+    plane->status.needs_classes = goal->input && class_policy_marks(&goal->policy->class);
     if (!ownership_survey(&plane->ownership, &plane->registry, plane->id)) {
         *problem = plane->ownership.problem;
         return PASS_FAILED;
     }
-    if ((goal->routes.count > 0 && !dataplane_interface(plane, &link, problem)) ||
-        !prepare_namespace(plane, problem) ||
-        !route_sync_begin(&plane->sync, plane->socket, &plane->ownership, &link, goal->routes,
-                          problem))
-        return PASS_FAILED;
-    return PASS_RUNNING;
+    return start_routes(plane, problem) ? PASS_RUNNING : PASS_FAILED;
 }
 
-static void list_accepted(const struct dataplane *plane, struct label_bitmap *bitmap)
+static void list_labels(const struct dataplane *plane, struct label_table *labels)
 {
-    const struct accept_list *accept = plane->goal.accept;
+    const struct accept_list *accept = &plane->goal.policy->accept;
 
     for (size_t i = 0; i < accept->count; i++)
-        label_bitmap_accept(bitmap, accept->ranges[i].first, accept->ranges[i].last);
+        label_table_accept(labels, accept->ranges[i].first, accept->ranges[i].last);
     for (size_t i = 0; i < plane->goal.routes.count; i++) {
         const struct route *route = &plane->goal.routes.set->routes[i].route;
         const struct route_state *state = &plane->sync.states[i];
@@ -119,87 +154,162 @@ static void list_accepted(const struct dataplane *plane, struct label_bitmap *bi
         if (route->family != AF_MPLS || state->standing != ROUTE_IN_PLACE)
             continue;
         if (accept->own_routes)
-            label_bitmap_accept(bitmap, route->label, route->label);
-        if (state->ifindex == LOOPBACK_INDEX && route->out.depth == 0)
-            label_bitmap_note_local_pop(bitmap, route->label);
+            label_table_accept(labels, route->label, route->label);
+        label_table_set_action(labels, route->label, state->plan.action);
     }
 }
 
-static bool settle_filter(struct dataplane *plane, struct problem *problem)
+/* Without its hooks a link may still come up, as plain Linux has it, unless it restricts its peer.
+ */
+static bool settle_hooks(struct dataplane *plane, bool classes, struct problem *problem)
 {
-    struct label_bitmap *bitmap;
+    const struct policy *policy = plane->goal.policy;
+    struct link_status *status = &plane->status;
+    struct label_table labels = {0};
     struct problem why;
     bool applied;
 
-    plane->status.filtering = plane->goal.input && plane->goal.accept->restricted;
-    if (!plane->status.filtering) {
-        label_filter_remove(&plane->filter, plane->socket);
+    status->hook_fault[0] = status->class_fault[0] = '\0';
+    status->filtering = false;
+    if (!plane->goal.input) {
+        hooks_withdraw(&plane->hooks);
         return true;
     }
-    bitmap = calloc(1, sizeof(*bitmap));
-    if (bitmap == NULL)
-        return complain(problem, "out of memory");
-    list_accepted(plane, bitmap);
-    applied = label_filter_apply(&plane->filter, plane->socket, &plane->registry, bitmap, &why);
-    free(bitmap);
-    return applied || complain(problem, "cannot install the mpls-accept filter: %s", why.text);
+    list_labels(plane, &labels);
+    applied = hooks_apply(&plane->hooks, policy, &labels, classes, &why);
+    label_table_free(&labels);
+    if (!applied && policy_restricts(policy))
+        return complain(problem, "cannot install the %s filter: %s",
+                        policy->accept.restricted ? "mpls-accept" : "mpls-accept-tc", why.text);
+    status->filtering = policy->accept.restricted;
+    if (!applied)
+        STATUS_SET(status->hook_fault, why.text);
+    else if (classes && !hooks_attach_classes(&plane->hooks, plane->new_interfaces, &why))
+        STATUS_SET(status->class_fault, why.text);
+    plane->new_interfaces = status->class_fault[0] != '\0';
+    return true;
 }
 
-/* Removes what nobody uses any more, and lets refused links try for the routes just freed. */
-static void settle_neighbours(struct dataplane *plane)
+static void note_holders(struct dataplane *plane)
 {
-    bool filtering = plane->status.filtering;
-    bool wants_helper = plane->status.wants_helper;
+    struct link_status *status = &plane->status;
+
+    status->waiting = false;
+    for (size_t i = 0; i < plane->goal.routes.count; i++) {
+        int holder = plane->sync.states[i].held_by_link;
+
+        if (holder == 0)
+            continue;
+        status->waits_for = !status->waiting || status->waits_for == holder ? holder : 0;
+        status->waiting = true;
+    }
+}
+
+struct needs {
+    struct hook_needs hooks;
+    bool helper;
+    bool old_filter;
+};
+
+static void add_needs(struct needs *needs, const struct link_status *status)
+{
+    needs->hooks.programs |= status->holds_programs;
+    needs->hooks.last_hop |= status->needs_last_hop;
+    needs->hooks.classes |= status->needs_classes;
+    needs->helper |= status->wants_helper;
+    needs->old_filter |= status->filtering && !status->has_policy;
+}
+
+static struct needs neighbours_needs(const struct dataplane *plane)
+{
+    struct needs needs = {0};
 
     for (size_t i = 0; i < plane->ownership.entries.count; i++) {
         const struct registry_entry *other = ownership_neighbour(&plane->ownership, i);
 
-        if (other == NULL)
-            continue;
-        filtering |= other->status.filtering;
-        wants_helper |= other->status.wants_helper;
-        if (other->status.waiting && plane->sync.freed_any) {
-            int fd = control_send(&plane->registry, other->id, CONTROL_RETRY);
-
-            if (fd >= 0)
-                close(fd);
-        }
+        if (other != NULL)
+            add_needs(&needs, &other->status);
     }
-    if (!filtering)
-        label_guard_remove(plane->socket, &plane->registry);
-    if (!wants_helper) {
+    return needs;
+}
+
+static void remove_unneeded(struct dataplane *plane, struct needs needs)
+{
+    add_needs(&needs, &plane->status);
+    hooks_clear_up(&plane->hooks, &plane->ownership.entries, needs.hooks);
+    if (!needs.old_filter)
+        old_filter_remove(plane->socket, &plane->registry);
+    if (!needs.helper) {
         registry_remove(&plane->registry, HELPER_NAME, REGISTRY_SOCKET);
         registry_remove(&plane->registry, HELPER_NAME, HELPER_COUNTERS);
     }
+    ownership_forget_dead(&plane->ownership);
+}
+
+/* Lets refused links try for the routes just freed. A killed holder's waiters wake by themselves.
+ */
+static void call_waiting_links(const struct dataplane *plane)
+{
+    for (size_t i = 0; plane->sync.freed_any && i < plane->ownership.entries.count; i++) {
+        const struct registry_entry *other = ownership_neighbour(&plane->ownership, i);
+        int fd;
+
+        if (other == NULL || !other->status.waiting ||
+            (other->status.waits_for != 0 && other->status.waits_for != plane->status.ifindex))
+            continue;
+        fd = control_send(&plane->registry, other->id, CONTROL_RETRY);
+        if (fd >= 0)
+            close(fd);
+    }
+}
+
+static enum pass_result finish(struct dataplane *plane, struct problem *problem)
+{
+    struct needs needs = neighbours_needs(plane);
+
+    if (!route_sync_finish(&plane->sync, problem) ||
+        !settle_hooks(plane, needs.hooks.classes || plane->status.needs_classes, problem) ||
+        (plane->goal.input && !set_input(plane, true, problem)))
+        return PASS_FAILED;
+    if (registry_lock_is_overtaken())
+        return PASS_BUSY;
+    plane->needs_another = watch_refusals(&plane->watch, &plane->hooks, &plane->sync);
+    note_holders(plane);
+    if (plane->goal.leaving)
+        hooks_release(&plane->hooks);
+    dataplane_publish(plane);
+    remove_unneeded(plane, needs);
+    call_waiting_links(plane);
+    return PASS_DONE;
 }
 
 enum pass_result dataplane_step(struct dataplane *plane, struct problem *problem)
 {
-    if (route_sync_has_work(&plane->sync))
-        return route_sync_step(&plane->sync, problem) ? PASS_RUNNING : PASS_FAILED;
-    if (!route_sync_finish(&plane->sync, problem) || !settle_filter(plane, problem) ||
-        (plane->goal.input && !set_input(plane, true, problem)))
-        return PASS_FAILED;
-    plane->status.waiting = plane->sync.refused > 0;
-    dataplane_publish(plane);
-    settle_neighbours(plane);
-    return PASS_DONE;
+    if (registry_lock_is_overtaken())
+        return PASS_BUSY;
+    if (!route_sync_has_work(&plane->sync))
+        return finish(plane, problem);
+    return route_sync_step(&plane->sync, problem) ? PASS_RUNNING : PASS_FAILED;
 }
 
 void dataplane_end(struct dataplane *plane)
 {
     route_sync_free(&plane->sync);
     ownership_free(&plane->ownership);
-    if (plane->lock >= 0)
-        registry_unlock(plane->lock);
-    plane->lock = -1;
+    if (plane->locked)
+        registry_unlock();
+    plane->locked = false;
 }
 
 void dataplane_close(struct dataplane *plane)
 {
+    bool cleared_up = !plane->status.holds_programs &&
+                      !registry_has(&plane->registry, plane->id, REGISTRY_CLAIMS);
+
     dataplane_end(plane);
-    label_filter_remove(&plane->filter, plane->socket);
-    if (!registry_has(&plane->registry, plane->id, REGISTRY_CLAIMS))
+    watch_close(&plane->watch, &plane->hooks);
+    hooks_release(&plane->hooks);
+    if (cleared_up)
         registry_forget(&plane->registry, plane->id);
     close(plane->entry);
     registry_close(&plane->registry);

@@ -1,5 +1,5 @@
 /*
- * One link's share of the kernel: its routes, label filter and MPLS input.
+ * One link's share of the kernel: its routes, its hooks and MPLS input.
  *
  * A pass brings the kernel to a goal. It holds the namespace's lock from
  * dataplane_begin() to dataplane_end(), and may be ended at any point.
@@ -10,14 +10,13 @@
 #ifndef KERNEL_GLUE_DATAPLANE_H
 #define KERNEL_GLUE_DATAPLANE_H
 
-#include "kernel-glue/label-filter.h"
-#include "kernel-glue/routes/route-sync.h"
-#include "mplscp/config/accept.h"
+#include "kernel-glue/watch.h"
 
 struct dataplane_goal {
     struct route_goal routes;
-    const struct accept_list *accept;
+    const struct policy *policy;
     bool input;
+    bool leaving; /* for good */
 };
 
 struct dataplane {
@@ -26,30 +25,36 @@ struct dataplane {
     char id[REGISTRY_ID_SIZE];
     int entry;
     struct link_status status;
-    struct label_filter filter;
+    struct hooks hooks;
+    struct watch watch;
     bool input_on;
+    bool new_interfaces; /* some may lack the hooks for the traffic class */
 
     /* The pass in progress. */
-    int lock; /* -1 if there is none */
+    bool locked;
     struct dataplane_goal goal;
+    struct interface link;
     struct ownership ownership;
     struct route_sync sync;
+    bool restored_input; /* someone had turned it off */
+    bool needs_another;  /* the watch may have missed a chance for a refused route */
 };
 
 enum pass_result {
-    PASS_BUSY, /* another link holds the lock */
+    PASS_BUSY, /* another link has the lock; the pass must be ended and begun again */
     PASS_RUNNING,
     PASS_DONE, /* sync.states tell how each route fared */
     PASS_FAILED,
 };
 
-bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct interface *found,
-                    struct problem *problem);
+bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct problem *problem);
 void dataplane_publish(const struct dataplane *plane);
 
-/* Also notes its present name in the status. */
-bool dataplane_interface(struct dataplane *plane, struct interface *interface,
-                         struct problem *problem);
+/* Reads the interface into `link`, and notes its present name in the status. */
+bool dataplane_read_link(struct dataplane *plane, struct problem *problem);
+
+/* Does ahead of time what would slow the first pass, if the lock is free. */
+void dataplane_prepare(struct dataplane *plane);
 
 /* Takes effect at once, with no lock. */
 void dataplane_stop_input(struct dataplane *plane);
@@ -59,7 +64,7 @@ enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane
 enum pass_result dataplane_step(struct dataplane *plane, struct problem *problem);
 void dataplane_end(struct dataplane *plane);
 
-/* Stays in the registry, as a dead link, if it may still have routes in the kernel. */
+/* Stays in the registry, as a dead link, if it may still have something in the kernel. */
 void dataplane_close(struct dataplane *plane);
 
 #endif

@@ -55,14 +55,21 @@ static bool short_ipv4_parse(const char *word, struct address *address)
     return false;
 }
 
+struct address address_network(const struct address *address, uint32_t prefix_length)
+{
+    struct address network = *address;
+
+    for (uint32_t bit = prefix_length; bit < sizeof(network.bytes) * 8; bit += 8 - bit % 8)
+        network.bytes[bit / 8] &= (uint8_t)(0xff00U >> bit % 8);
+    return network;
+}
+
 static bool check_host_bits(const char *word, const struct address *address, uint32_t length,
                             struct problem *problem)
 {
-    struct address network = *address;
+    struct address network = address_network(address, length);
     char text[INET6_ADDRSTRLEN] = "";
 
-    for (uint32_t bit = length; bit < sizeof(network.bytes) * 8; bit += 8 - bit % 8)
-        network.bytes[bit / 8] &= (uint8_t)(0xff00U >> bit % 8);
     if (address_equal(&network, address))
         return true;
     address_append(text, sizeof(text), &network);

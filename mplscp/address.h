@@ -6,6 +6,10 @@
 
 #include "mplscp/text.h"
 
+enum {
+    ADDRESS_TEXT_SIZE = 46,
+};
+
 /* Unused bytes are zero, so that two can be compared and hashed whole. */
 struct address {
     uint8_t bytes[16];
@@ -14,6 +18,7 @@ struct address {
 
 size_t address_size(int family);
 struct address address_from(int family, const void *bytes);
+struct address address_network(const struct address *address, uint32_t prefix_length);
 bool address_equal(const struct address *a, const struct address *b);
 bool address_parse(const char *word, struct address *address, struct problem *problem);
 void address_append(char *out, size_t size, const struct address *address);

@@ -16,7 +16,7 @@ struct label_entry label_entry_read(const uint8_t *at)
 {
     return (struct label_entry){
         .label = get32(at) >> LABEL_SHIFT,
-        .traffic_class = (at[2] >> 1) & 7,
+        .traffic_class = get32(at) >> LABEL_CLASS_SHIFT & LABEL_CLASS_MAX,
         .bottom = at[2] & 1,
         .ttl = at[3],
     };
@@ -24,7 +24,7 @@ struct label_entry label_entry_read(const uint8_t *at)
 
 void label_entry_write(uint8_t *at, struct label_entry entry)
 {
-    put32(at, entry.label << LABEL_SHIFT | (uint32_t)entry.traffic_class << 9 |
+    put32(at, entry.label << LABEL_SHIFT | (uint32_t)entry.traffic_class << LABEL_CLASS_SHIFT |
                   (entry.bottom ? LABEL_BOTTOM_BIT : 0U) | entry.ttl);
 }
 
@@ -110,6 +110,15 @@ size_t label_stack_write(uint8_t *at, const struct label_stack *stack, uint8_t t
         label_entry_write(at + i * LABEL_ENTRY_SIZE, entry);
     }
     return (size_t)stack->depth * LABEL_ENTRY_SIZE;
+}
+
+size_t label_stack_length(const uint8_t *at, size_t length)
+{
+    length = smaller(length, LABEL_DEPTH_MAX * LABEL_ENTRY_SIZE);
+    for (size_t end = LABEL_ENTRY_SIZE; end <= length; end += LABEL_ENTRY_SIZE)
+        if (label_entry_read(at + end - LABEL_ENTRY_SIZE).bottom)
+            return end;
+    return 0;
 }
 
 bool label_stack_read(const uint8_t *at, size_t length, struct label_stack *stack)

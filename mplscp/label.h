@@ -2,20 +2,8 @@
 #ifndef MPLSCP_LABEL_H
 #define MPLSCP_LABEL_H
 
+#include "mplscp/label-format.h"
 #include "mplscp/text.h"
-
-enum {
-    LABEL_IPV4_NULL = 0,
-    LABEL_ROUTER_ALERT = 1,
-    LABEL_IPV6_NULL = 2,
-    LABEL_IMPLICIT_NULL = 3,
-    LABEL_FIRST = 16,
-    LABEL_LAST = 1048575,
-    LABEL_STACK_MAX = 30, /* the kernel's limit for one route */
-    LABEL_ENTRY_SIZE = 4,
-    LABEL_SHIFT = 12,
-    LABEL_BOTTOM_BIT = 0x100,
-};
 
 struct label_entry {
     uint32_t label;
@@ -39,6 +27,9 @@ void label_stack_append(char *out, size_t size, const struct label_stack *stack)
 
 /* Returns the bytes written. `bottom` says that no label follows these. */
 size_t label_stack_write(uint8_t *at, const struct label_stack *stack, uint8_t ttl, bool bottom);
+
+/* The bytes down to the bottom of a packet's stack, or 0 if that is missing or too deep. */
+size_t label_stack_length(const uint8_t *at, size_t length);
 bool label_stack_read(const uint8_t *at, size_t length, struct label_stack *stack);
 
 #endif

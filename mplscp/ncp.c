@@ -172,6 +172,11 @@ void ncp_input(uint8_t *packet, size_t length)
     events->changed();
 }
 
+bool ncp_is_opened(void)
+{
+    return machine.state == OPENED;
+}
+
 bool ncp_is_at_rest(void)
 {
     return !started() || machine.state == STOPPED || machine.state == CLOSED;

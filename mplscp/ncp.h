@@ -43,6 +43,8 @@ void ncp_close(char *reason);
 void ncp_input(uint8_t *packet, size_t length);
 void ncp_protocol_rejected(void);
 
+bool ncp_is_opened(void);
+
 /* It has no more to send, and no timer runs. */
 bool ncp_is_at_rest(void);
 

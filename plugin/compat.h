@@ -83,6 +83,22 @@ typedef int ppp_exit_code_t;
 /* Debian's pppd adds the second argument, an IPv4 address or 0; upstream's never reads it. */
 void demand_rexmit(int protocol, uint32_t new_source);
 
+/* radius.so's VALUE_PAIR, alike from 2.4.9 to 2.5.3. Its header is not installed. */
+struct radius_pair {
+    char name[33];
+    int attribute, vendorcode, type;
+    uint32_t lvalue; /* a string's length */
+    unsigned char strvalue[254];
+    struct radius_pair *next;
+};
+
+enum {
+    RADIUS_NO_VENDOR = -1,
+    RADIUS_STRING = 0,
+};
+
+typedef void radius_hook(struct radius_pair *pairs);
+
 /* Absent from a pppd built without IPv6. */
 extern fsm ipv6cp_fsm[] __attribute__((weak));
 

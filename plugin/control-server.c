@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "plugin/compat.h"
-#include "plugin/driver.h"
 #include "plugin/profile.h"
 
 struct client {
@@ -12,6 +11,7 @@ struct client {
     socklen_t length; /* 0 for none */
 };
 
+static const struct control_requests *requests;
 static int control = -1;
 static struct client waiting;
 
@@ -29,6 +29,11 @@ static void answer(struct client *client, char kind, const char *text)
     client->length = 0;
 }
 
+bool control_is_reloading(void)
+{
+    return waiting.length != 0;
+}
+
 void control_answer(char kind, const char *text)
 {
     if (waiting.length == 0)
@@ -39,7 +44,7 @@ void control_answer(char kind, const char *text)
 
 static bool collect_fault(void *faults, enum route_verdict verdict, const char *message)
 {
-    if (verdict == ROUTE_DUPLICATE)
+    if (route_verdict_is_harmless(verdict))
         return true;
     if (strlen(faults) + strlen(message) > CONTROL_ANSWER_MAX / 2)
         return false;
@@ -57,12 +62,12 @@ static void reload(struct client *client)
     faults[0] = '\0';
     if (waiting.length != 0) {
         answer(client, CONTROL_FAILED, "another reload is still running");
-    } else if (!profile_reload(&listener, driver_interrupt)) {
+    } else if (!profile_reload(&listener, requests->before_reload)) {
         text_append(faults, sizeof(faults), "nothing was changed");
         answer(client, CONTROL_FAILED, faults);
     } else {
         waiting = *client;
-        driver_routes_changed();
+        requests->after_reload();
     }
 }
 
@@ -80,11 +85,13 @@ static void serve(int fd, void *unused)
         client.length = sizeof(client.address);
     }
     if (retry)
-        driver_check_kernel();
+        requests->retry();
 }
 
-bool control_open(const struct dataplane *plane, struct problem *problem)
+bool control_open(const struct dataplane *plane, const struct control_requests *handlers,
+                  struct problem *problem)
 {
+    requests = handlers;
     control = registry_bind(&plane->registry, plane->id, REGISTRY_SOCKET, SOCK_DGRAM);
     if (control < 0)
         return complain(problem, "cannot make a control socket: %s", strerror(errno));

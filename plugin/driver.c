@@ -3,11 +3,11 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "kernel-glue/netlink/watch.h"
-#include "kernel-glue/route-report.h"
+#include "kernel-glue/routes/route-report.h"
 #include "plugin/control-server.h"
 #include "plugin/gate.h"
 #include "plugin/helper-client.h"
+#include "plugin/passes.h"
 #include "plugin/profile.h"
 #include "plugin/refusals.h"
 #include "plugin/scripts.h"
@@ -15,38 +15,36 @@
 
 enum {
     IPCP_WAIT_MS = 4000, /* outlasts one lost packet at the default restart time */
+    HELPER_WAIT_MS = 5000,
     NCP_POLL_MS = 50,
-    SLICE_MS = 50,
-    LOCK_FIRST_MS = 2,
-    LOCK_LONGEST_MS = 250,
     LOCK_WAIT_MS = 30000, /* past this, the next link clears up instead */
 };
 
-enum stage {
+enum state {
+    DETACHED,
     OFF,
-    WAITING,
-    RISING,
+    DORMANT,
+    AWAITING_IPCP,
+    INSTALLING,
+    AWAITING_HELPER,
     UP,
-    FALLING,
+    ABANDONING,
+    REMOVING,
+    DETACHING, /* its last pass, on the way from any state to DETACHED */
 };
+
+static enum state state;
+static enum state at_rest; /* OFF or DORMANT */
+static int64_t deadline;   /* of the two AWAITING states */
+static struct route_tally tally;
 
 static const struct driver_events *events;
 static struct dataplane plane;
-static struct watch watch;
 
-static struct {
-    bool attached;
-    bool keeps_routes;
-    bool opened;
-    enum stage stage;
-    int64_t wait_until;
-    bool announced;   /* the log, pppd and the scripts were told of UP */
-    bool due;         /* a pass must start */
-    bool passing;     /* one is under way */
-    bool provisional; /* one is due when the other NCPs have settled */
-    bool running;     /* guards against being called from one's own effects */
-    int lock_delay;
-} driver;
+static bool carries_mpls(void)
+{
+    return state == INSTALLING || state == AWAITING_HELPER || state == UP;
+}
 
 static bool negotiating(const fsm *machine)
 {
@@ -62,72 +60,120 @@ static bool addresses_pending(void)
 /* pppd goes by the interface's name, and misses a rename that it did not run itself. */
 static void follow_rename(void)
 {
-    struct interface link;
     struct problem ignored;
 
-    if (dataplane_interface(&plane, &link, &ignored))
-        ppp_set_ifname(link.name);
+    if (dataplane_read_link(&plane, &ignored))
+        ppp_set_ifname(plane.link.name);
 }
 
-static void read_watch(void)
+static void start_installing(void)
 {
-    struct watch_news news = watch_read(&watch);
-    bool has_routes = driver.stage == RISING || driver.stage == UP || driver.keeps_routes;
-
-    /* While an administrator holds the interface down, nothing could be installed. */
-    if (has_routes && watch.last.up && (news.lost || (news.gained && plane.status.waiting)))
-        driver.due = true;
-    if (strcmp(watch.last.name, plane.status.interface) != 0)
-        follow_rename();
-}
-
-static void announce_up(int installed, int wanted)
-{
-    driver.stage = UP;
-    driver.announced = plane.status.up = true;
-    plane.status.up_since = now_milliseconds() / 1000;
+    passes_interrupt();
+    state = INSTALLING;
     plane.status.wants_helper |= profile.slowpath;
-    events->changed();
-    notice("MPLSCP up on %s, %d of %d routes installed", plane.status.interface, installed, wanted);
+    passes_request();
+    follow_rename();
+    sifup(0);
+}
+
+static void start_awaiting_helper(void)
+{
+    state = AWAITING_HELPER;
+    deadline = now_milliseconds() + HELPER_WAIT_MS;
     if (profile.slowpath)
-        helper_link_opened(&plane);
+        helper_link_opened(&plane, driver_run);
+}
+
+static void come_up(void)
+{
+    state = UP;
+    plane.status.up = true;
+    plane.status.up_since = now_milliseconds() / 1000;
+    events->changed();
+    notice("MPLSCP up on %s, %zu of %zu routes installed", plane.status.interface, tally.installed,
+           tally.wanted);
     np_up(0, PROTOCOL_MPLSCP);
     scripts_follow(true);
 }
 
-static void finish_falling(void)
+static void come_to_rest(void)
 {
-    driver.stage = OFF;
+    bool was_up = state == REMOVING;
+
+    state = at_rest;
     refusals_forget();
     follow_rename();
-    if (driver.announced)
+    if (was_up)
         ppp_get_link_stats(NULL); /* for the script's environment */
     sifdown(0);
-    if (!driver.announced)
+    if (!was_up)
         return;
-    driver.announced = false;
     notice("MPLSCP down on %s", plane.status.interface);
     np_down(0, PROTOCOL_MPLSCP);
     scripts_follow(false);
 }
 
-static void end_pass(void)
+/* The steps that wait for others. Returns the milliseconds until the next look, or -1. */
+static int advance(void)
 {
-    dataplane_end(&plane);
-    driver.passing = false;
+    if (state == at_rest && ncp_is_opened()) {
+        state = AWAITING_IPCP;
+        deadline = now_milliseconds() + IPCP_WAIT_MS;
+    }
+    if (state == AWAITING_IPCP && (!negotiating(ipcp_fsm) || now_milliseconds() >= deadline))
+        start_installing();
+    if (state == AWAITING_HELPER && (!helper_is_awaited() || now_milliseconds() >= deadline))
+        come_up();
+    if (tally.awaiting_addresses > 0 && !addresses_pending()) {
+        tally.awaiting_addresses = 0;
+        passes_request();
+    }
+    if (state == AWAITING_IPCP || tally.awaiting_addresses > 0)
+        return NCP_POLL_MS;
+    return state == AWAITING_HELPER ? (int)(deadline - now_milliseconds()) + 1 : -1;
 }
 
-static void conclude_failure(const struct problem *problem)
+void driver_close(void)
 {
-    end_pass();
-    control_answer(CONTROL_FAILED, problem->text);
-    if (driver.stage == RISING || driver.stage == UP) {
-        events->failed(problem->text);
+    if (state == AWAITING_IPCP)
+        state = at_rest;
+    if (!carries_mpls())
+        return;
+    gate_close();
+    dataplane_stop_input(&plane);
+    helper_link_closed();
+    passes_interrupt();
+    state = state == UP ? REMOVING : ABANDONING;
+    passes_request();
+    plane.status.up = false;
+}
+
+static struct dataplane_goal present_goal(void)
+{
+    struct dataplane_goal goal = {
+        .routes = {.set = profile_routes(), .max_datagram = (uint32_t)profile.max_datagram},
+        .policy = &profile.policy,
+        .input = carries_mpls(),
+        .leaving = state == DETACHING,
+    };
+
+    if (goal.input)
+        goal.routes.count = goal.routes.set->count;
+    else if (at_rest == DORMANT && !goal.leaving)
+        goal.routes.count = profile_base_route_count();
+    return goal;
+}
+
+static void hear_failure(const char *why)
+{
+    control_answer(CONTROL_FAILED, why);
+    if (carries_mpls()) {
+        events->failed(why);
         return;
     }
-    error("MPLSCP: %s", problem->text);
-    if (driver.stage == FALLING)
-        finish_falling();
+    error("MPLSCP: %s", why);
+    if (state == ABANDONING || state == REMOVING)
+        come_to_rest();
 }
 
 static void report_pass(void)
@@ -136,7 +182,8 @@ static void report_pass(void)
     struct problem problem;
     char summary[100];
 
-    if (sync->goal.count > 0 && !route_report_write(&plane, sync->goal.set, sync, &problem))
+    if (sync->goal.count > 0 &&
+        !route_report_write(&plane.registry, plane.id, sync->goal.set, sync, &problem))
         warn("MPLSCP: %s", problem.text);
     snprintf(summary, sizeof(summary), "%zu added, %zu removed, %zu unchanged, %zu refused",
              sync->added, sync->doomed.count, sync->goal.count - sync->added - sync->refused,
@@ -144,107 +191,53 @@ static void report_pass(void)
     control_answer(sync->refused == 0 ? CONTROL_DONE : CONTROL_PARTLY_DONE, summary);
 }
 
-static void conclude_success(void)
+static void hear_pass_done(void)
 {
-    struct refusal_count refused = refusals_log(&plane.sync, addresses_pending());
-    int wanted = (int)plane.sync.goal.count;
-    int installed = wanted - (int)plane.sync.refused;
-    bool comes_up;
+    bool is_reload = control_is_reloading();
+    bool opens;
 
-    driver.provisional = refused.provisional > 0;
-    read_watch();
-    comes_up = driver.stage == RISING && !driver.due && !(profile.required && installed < wanted);
-    if (comes_up)
+    tally = refusals_log(&plane, addresses_pending());
+    opens = state == INSTALLING && !passes_is_outdated() &&
+            !(profile.required && tally.installed < tally.wanted);
+    if (opens)
         gate_open();
     report_pass();
-    end_pass();
-    if (refused.final > 0 && plane.goal.input)
+    passes_end();
+    /* Once it is up, a route that the kernel takes away for a while is waited for. */
+    if (tally.refused > 0 && (state == INSTALLING || (carries_mpls() && is_reload)))
         events->incomplete("a route was refused");
-    if (comes_up)
-        announce_up(installed, wanted);
-    else if (driver.stage == FALLING)
-        finish_falling();
+    if (opens)
+        start_awaiting_helper();
+    else if (state == ABANDONING || state == REMOVING)
+        come_to_rest();
 }
 
-static enum pass_result begin_pass(struct problem *problem)
-{
-    struct dataplane_goal goal = {
-        .routes = {.set = profile_routes(), .max_datagram = (uint32_t)profile.max_datagram},
-        .accept = &profile.accept,
-        .input = driver.stage == RISING || driver.stage == UP,
-    };
-    enum pass_result result;
-
-    if (goal.input)
-        goal.routes.count = goal.routes.set->count;
-    else if (driver.keeps_routes)
-        goal.routes.count = profile_base_route_count();
-    read_watch(); /* this pass covers all that has happened so far */
-    result = dataplane_begin(&plane, &goal, problem);
-    if (result != PASS_BUSY) {
-        driver.due = false;
-        driver.passing = true;
-        driver.lock_delay = 0;
-    }
-    return result;
-}
-
-/* Returns true while still WAITING. */
-static bool wait_for_ipcp(void)
-{
-    if (driver.stage == OFF && driver.opened) {
-        driver.stage = WAITING;
-        driver.wait_until = now_milliseconds() + IPCP_WAIT_MS;
-    }
-    if (driver.stage != WAITING)
-        return false;
-    if (negotiating(ipcp_fsm) && now_milliseconds() < driver.wait_until)
-        return true;
-    driver_interrupt();
-    driver.stage = RISING;
-    driver.due = true;
-    follow_rename();
-    sifup(0);
-    return false;
-}
-
-/* Does one slice of work. Returns the milliseconds until the next, or -1 if none is due. */
+/* Returns the milliseconds until more work is due, or -1. */
 static int work(void)
 {
-    int64_t slice_end = now_milliseconds() + SLICE_MS;
-    struct problem problem;
+    int for_passes, for_state;
 
-    do {
-        bool waiting = wait_for_ipcp();
-        enum pass_result result;
-
-        if (driver.provisional && !addresses_pending()) {
-            driver.provisional = false;
-            driver.due = true;
-        }
-        if (!driver.passing && !driver.due)
-            return waiting || driver.provisional ? NCP_POLL_MS : -1;
-        result = driver.passing ? dataplane_step(&plane, &problem) : begin_pass(&problem);
-        if (result == PASS_BUSY)
-            return back_off(&driver.lock_delay, LOCK_FIRST_MS, LOCK_LONGEST_MS);
-        if (result == PASS_DONE)
-            conclude_success();
-        else if (result == PASS_FAILED)
-            conclude_failure(&problem);
-    } while (now_milliseconds() < slice_end);
-    return 1; /* not 0, which pppd would run before it reads from the link */
+    advance();
+    for_passes = passes_work();
+    for_state = advance();
+    if (passes_pending() && for_passes < 0)
+        return 1;
+    return for_passes < 0 || (for_state >= 0 && for_state < for_passes) ? for_state : for_passes;
 }
+
+/* What the work sets off may ask for more; that is seen to when the work returns. */
+static bool working;
 
 static void run(void *unused)
 {
     int delay;
 
     (void)unused;
-    if (driver.running || !driver.attached)
+    if (working || state == DETACHED)
         return;
-    driver.running = true;
+    working = true;
     delay = work();
-    driver.running = false;
+    working = false;
     timer_cancel(run);
     if (delay >= 0)
         timer_set(run, delay);
@@ -257,157 +250,154 @@ void driver_run(void)
 
 static void flush_within(int patience)
 {
-    int64_t deadline = now_milliseconds() + patience;
+    int64_t give_up_at = now_milliseconds() + patience;
 
-    driver.running = true;
-    while (driver.due || driver.passing) {
-        int delay = work();
+    working = true;
+    while (passes_pending()) {
+        int delay = passes_work();
 
-        if (driver.passing || !driver.due)
+        if (plane.locked || !passes_pending())
             continue;
-        if (now_milliseconds() >= deadline)
+        if (now_milliseconds() >= give_up_at)
             break;
         poll(NULL, 0, delay);
     }
-    driver.running = false;
+    working = false;
 }
 
 void driver_flush(void)
 {
-    if (!driver.attached)
+    if (state == DETACHED)
         return;
     flush_within(LOCK_WAIT_MS);
-    if (driver.stage == FALLING) {
-        warn("MPLSCP: another pppd holds the lock in /run/mplscp; routes are left for later");
-        finish_falling();
+    if (state == ABANDONING || state == REMOVING) {
+        warn("MPLSCP: another pppd holds the lock in " REGISTRY_ROOT "; routes are left for later");
+        come_to_rest();
     }
     driver_run();
 }
 
-void driver_interrupt(void)
+static void check_kernel(void)
 {
-    driver.due |= driver.passing;
-    end_pass();
-}
-
-void driver_set_opened(bool opened)
-{
-    driver.opened = opened;
-    if (opened)
-        return;
-    if (driver.stage == WAITING)
-        driver.stage = OFF;
-    if (driver.stage != RISING && driver.stage != UP)
-        return;
-    gate_close();
-    dataplane_stop_input(&plane);
-    helper_link_closed();
-    driver_interrupt();
-    driver.stage = FALLING;
-    driver.due = true;
-    plane.status.up = false;
-}
-
-void driver_check_kernel(void)
-{
-    driver.due = true;
+    passes_request();
     driver_run();
+}
+
+static void list_routes(void)
+{
+    struct problem problem;
+
+    if (!route_report_write(&plane.registry, plane.id, profile_routes(), NULL, &problem))
+        warn("MPLSCP: %s", problem.text);
 }
 
 void driver_list_profile(void)
 {
     struct problem problem;
 
-    if (driver.attached && !(accept_report_write(&plane, &profile.accept, &problem) &&
-                             route_report_write(&plane, profile_routes(), NULL, &problem)))
+    if (state == DETACHED)
+        return;
+    if (!accept_report_write(&plane.registry, plane.id, &profile.policy.accept, &problem))
         warn("MPLSCP: %s", problem.text);
+    list_routes();
 }
 
-void driver_routes_changed(void)
+static void hear_reloaded(void)
 {
-    if (!plane.status.up || profile_routes()->count == 0)
-        driver_list_profile();
-    if (plane.status.up && profile.slowpath)
-        helper_link_opened(&plane); /* cuts short the wait for a helper that would not start */
-    driver_check_kernel();
+    if (state != UP || profile_routes()->count == 0)
+        list_routes();
+    if (state == UP && profile.slowpath)
+        helper_link_opened(&plane,
+                           driver_run); /* cuts short the wait for one that would not start */
+    plane.new_interfaces = true;
+    check_kernel();
 }
 
 void driver_keep_routes(void)
 {
     sifup(0);
-    driver.keeps_routes = driver.due = true;
+    state = at_rest = DORMANT;
+    passes_request();
     driver_flush();
+}
+
+void driver_prepare(void)
+{
+    if (state == at_rest)
+        dataplane_prepare(&plane);
 }
 
 bool driver_holds_interface_up(void)
 {
-    return driver.stage != OFF && driver.stage != WAITING;
+    return carries_mpls() || state == ABANDONING || state == REMOVING;
+}
+
+static void hear_watch(void)
+{
+    if (plane.watch.socket != NULL && strcmp(plane.watch.link.name, ppp_ifname()) != 0)
+        follow_rename();
+    driver_run();
 }
 
 void driver_notice_changes(void)
 {
-    if (driver.attached)
-        read_watch();
-    driver_run();
-}
-
-static void hear_watch(int fd, void *unused)
-{
-    (void)fd;
-    (void)unused;
-    driver_notice_changes();
+    if (state == DETACHED)
+        return;
+    passes_read_watch();
+    hear_watch();
 }
 
 bool driver_attach(const struct driver_events *new_events, struct problem *problem)
 {
-    struct interface link;
+    static const struct pass_owner owner = {present_goal, hear_pass_done, hear_failure, hear_watch};
+    static const struct control_requests requests = {check_kernel, passes_interrupt, hear_reloaded};
 
-    if (driver.attached)
+    if (state != DETACHED)
         return true;
     gate_close();
     events = new_events;
-    if (!dataplane_open(&plane, ppp_ifname(), ppp_ifunit(), &link, problem))
+    if (!dataplane_open(&plane, ppp_ifname(), ppp_ifunit(), problem))
         return false;
-    if (!watch_open(&watch, &link, problem) || !control_open(&plane, problem)) {
-        watch_close(&watch);
+    if (!control_open(&plane, &requests, problem)) {
         dataplane_close(&plane);
         return false;
     }
-    pppd_watch(nl_socket_get_fd(watch.socket), hear_watch);
-    driver.attached = true;
+    passes_start(&plane, &owner);
+    state = at_rest = OFF;
     driver_list_profile();
     return true;
 }
 
 void driver_detach(void)
 {
-    bool shared_anything = driver.keeps_routes || driver.due || plane.status.wants_helper;
+    bool shares_anything = passes_pending() || plane.status.wants_helper ||
+                           plane.status.holds_programs || at_rest == DORMANT;
 
-    if (!driver.attached)
+    if (state == DETACHED)
         return;
     control_close();
-    helper_leave();
-    driver_interrupt();
-    driver.keeps_routes = false;
-    driver.due = true;
-    flush_within(shared_anything ? LOCK_WAIT_MS : 0);
+    helper_leave(&plane);
+    passes_interrupt();
+    state = DETACHING;
+    passes_request();
+    flush_within(shares_anything ? LOCK_WAIT_MS : 0);
     timer_cancel(run);
-    pppd_unwatch(nl_socket_get_fd(watch.socket));
-    watch_close(&watch);
+    passes_stop();
     dataplane_close(&plane);
-    memset(&driver, 0, sizeof(driver));
+    state = DETACHED;
+    tally = (struct route_tally){0};
 }
 
 void driver_disown(void)
 {
-    if (driver.attached)
+    if (state != DETACHED)
         close(plane.entry);
-    driver.attached = false;
+    state = DETACHED;
 }
 
 struct link_status *driver_status(void)
 {
-    return driver.attached ? &plane.status : NULL;
+    return state != DETACHED ? &plane.status : NULL;
 }
 
 void driver_publish(void)

@@ -1,13 +1,19 @@
 /*
- * Brings the kernel along with MPLSCP, from pppd's main loop.
+ * Brings the kernel along with MPLSCP. One state machine:
  *
- *   OFF -> WAITING -> RISING -> UP -> FALLING -> OFF
+ *   DETACHED <-> OFF -Opened-> AWAITING_IPCP -> INSTALLING -> AWAITING_HELPER -> UP
+ *                 ^                 |               |               |             |
+ *                 +-----closed------+               +----closed-----+          closed
+ *                 |                                         v                     v
+ *                 +-------------------------------------ABANDONING             REMOVING
+ *                 +---------------------------------------------------------------+
  *
- * WAITING gives IPCP a few seconds: ip-pre-up expects the interface to be down,
- * mpls-up wants the addresses, and setting them wipes IPv4 routes. RISING and
- * FALLING are one pass each (kernel-glue/dataplane.h), run in slices so that
- * LCP is still served. UP runs another whenever something may have changed.
- * With `demand`, the base routes stay in place during OFF.
+ * AWAITING_IPCP gives IPCP a few seconds: ip-pre-up expects the interface to be
+ * down, mpls-up wants the addresses, and setting them wipes IPv4 routes. INSTALLING,
+ * ABANDONING and REMOVING each last for a pass (plugin/passes.h). Labelled packets
+ * cross from AWAITING_HELPER on; the log, pppd and the scripts hear only of UP and
+ * of the end of REMOVING. With `demand`, DORMANT stands for OFF, and keeps the base
+ * routes in place.
  */
 #ifndef PLUGIN_DRIVER_H
 #define PLUGIN_DRIVER_H
@@ -35,21 +41,19 @@ void driver_list_profile(void); /* its routes and accept list */
 /* Puts the base routes in place for `demand`, and keeps them there. */
 void driver_keep_routes(void);
 
+/* The peer speaks MPLSCP, so it is likely to open. */
+void driver_prepare(void);
+
 /* Safe inside fsm.c's callbacks. Labelled traffic stops at once; the rest awaits a run. */
-void driver_set_opened(bool opened);
+void driver_close(void);
 void driver_run(void);
 
 /* Finishes now what a run would spread out. */
 void driver_flush(void);
 
-/* The first runs a pass only if the interface has changed; the second, in any case. */
+/* Runs a pass if the interface has changed. */
 void driver_notice_changes(void);
-void driver_check_kernel(void);
 
 bool driver_holds_interface_up(void);
-
-/* The profile's routes may be replaced only between these two. */
-void driver_interrupt(void);
-void driver_routes_changed(void);
 
 #endif

@@ -2,22 +2,29 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "kernel-glue/registry/helper.h"
+#include "kernel-glue/registry/lock.h"
 #include "plugin/timer.h"
 
 enum {
     RESTART_FIRST_MS = 20,
     RESTART_LONGEST_MS = 60000,
     HEALTHY_MS = 5000, /* a helper that lasted this long is replaced at once */
-    BUSY_MS = 100,
+    BUSY_MS = 20,
+    TRIES_AWAITED = 2, /* the first may meet a helper that is just leaving */
 };
 
 static struct dataplane *plane;
 static int connection = -1;
 static bool opened;
+static int tries_awaited;
+static int answers_due;
+static void (*on_settled)(void);
 static int restart_delay;
 static int64_t joined_at;
 
@@ -94,72 +101,135 @@ static void hang_up(void)
     pppd_unwatch(connection);
     close(connection);
     connection = -1;
+    answers_due = 0;
 }
 
 static void try_again(void)
 {
     hang_up();
+    if (tries_awaited > 0)
+        tries_awaited--;
     if (opened)
-        timer_set(join, back_off(&restart_delay, RESTART_FIRST_MS, RESTART_LONGEST_MS));
+        timer_set(join, tries_awaited > 0 && restart_delay > RESTART_FIRST_MS
+                            ? RESTART_FIRST_MS
+                            : back_off(&restart_delay, RESTART_FIRST_MS, RESTART_LONGEST_MS));
 }
 
-/* The helper never writes, so anything to read is its end. */
-static void check_connection(int fd, void *unused)
+static void hear_helper(int fd, void *unused)
 {
-    char byte;
+    bool was_awaited = helper_is_awaited();
+    ssize_t length;
+    char answer;
 
     (void)unused;
-    if (recv(fd, &byte, 1, 0) < 0 && errno == EAGAIN)
-        return;
-    if (now_milliseconds() - joined_at >= HEALTHY_MS)
-        restart_delay = 0;
-    if (restart_delay == 0)
-        warn("MPLSCP: mplscp-slowpath has gone; starting another");
-    try_again();
+    while ((length = recv(fd, &answer, 1, 0)) > 0)
+        if (--answers_due == 0)
+            tries_awaited = 0;
+    if (length == 0 || errno != EAGAIN) {
+        if (now_milliseconds() - joined_at >= HEALTHY_MS)
+            restart_delay = 0;
+        if (restart_delay == 0)
+            warn("MPLSCP: mplscp-slowpath has gone; starting another");
+        try_again();
+    }
+    if (was_awaited && !helper_is_awaited())
+        on_settled();
 }
 
 static void send_notice(void)
 {
-    struct helper_notice message = {plane->status.ifindex, opened};
+    struct helper_notice notice = {
+        .ifindex = plane->status.ifindex,
+        .opened = opened,
+        .pops_return = plane->status.hook_fault[0] == '\0',
+        .keeps_class = plane->status.class.keep,
+    };
 
-    if (send(connection, &message, sizeof(message), MSG_NOSIGNAL) < 0)
+    if (send(connection, &notice, sizeof(notice), MSG_NOSIGNAL) < 0)
         try_again();
+    else
+        answers_due += opened;
+}
+
+/* The pid comes from a process without privileges, so it must be shown to be that one's. */
+static bool holds_the_counters(pid_t pid)
+{
+    struct stat held, named;
+    char path[64];
+
+    snprintf(path, sizeof(path), "/proc/%d/fd/%d", pid, HELPER_COUNTERS_FD);
+    return stat(path, &held) == 0 &&
+           fstatat(plane->registry.directory, HELPER_NAME HELPER_COUNTERS, &named, 0) == 0 &&
+           held.st_dev == named.st_dev && held.st_ino == named.st_ino;
+}
+
+/* The process of an older release's helper, which would send our peer's packets in on lo; or 0. */
+static pid_t outdated_helper(void)
+{
+    struct helper_counters counters;
+    bool alive;
+
+    registry_read_held(&plane->registry, HELPER_NAME, HELPER_COUNTERS, &counters, sizeof(counters),
+                       &alive);
+    return alive && counters.revision < HELPER_REVISION ? counters.pid : 0;
+}
+
+/* The links of an outdated one come over to the new one when they lose it. */
+static bool reach_or_start_helper(void)
+{
+    pid_t outdated = outdated_helper();
+
+    if (outdated > 0 && holds_the_counters(outdated))
+        kill(outdated, SIGKILL);
+    return (outdated == 0 && reach_helper()) ||
+           ((outdated != 0 || errno != EAGAIN) && start_helper());
 }
 
 static void join(void *unused)
 {
-    int lock = registry_lock(&plane->registry);
     bool joined;
 
     (void)unused;
     timer_cancel(join);
-    if (lock < 0) {
-        timer_set(join, BUSY_MS);
-        return;
-    }
-    dataplane_publish(plane);
     connection = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    joined = connection >= 0 && (reach_helper() || (errno != EAGAIN && start_helper()));
-    if (!joined && restart_delay == 0)
-        warn("MPLSCP: cannot start %s: %s", HELPER_PATH, strerror(errno));
-    registry_unlock(lock);
+    joined = connection >= 0 && outdated_helper() == 0 && reach_helper();
+    if (!joined && connection >= 0) {
+        if (!registry_lock(&plane->registry)) {
+            hang_up();
+            timer_set(join, BUSY_MS);
+            return;
+        }
+        joined = reach_or_start_helper();
+        if (!joined && restart_delay == 0)
+            warn("MPLSCP: cannot start %s: %s", HELPER_PATH, strerror(errno));
+        registry_unlock();
+    }
     if (!joined) {
+        tries_awaited = 0;
         try_again();
+        on_settled();
         return;
     }
     joined_at = now_milliseconds();
-    pppd_watch(connection, check_connection);
+    pppd_watch(connection, hear_helper);
     send_notice();
 }
 
-void helper_link_opened(struct dataplane *dataplane)
+void helper_link_opened(struct dataplane *dataplane, void (*settled)(void))
 {
     plane = dataplane;
-    plane->status.wants_helper = opened = true;
+    on_settled = settled;
+    opened = true;
+    tries_awaited = TRIES_AWAITED;
     if (connection >= 0)
         send_notice();
     else
         join(NULL);
+}
+
+bool helper_is_awaited(void)
+{
+    return opened && tries_awaited > 0;
 }
 
 void helper_link_closed(void)
@@ -170,11 +240,9 @@ void helper_link_closed(void)
         send_notice();
 }
 
-void helper_leave(void)
+void helper_leave(struct dataplane *dataplane)
 {
     hang_up();
-    opened = false;
+    opened = dataplane->status.wants_helper = false;
     restart_delay = 0;
-    if (plane != NULL)
-        plane->status.wants_helper = false;
 }

@@ -4,10 +4,14 @@
 
 #include "kernel-glue/dataplane.h"
 
-void helper_link_opened(struct dataplane *dataplane);
+/* Calls back from the main loop once the helper is no longer awaited. */
+void helper_link_opened(struct dataplane *dataplane, void (*settled)(void));
+
+/* It has neither said that it is ready for this link, nor failed to start. */
+bool helper_is_awaited(void);
 void helper_link_closed(void);
 
 /* The connection outlasts MPLSCP, so that a flapping peer starts no processes. */
-void helper_leave(void);
+void helper_leave(struct dataplane *dataplane);
 
 #endif

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "plugin/profile.h"
+#include "plugin/radius.h"
 
 enum {
     FAULTS_SHOWN = 10,
@@ -16,7 +17,9 @@ enum {
     RETRIES_MAX = 65535,
 };
 
+/* For pppd's `dump` and `dryrun`. */
 static char accept_text[OPTION_VALUE_SIZE];
+static char pushed_class_text[CLASS_TEXT_SIZE], highest_class_text[CLASS_TEXT_SIZE];
 
 static void report(const char *message)
 {
@@ -29,18 +32,18 @@ static void report(const char *message)
 }
 
 struct tally {
-    int faults, duplicates;
+    int faults, warnings;
 };
 
 static bool hear_fault(void *context, enum route_verdict verdict, const char *message)
 {
     struct tally *tally = context;
 
-    if (verdict != ROUTE_DUPLICATE) {
+    if (!route_verdict_is_harmless(verdict)) {
         report(message);
         return ++tally->faults < FAULTS_SHOWN;
     }
-    if (tally->duplicates++ < FAULTS_SHOWN)
+    if (tally->warnings++ < FAULTS_SHOWN)
         warn("%s", message);
     return true;
 }
@@ -137,8 +140,27 @@ static int set_accept(char **arguments)
     struct problem problem;
 
     snprintf(accept_text, sizeof(accept_text), "%s", arguments[0]);
-    return accept_list_parse(arguments[0], &profile.accept, &problem) ||
+    profile.policy.accept_is_given = true;
+    return accept_list_parse(arguments[0], &profile.policy.accept, &problem) ||
            refuse("mpls-accept", arguments[0], &problem);
+}
+
+static int set_pushed_class(char **arguments)
+{
+    struct problem problem;
+
+    snprintf(pushed_class_text, sizeof(pushed_class_text), "%s", arguments[0]);
+    return pushed_class_parse(arguments[0], &profile.policy.class.pushed, &problem) ||
+           refuse("mpls-tc", arguments[0], &problem);
+}
+
+static int set_highest_class(char **arguments)
+{
+    struct problem problem;
+
+    snprintf(highest_class_text, sizeof(highest_class_text), "%s", arguments[0]);
+    return highest_class_parse(arguments[0], &profile.policy.class.highest, &problem) ||
+           refuse("mpls-accept-tc", arguments[0], &problem);
 }
 
 static int set_up_script(char **arguments)
@@ -190,6 +212,18 @@ option_t mplscp_options[] = {
     {"mpls-down-script", HANDLER(set_down_script), TEXT_OF(profile.down_script),
      .description = "Set pathname of the mpls-down script"},
     {"nompls-slowpath", FLAG(slowpath, OPT_PRIV), .description = "Do not use mplscp-slowpath"},
+    {"mpls-pop-on-lo", FLAG(policy.pop_on_lo, OPT_PRIV | 1),
+     .description = "Let popped packets enter on lo"},
+    {"mpls-allow-cleartext", FLAG(allow_cleartext, OPT_PRIV | 1),
+     .description = "Run MPLS though MPPE does not encrypt it"},
+    {"mpls-tc", HANDLER(set_pushed_class), TEXT_OF(pushed_class_text),
+     .description = "Set the traffic class of pushed labels"},
+    {"mpls-keep-tc", FLAG(policy.class.keep, OPT_PRIV | 1),
+     .description = "Keep the traffic class through a swap"},
+    {"mpls-accept-tc", HANDLER(set_highest_class), TEXT_OF(highest_class_text),
+     .description = "Set the highest traffic class taken from the peer"},
+    {"mpls-radius", FLAG(radius, OPT_PRIV | 1),
+     .description = "Take the peer's MPLS settings from RADIUS"},
     {NULL},
 };
 
@@ -197,6 +231,10 @@ void options_check(void)
 {
     if (profile.required && !profile.enabled) {
         ppp_option_error("mpls-required and nompls contradict each other; give only one");
+        exit(EXIT_OPTION_ERROR);
+    }
+    if (!radius_listen() && profile.radius) {
+        ppp_option_error("mpls-radius needs pppd's RADIUS plugin; add: plugin radius.so");
         exit(EXIT_OPTION_ERROR);
     }
     profile_seal();

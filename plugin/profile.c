@@ -23,6 +23,7 @@ void profile_start(void)
     profile = (struct profile){
         .enabled = true,
         .slowpath = true,
+        .policy.class = CLASS_POLICY_DEFAULT,
         .ncp = ncp_default_settings(),
         .up_script = "/etc/ppp/mpls-up",
         .down_script = "/etc/ppp/mpls-down",
@@ -62,7 +63,7 @@ static bool load(struct route_set *set, const struct source *source,
     verdict = route_set_add(set, source->route, place, &problem);
     if (verdict != ROUTE_ADDED)
         route_listener_tell(listener, verdict, place, &problem);
-    return verdict == ROUTE_ADDED || verdict == ROUTE_DUPLICATE;
+    return route_verdict_is_harmless(verdict);
 }
 
 static bool add_source(struct place place, const char *route, const struct route_listener *listener)
@@ -101,7 +102,8 @@ size_t profile_base_route_count(void)
 
 bool profile_differs_for_peer(void)
 {
-    return routes.count > base_route_count || !accept_list_equal(&profile.accept, &base.accept);
+    return routes.count > base_route_count ||
+           !accept_list_equal(&profile.policy.accept, &base.policy.accept);
 }
 
 bool profile_reload(const struct route_listener *listener, void (*before_change)(void))

@@ -1,11 +1,11 @@
 /*
  * What the options ask for. Those read at start are the base. Those from a
- * secrets file belong to one peer, and are forgotten before the next.
+ * secrets file or RADIUS belong to one peer, and are forgotten before the next.
  */
 #ifndef PLUGIN_PROFILE_H
 #define PLUGIN_PROFILE_H
 
-#include "mplscp/config/accept.h"
+#include "mplscp/config/policy.h"
 #include "mplscp/config/route-file.h"
 #include "mplscp/ncp.h"
 
@@ -17,10 +17,12 @@ struct profile {
     bool enabled;
     bool required;
     bool slowpath;
+    bool allow_cleartext;
+    bool radius;
     bool mistyped; /* in this peer's options, of which pppd then skips the rest */
     int max_datagram;
     struct ncp_settings ncp;
-    struct accept_list accept;
+    struct policy policy;
     char up_script[OPTION_VALUE_SIZE];
     char down_script[OPTION_VALUE_SIZE];
 };
@@ -40,7 +42,7 @@ bool profile_add_file(const char *path, const struct route_listener *listener);
 const struct route_set *profile_routes(void);
 size_t profile_base_route_count(void);
 
-/* The secrets file gave this peer more routes, or another accept list. */
+/* This peer has more routes than the base, or another accept list. */
 bool profile_differs_for_peer(void);
 
 /* Reads every file again. Calls `before_change` and takes the result only if all are sound. */

@@ -4,6 +4,10 @@
 
 enum {
     LINES_MAX = 20,
+
+    /* Beside the digests of routes. */
+    HOOK_FAULT = 1,
+    CLASS_FAULT,
 };
 
 static struct digest_set logged;
@@ -18,32 +22,57 @@ static void log_refusal(const struct placed_route *refused, const char *reason)
     error("MPLSCP: %s: route \"%s\" refused: %s", where, text, reason);
 }
 
-struct refusal_count refusals_log(const struct route_sync *sync, bool addresses_pending)
+static bool needs_an_address(const struct route *route)
 {
-    struct refusal_count count = {0};
+    bool needs = route->source.family != AF_UNSPEC;
+
+    for (size_t i = 0; i < route->hop_count; i++)
+        needs |= route->hops[i].via.family != AF_UNSPEC;
+    return needs;
+}
+
+/* Notes it as logged. */
+static bool is_news(struct digest_set *now, uint64_t digest)
+{
+    digest_set_add(now, digest);
+    return !digest_set_has(&logged, digest);
+}
+
+static void log_hook_faults(const struct link_status *status, struct digest_set *now)
+{
+    if (status->hook_fault[0] != '\0' && is_news(now, HOOK_FAULT))
+        warn("MPLSCP: %s; what the peer sends under a popped label enters on lo, where a firewall "
+             "may trust it",
+             status->hook_fault);
+    if (status->class_fault[0] != '\0' && is_news(now, CLASS_FAULT))
+        warn("MPLSCP: the traffic class is not carried everywhere: %s", status->class_fault);
+}
+
+struct route_tally refusals_log(const struct dataplane *plane, bool addresses_pending)
+{
+    const struct route_sync *sync = &plane->sync;
+    struct route_tally count = {.wanted = sync->goal.count,
+                                .installed = sync->goal.count - sync->refused};
     struct digest_set now = {0};
     int fresh = 0;
 
     for (size_t i = 0; i < sync->goal.count; i++) {
         const struct placed_route *wanted = &sync->goal.set->routes[i];
         const char *reason = route_sync_reason(sync, i);
-        uint64_t digest;
 
         if (reason == NULL)
             continue;
-        if (addresses_pending &&
-            (wanted->route.via.family != AF_UNSPEC || wanted->route.source.family != AF_UNSPEC)) {
-            count.provisional++;
+        if (addresses_pending && needs_an_address(&wanted->route)) {
+            count.awaiting_addresses++;
             continue;
         }
-        count.final++;
-        digest = route_digest(&wanted->route, 0);
-        digest_set_add(&now, digest);
-        if (!digest_set_has(&logged, digest) && ++fresh <= LINES_MAX)
+        count.refused++;
+        if (is_news(&now, route_digest(&wanted->route)) && ++fresh <= LINES_MAX)
             log_refusal(wanted, reason);
     }
     if (fresh > LINES_MAX)
         error("MPLSCP: %d more routes refused; mplscpctl lists them", fresh - LINES_MAX);
+    log_hook_faults(&plane->status, &now);
     refusals_forget();
     logged = now;
     return count;

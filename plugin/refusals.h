@@ -1,15 +1,16 @@
-/* Logs the routes that a pass could not install, each once. */
+/* Logs the routes and hooks that a pass could not install, each once. */
 #ifndef PLUGIN_REFUSALS_H
 #define PLUGIN_REFUSALS_H
 
-#include "kernel-glue/routes/route-sync.h"
+#include "kernel-glue/dataplane.h"
 
-struct refusal_count {
-    size_t final;
-    size_t provisional; /* they need an address that is still being negotiated */
+struct route_tally {
+    size_t wanted, installed;
+    size_t refused;
+    size_t awaiting_addresses; /* they need one that is still being negotiated */
 };
 
-struct refusal_count refusals_log(const struct route_sync *sync, bool addresses_pending);
+struct route_tally refusals_log(const struct dataplane *plane, bool addresses_pending);
 void refusals_forget(void);
 
 #endif

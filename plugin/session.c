@@ -5,14 +5,19 @@
 #include "kernel-glue/netlink/settings.h"
 #include "mplscp/packet.h"
 #include "plugin/driver.h"
+#include "plugin/encryption.h"
 #include "plugin/options.h"
 #include "plugin/profile.h"
+#include "plugin/radius.h"
 #include "plugin/timer.h"
+
+#define CLEARTEXT                                                                                  \
+    "MPPE does not encrypt labelled packets; mpls-allow-cleartext lets them cross in clear"
 
 /* From one Network-Layer phase to its end. */
 static struct {
     bool started;
-    bool opened;
+    bool warned;   /* of a caller with every label */
     bool holding;  /* pppd counts us among the protocols that keep the link up */
     bool ended;    /* MPLSCP has stopped trying */
     bool rejected; /* by the peer */
@@ -32,7 +37,7 @@ static const char *reason_for_not_up(void)
         return phase < PHASE_ESTABLISH || phase > PHASE_RUNNING
                    ? "the line is not connected"
                    : "waiting for LCP, authentication or encryption";
-    if (session.opened)
+    if (ncp_is_opened())
         return "setting the kernel up";
     return profile.ncp.silent ? "waiting for the peer" : "negotiating";
 }
@@ -49,6 +54,8 @@ static void publish_as(void *unused, int pid)
     link->rejected = session.rejected;
     link->dial_in = peer_authname[0] != '\0';
     link->listening = pppd_is_watching();
+    link->pop_on_lo = profile.policy.pop_on_lo;
+    link->class = profile.policy.class;
     STATUS_SET(link->state, ncp_state_name());
     STATUS_SET(link->reason, link->up ? "" : reason_for_not_up());
     STATUS_SET(link->peer, peer_authname);
@@ -124,20 +131,27 @@ static void silence_expired(void *unused)
     publish();
 }
 
+/* pppd drops the rest of a secrets line at a typo, and tells no plugin. */
+static void warn_of_every_label(void)
+{
+    char name[REASON_SIZE];
+
+    if (session.warned || peer_authname[0] == '\0' || profile.policy.accept_is_given)
+        return;
+    session.warned = true;
+    STATUS_SET(name, peer_authname);
+    warn("MPLSCP: the caller %s may use any label of this host; set mpls-accept, to \"any\" if "
+         "that is meant",
+         name);
+}
+
 static void hear_up(void)
 {
-    session.opened = true;
+    warn_of_every_label();
     session.ended = session.rejected = false;
     session.fault[0] = '\0';
     timer_cancel(silence_expired);
     timer_cancel(end_link);
-    driver_set_opened(true);
-}
-
-static void hear_down(void)
-{
-    session.opened = false;
-    driver_set_opened(false);
 }
 
 static void hear_change(void)
@@ -159,14 +173,30 @@ static void log_failure(const char *why)
     error("MPLSCP: %s; MPLS stays off", why);
 }
 
-static void hear_failure(const char *why)
+static void close_for_good(ppp_exit_code_t exit_code, const char *why)
 {
     log_failure(why);
-    give_up(EXIT_FATAL_ERROR, why);
+    give_up(exit_code, why);
     ncp_close("cannot switch labels");
 }
 
-static const struct ncp_events ncp_events = {hear_up, hear_down, hear_ending, hear_change};
+static void hear_failure(const char *why)
+{
+    close_for_good(EXIT_FATAL_ERROR, why);
+}
+
+static bool would_cross_in_clear(void)
+{
+    return !profile.allow_cleartext && mppe_is_in_use();
+}
+
+static void hear_ccp(void)
+{
+    if (session.started && would_cross_in_clear() && strcmp(session.fault, CLEARTEXT) != 0)
+        close_for_good(EXIT_FATAL_ERROR, CLEARTEXT);
+}
+
+static const struct ncp_events ncp_events = {hear_up, driver_close, hear_ending, hear_change};
 static const struct driver_events driver_events = {publish, hear_incomplete, hear_failure};
 
 /* With the protent disabled, pppd answers the peer with a Protocol-Reject. */
@@ -185,6 +215,10 @@ static void decide(bool interface_exists)
     mplscp_protent.enabled_flag = profile.enabled;
     if (profile.mistyped)
         disable(EXIT_OPTION_ERROR, "this peer's options have an error");
+    else if (profile.enabled && profile.radius && !radius_apply())
+        disable(EXIT_OPTION_ERROR, "this peer's RADIUS settings have an error");
+    else if (profile.enabled && would_cross_in_clear())
+        disable(EXIT_FATAL_ERROR, CLEARTEXT);
     else if (profile.enabled && !mpls_load_modules(&problem))
         disable(EXIT_NO_KERNEL_SUPPORT, problem.text);
     else if (profile.enabled && interface_exists && !driver_attach(&driver_events, &problem))
@@ -233,6 +267,8 @@ static void stop(int unit)
 static void input(int unit, unsigned char *packet, int length)
 {
     (void)unit;
+    if (session.started && !session.ended)
+        driver_prepare();
     ncp_input(packet, (size_t)length);
 }
 
@@ -305,6 +341,8 @@ static void follow_phase(void *unused, int now)
     before = now;
     if (now == (multilink ? PHASE_RUNNING : PHASE_ESTABLISH))
         driver_attach(&driver_events, &reported_later);
+    if (now == PHASE_ESTABLISH)
+        radius_expect_reply();
     if (now == PHASE_AUTHENTICATE && !session.holding && !session.started)
         stop(0); /* a disabled protent gets no lowerdown */
     if (enters_network && !session.started)
@@ -353,4 +391,5 @@ void session_register_notifiers(void)
     ppp_add_notify(NF_PID_CHANGE, publish_as, NULL);
     ppp_add_notify(NF_FORK, hear_fork, NULL);
     ppp_add_notify(NF_EXIT, leave, NULL);
+    mppe_watch(hear_ccp);
 }

@@ -24,19 +24,29 @@ static bool set(int fd, int level, int option, int value)
  * after the ingress filters. It is raw because only then does the kernel tell
  * of offloads.
  */
-int capture_open(int sieve, struct problem *problem)
+int capture_open(int filter, struct problem *problem)
 {
-    struct sockaddr_ll mpls = {.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_MPLS_UC)};
     int fd = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
 
-    if (fd >= 0 && set(fd, SOL_SOCKET, SO_ATTACH_BPF, sieve) &&
+    if (fd >= 0 && set(fd, SOL_SOCKET, SO_ATTACH_BPF, filter) &&
         set(fd, SOL_SOCKET, SO_LOCK_FILTER, 1) && set(fd, SOL_PACKET, PACKET_VNET_HDR, 1) &&
-        set(fd, SOL_PACKET, PACKET_AUXDATA, 1) &&
-        set(fd, SOL_SOCKET, SO_RCVBUFFORCE, QUEUE_BYTES) &&
-        bind(fd, (struct sockaddr *)&mpls, sizeof(mpls)) == 0)
+        set(fd, SOL_PACKET, PACKET_AUXDATA, 1) && set(fd, SOL_SOCKET, SO_RCVBUFFORCE, QUEUE_BYTES))
         return fd;
     complain(problem, "cannot open a packet socket: %s", strerror(errno));
     return -1;
+}
+
+/* A packet socket cannot be unbound, so it waits on lo for a protocol that nobody sends. */
+bool capture_listen(int socket, bool listen, struct problem *problem)
+{
+    struct sockaddr_ll address = {
+        .sll_family = AF_PACKET,
+        .sll_protocol = htons(listen ? ETH_P_MPLS_UC : ETH_P_802_EX1 + 1),
+        .sll_ifindex = listen ? 0 : LOOPBACK_INDEX,
+    };
+
+    return bind(socket, (struct sockaddr *)&address, sizeof(address)) == 0 ||
+           complain(problem, "cannot bind a packet socket: %s", strerror(errno));
 }
 
 static struct offload read_offload(const struct virtio_net_hdr *header, size_t link_header)

@@ -1,4 +1,4 @@
-/* Receives the labelled packets that the sieve picks. */
+/* Receives the labelled packets that the exception filter picks. */
 #ifndef SLOWPATH_CAPTURE_H
 #define SLOWPATH_CAPTURE_H
 
@@ -10,10 +10,11 @@ enum capture_result {
     CAPTURE_EMPTY,
 };
 
-/* Needs root. Returns a socket, or -1. */
-int capture_open(int sieve, struct problem *problem);
+/* Needs root. Returns a socket that is not listening yet, or -1. */
+int capture_open(int filter, struct problem *problem);
+bool capture_listen(int socket, bool listen, struct problem *problem);
 
-/* The packet lasts until the next call. by_opened_link is left false. */
+/* The packet lasts until the next call. What it says of links is left false. */
 enum capture_result capture_next(int socket, struct arrival *arrival);
 
 /* How many were lost to a full queue since the last call. */

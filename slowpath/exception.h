@@ -17,6 +17,8 @@ struct arrival {
     size_t length;
     int ifindex;
     bool by_opened_link;
+    bool pops_return; /* by a link where what a local pop uncovers comes in again */
+    bool keeps_class;
     struct offload offload;
 };
 
@@ -28,12 +30,18 @@ enum send_result {
 
 /* A labelled packet is passed as two parts: the stack, and what lies under it. */
 struct host {
-    const struct label_route *(*find_route)(uint32_t label);
-    bool (*own_address)(int family, int in_ifindex, int out_ifindex, struct address *address);
+    bool (*find_route)(uint32_t label, struct label_route *route);
+    int (*vrf_of)(int ifindex); /* the VRF's interface, or 0 */
+    bool (*own_address)(int family, int vrf, int in_ifindex, int out_ifindex,
+                        struct address *address);
     bool (*may_send_error)(int in_ifindex);
     void (*log_alert)(int in_ifindex, uint32_t label_beneath);
-    enum send_result (*route_ip)(const struct address *to, const uint8_t *packet, size_t length);
-    bool (*switch_again)(const struct iovec parts[2]); /* as if it had just arrived */
+    enum send_result (*route_ip)(int vrf, const struct address *to, const uint8_t *packet,
+                                 size_t length);
+    /* As if it had just arrived. `ttl_raised` says that the top TTL is one more than it came with.
+     */
+    bool (*switch_again)(const struct arrival *arrival, bool ttl_raised,
+                         const struct iovec parts[2]);
     bool (*transmit)(const struct label_route *route, const struct iovec parts[2]);
     uint64_t *outcomes; /* by enum helper_outcome */
 };

@@ -2,12 +2,13 @@
 #ifndef SLOWPATH_ICMP_H
 #define SLOWPATH_ICMP_H
 
+#include "mplscp/label-format.h"
 #include "slowpath/datagram.h"
 
 enum {
     ICMP_ERROR_MAX = IPV6_MINIMUM_MTU,
     ICMP_ERROR_TTL = 255, /* enough for the long way round of RFC 3032 section 2.3.2 */
-    ICMP_STACK_MAX = 256, /* bytes; keeps an IPv4 error within 576 */
+    ICMP_STACK_MAX = LABEL_DEPTH_MAX * LABEL_ENTRY_SIZE, /* keeps an IPv4 error within 576 */
 };
 
 struct icmp_error {

@@ -6,7 +6,7 @@
 
 struct label_route {
     uint32_t label;
-    bool local;          /* pops, and hands the rest to this host */
+    enum label_action action;
     bool by_opened_link; /* leaves by a link whose MPLSCP is Opened */
 
     /*
@@ -19,6 +19,7 @@ struct label_route {
     /* The first next hop. */
     int ifindex;
     bool ethernet;
+    bool keeps_class;
     struct label_stack out;
     struct address via;
     struct link_address via_link; /* if via is none */

@@ -5,20 +5,27 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/helper.h"
+#include "mplscp/vector.h"
 
 struct link {
     int fd;
     struct helper_notice notice;
 };
 
+struct news {
+    struct helper_notice notice;
+    int answer_to; /* a connection, or -1 */
+};
+
 static int listener;
 static int poller;
-static struct vector links;
+static size_t count, opened;
+static struct vector news;
 
-static bool watch(int fd)
+/* The listener has no link. */
+static bool watch(int fd, struct link *link)
 {
-    struct epoll_event event = {.events = EPOLLIN, .data.fd = fd};
+    struct epoll_event event = {.events = EPOLLIN, .data.ptr = link};
 
     return epoll_ctl(poller, EPOLL_CTL_ADD, fd, &event) == 0;
 }
@@ -27,7 +34,7 @@ int links_open(int listening_socket, struct problem *problem)
 {
     listener = listening_socket;
     poller = epoll_create1(0);
-    if (poller >= 0 && watch(listener))
+    if (poller >= 0 && watch(listener, NULL))
         return poller;
     complain(problem, "cannot wait for links: %s", strerror(errno));
     return -1;
@@ -44,34 +51,48 @@ static bool is_root(int fd)
 
 static void admit(void)
 {
-    struct link link = {.fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK)};
-    size_t count = links.count;
+    int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK);
+    struct link *link;
 
-    if (link.fd < 0)
+    if (fd < 0)
         return;
-    if (is_root(link.fd) && watch(link.fd))
-        vector_add(&links, &link, sizeof(link));
-    if (links.count == count)
-        close(link.fd);
-}
-
-static void hear(int fd)
-{
-    struct link *all = links.items;
-    struct helper_notice notice;
-    ssize_t length = recv(fd, &notice, sizeof(notice), 0);
-    size_t i = 0;
-
-    while (i < links.count && all[i].fd != fd)
-        i++;
-    if (i == links.count || (length < 0 && errno == EAGAIN))
-        return;
-    if (length == sizeof(notice)) {
-        all[i].notice = notice;
+    link = is_root(fd) ? calloc(1, sizeof(*link)) : NULL;
+    if (link == NULL || !watch(fd, link)) {
+        free(link);
+        close(fd);
         return;
     }
-    close(fd);
-    all[i] = all[--links.count];
+    link->fd = fd;
+    count++; /* NOLINT(clang-analyzer-unix.Malloc): the poller keeps the link */
+}
+
+static void dismiss(struct link *link)
+{
+    for (size_t i = 0; i < news.count; i++)
+        if (((struct news *)news.items)[i].answer_to == link->fd)
+            ((struct news *)news.items)[i].answer_to = -1;
+    close(link->fd);
+    free(link);
+    count--;
+}
+
+static void hear(struct link *link)
+{
+    struct news heard = {.answer_to = -1};
+    ssize_t length = recv(link->fd, &heard.notice, sizeof(heard.notice), 0);
+    bool gone = length < (ssize_t)offsetof(struct helper_notice, pops_return);
+
+    if (length < 0 && errno == EAGAIN)
+        return;
+    if (gone)
+        heard.notice = (struct helper_notice){.ifindex = link->notice.ifindex};
+    else if (length == sizeof(heard.notice) && heard.notice.opened)
+        heard.answer_to = link->fd;
+    opened = opened - (link->notice.opened != 0) + (heard.notice.opened != 0);
+    link->notice = heard.notice;
+    vector_add(&news, &heard, sizeof(heard));
+    if (gone)
+        dismiss(link);
 }
 
 void links_serve(void)
@@ -79,23 +100,33 @@ void links_serve(void)
     struct epoll_event event;
 
     while (epoll_wait(poller, &event, 1, 0) == 1) {
-        if (event.data.fd == listener)
+        if (event.data.ptr == NULL)
             admit();
         else
-            hear(event.data.fd);
+            hear(event.data.ptr);
     }
+}
+
+void links_pass_notices(void (*take)(const struct helper_notice *notice))
+{
+    for (size_t i = 0; i < news.count; i++)
+        take(&((struct news *)news.items)[i].notice);
+}
+
+void links_answer(void)
+{
+    for (size_t i = 0; i < news.count; i++)
+        if (((struct news *)news.items)[i].answer_to >= 0)
+            send(((struct news *)news.items)[i].answer_to, "", 1, MSG_NOSIGNAL);
+    news.count = 0;
 }
 
 size_t links_count(void)
 {
-    return links.count;
+    return count;
 }
 
-void links_list_opened(struct vector *indexes)
+size_t links_opened(void)
 {
-    const struct link *all = links.items;
-
-    for (size_t i = 0; i < links.count; i++)
-        if (all[i].notice.opened)
-            vector_add(indexes, &all[i].notice.ifindex, sizeof(int));
+    return opened;
 }

@@ -8,44 +8,36 @@
 #include <syslog.h>
 #include <unistd.h>
 
+#include "kernel-glue/bpf/exception-filter.h"
 #include "kernel-glue/registry/clock.h"
 #include "slowpath/capture.h"
+#include "slowpath/deferred.h"
+#include "slowpath/filter-update.h"
 #include "slowpath/limiter.h"
 #include "slowpath/links.h"
 #include "slowpath/output.h"
 #include "slowpath/privileges.h"
-#include "slowpath/sieve.h"
 
 enum {
     PACKETS_PER_TURN = 64,
     NEIGHBOUR_POLL_MS = 10,
-    REFRESH_REST_MS = 5,
-    REFRESH_REST_FACTOR = 4, /* a storm of events gets a fifth of one processor */
+    LISTEN_MS = 3000, /* after the last exception */
+    EVENT_QUEUE_BYTES = 4 << 20,
 };
 
 enum {
     POLL_LINKS,
     POLL_EVENTS,
     POLL_PACKETS,
+    POLL_DEFERRED,
     POLL_COUNT,
 };
 
 static struct pollfd sources[POLL_COUNT];
 static struct nl_sock *requests, *events;
 static struct helper_counters *counters;
-static struct mirror mirror;
-static bool stale = true;
-static int64_t next_refresh;
-
-static const struct label_route *find_route(uint32_t label)
-{
-    return mirror_route(&mirror, label);
-}
-
-static bool own_address(int family, int in_ifindex, int out_ifindex, struct address *address)
-{
-    return mirror_own_address(&mirror, family, in_ifindex, out_ifindex, address);
-}
+static bool listening;
+static int64_t listen_until;
 
 static bool may_send_error(int in_ifindex)
 {
@@ -56,39 +48,21 @@ static void log_alert(int in_ifindex, uint32_t label_beneath)
 {
     if (limiter_allows_log(now_milliseconds()))
         syslog(LOG_INFO, "Router Alert on %s above label %u",
-               mirror_port(&mirror, in_ifindex)->interface.name, label_beneath);
+               mirror_port(in_ifindex)->interface.name, label_beneath);
 }
 
-static bool refresh(struct problem *problem)
+static enum send_result route_ip(int vrf, const struct address *to, const uint8_t *packet,
+                                 size_t length)
 {
-    int64_t start = now_milliseconds();
-    struct vector opened = {0};
-    bool refreshed;
-
-    links_list_opened(&opened);
-    refreshed =
-        mirror_refresh(&mirror, requests, &opened, problem) && sieve_update(&mirror, problem);
-    counters->links = (int32_t)opened.count;
-    counters->pid = getpid();
-    vector_free(&opened);
-    stale = false;
-    next_refresh =
-        now_milliseconds() + REFRESH_REST_MS + (now_milliseconds() - start) * REFRESH_REST_FACTOR;
-    return refreshed;
-}
-
-static void note_event(struct nlmsghdr *message, void *unused)
-{
-    (void)message;
-    (void)unused;
-    stale = true;
+    return output_route_ip(vrf, vrf != 0 ? mirror_port(vrf)->interface.vrf_table : 0, to, packet,
+                           length);
 }
 
 static void handle_packets(void)
 {
     const struct host host = {
-        find_route,      own_address,         may_send_error,  log_alert,
-        output_route_ip, output_switch_again, output_transmit, counters->outcomes,
+        mirror_route, mirror_vrf_of,       mirror_own_address, may_send_error,     log_alert,
+        route_ip,     output_switch_again, output_transmit,    counters->outcomes,
     };
     int socket = sources[POLL_PACKETS].fd;
 
@@ -103,77 +77,120 @@ static void handle_packets(void)
             counters->outcomes[OUTCOME_MALFORMED]++;
             continue;
         }
-        port = mirror_port(&mirror, arrival.ifindex);
+        port = mirror_port(arrival.ifindex);
         if (port == NULL || !port->input) {
             counters->outcomes[OUTCOME_LEFT_TO_KERNEL]++;
             continue;
         }
-        arrival.by_opened_link = port->opened;
+        arrival.by_opened_link = port->link.opened;
+        arrival.pops_return = port->link.pops_return;
+        arrival.keeps_class = port->link.keeps_class;
         exception_handle(&host, &arrival);
     }
-    counters->outcomes[OUTCOME_OVERRUN] += capture_overruns(socket);
+    counters->outcomes[OUTCOME_OVERRUN] += capture_overruns(socket) + exception_filter_overruns();
+}
+
+static void send_deferred(const struct deferred_packet *packet)
+{
+    deferred_send(packet, counters->outcomes);
+}
+
+/* At no moment is an exception neither deferred nor captured. */
+static bool set_listening(bool wanted, struct problem *problem)
+{
+    if (wanted == listening)
+        return true;
+    listening = wanted;
+    exception_filter_set_listening(false);
+    if (!capture_listen(sources[POLL_PACKETS].fd, wanted, problem))
+        return false;
+    exception_filter_set_listening(wanted);
+    return true;
+}
+
+/* A link speaks after it has changed the kernel, so its events are read after its notice. */
+static bool catch_up(struct problem *problem)
+{
+    if (sources[POLL_LINKS].revents != 0)
+        links_serve();
+    if ((!netlink_drain(events, mirror_apply, NULL) || mirror_has_failed()) &&
+        !mirror_read_all(requests, problem))
+        return false;
+    links_pass_notices(mirror_set_link);
+    if (!filter_update(problem) ||
+        !set_listening(filter_needs_socket() || now_milliseconds() < listen_until, problem))
+        return false;
+    counters->links = (int32_t)links_opened();
+    counters->pid = getpid();
+    links_answer();
+    return true;
 }
 
 static int time_to_wait(void)
 {
-    int64_t until_refresh = next_refresh - now_milliseconds();
+    int64_t until_quiet = listen_until - now_milliseconds();
 
     if (output_flush(&counters->outcomes[OUTCOME_SEND_FAILED]) > 0)
         return NEIGHBOUR_POLL_MS;
-    if (!stale)
+    if (!listening || filter_needs_socket())
         return -1;
-    return until_refresh > 0 ? (int)until_refresh : 0;
+    return until_quiet > 0 ? (int)until_quiet : 0;
 }
 
 static bool serve(struct problem *problem)
 {
-    for (links_serve(); links_count() > 0;) {
-        bool has_packets;
-
+    do {
         if (poll(sources, POLL_COUNT, time_to_wait()) < 0 && errno != EINTR)
             return complain(problem, "cannot wait: %s", strerror(errno));
-        has_packets = sources[POLL_PACKETS].revents != 0;
-        if (sources[POLL_LINKS].revents != 0) {
-            links_serve();
-            stale = true;
-        }
-        if (sources[POLL_EVENTS].revents != 0 && !netlink_drain(events, note_event, NULL))
-            stale = true;
-        /* A packet is never judged by tables known to be out of date. */
-        if (stale && (has_packets || now_milliseconds() >= next_refresh) && !refresh(problem))
+        if (sources[POLL_PACKETS].revents != 0 || sources[POLL_DEFERRED].revents != 0)
+            listen_until = now_milliseconds() + LISTEN_MS;
+        if (!catch_up(problem))
             return false;
-        if (has_packets)
+        /* Else what is sent in again would be deferred again. */
+        if (sources[POLL_DEFERRED].revents != 0 && listening)
+            exception_filter_read_deferred();
+        if (sources[POLL_PACKETS].revents != 0)
             handle_packets();
-    }
+    } while (links_count() > 0);
+    return true;
+}
+
+static bool map_counters(struct problem *problem)
+{
+    /* A link of an older release makes them too short. */
+    counters = ftruncate(HELPER_COUNTERS_FD, sizeof(*counters)) == 0
+                   ? mmap(NULL, sizeof(*counters), PROT_READ | PROT_WRITE, MAP_SHARED,
+                          HELPER_COUNTERS_FD, 0)
+                   : MAP_FAILED;
+    if (counters == MAP_FAILED)
+        return complain(problem, "cannot map its counters: %s", strerror(errno));
+    counters->revision = HELPER_REVISION;
     return true;
 }
 
 static bool start(struct problem *problem)
 {
-    static const int groups[] = {RTNLGRP_LINK,       RTNLGRP_IPV4_IFADDR,  RTNLGRP_IPV6_IFADDR,
-                                 RTNLGRP_MPLS_ROUTE, RTNLGRP_MPLS_NETCONF, 0};
-    int sieve;
-
     privileges_reset_inheritance();
-    counters =
-        mmap(NULL, sizeof(*counters), PROT_READ | PROT_WRITE, MAP_SHARED, HELPER_COUNTERS_FD, 0);
-    if (counters == MAP_FAILED)
-        return complain(problem, "cannot map its counters: %s", strerror(errno));
+    if (!map_counters(problem) || !exception_filter_load(send_deferred, problem))
+        return false;
     requests = netlink_open(problem);
-    events = netlink_listen(groups, problem);
-    sieve = sieve_create(problem);
-    if (requests == NULL || events == NULL || sieve < 0 || !output_open(requests, problem))
+    events = netlink_listen(problem);
+    if (requests == NULL || events == NULL || !netlink_join(events, mirror_groups, problem) ||
+        !output_open(requests, problem))
         return false;
     sources[POLL_LINKS].fd = links_open(HELPER_LISTENER_FD, problem);
     sources[POLL_EVENTS].fd = nl_socket_get_fd(events);
-    sources[POLL_PACKETS].fd = capture_open(sieve, problem);
-    close(sieve);
+    sources[POLL_PACKETS].fd = capture_open(exception_filter_for_socket(), problem);
+    sources[POLL_DEFERRED].fd = exception_filter_deferred_fd();
+    setsockopt(sources[POLL_EVENTS].fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){EVENT_QUEUE_BYTES},
+               sizeof(int));
     for (size_t i = 0; i < POLL_COUNT; i++) {
         sources[i].events = POLLIN;
         if (sources[i].fd < 0)
             return false;
     }
-    return privileges_drop(problem);
+    mirror_start(&filter_observer);
+    return privileges_drop(problem) && mirror_read_all(requests, problem);
 }
 
 static bool started_by_plugin(void)

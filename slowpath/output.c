@@ -5,7 +5,9 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 
+#include "kernel-glue/netlink/fib.h"
 #include "kernel-glue/registry/clock.h"
+#include "mplscp/wire.h"
 
 enum {
     HELD_MAX = 8,
@@ -20,7 +22,7 @@ struct held_packet {
 };
 
 static struct nl_sock *netlink;
-static int frames;
+static int frames, whole_frames;
 static int raw[2], probes[2]; /* IPv4, IPv6 */
 static struct held_packet held[HELD_MAX];
 
@@ -33,37 +35,59 @@ bool output_open(struct nl_sock *socket_for_neighbours, struct problem *problem)
     raw[0] = socket(AF_INET, SOCK_RAW | SOCK_NONBLOCK, IPPROTO_RAW);
     probes[0] = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
     frames = socket(AF_PACKET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
-    return (raw[0] >= 0 && probes[0] >= 0 && frames >= 0) ||
+    whole_frames = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
+    return (raw[0] >= 0 && probes[0] >= 0 && frames >= 0 && whole_frames >= 0) ||
            complain(problem, "cannot open a socket: %s", strerror(errno));
 }
 
+/* With an interface, the packet is routed as from a socket bound to that. */
 static bool send_to(const int sockets[2], const struct address *to, int ifindex, uint16_t port,
                     const void *bytes, size_t length)
 {
     struct sockaddr_in ipv4 = {.sin_family = AF_INET, .sin_port = htons(port)};
-    struct sockaddr_in6 ipv6 = {
-        .sin6_family = AF_INET6,
-        .sin6_port = htons(port),
-        .sin6_scope_id = (uint32_t)ifindex,
+    struct sockaddr_in6 ipv6 = {.sin6_family = AF_INET6, .sin6_port = htons(port)};
+    struct in_pktinfo by4 = {.ipi_ifindex = ifindex};
+    struct in6_pktinfo by6 = {.ipi6_ifindex = (unsigned int)ifindex};
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(by6))] = {0};
+    bool is_ipv4 = to->family == AF_INET;
+    size_t size = is_ipv4 ? sizeof(by4) : sizeof(by6);
+    struct msghdr message = {
+        .msg_name = is_ipv4 ? (void *)&ipv4 : &ipv6,
+        .msg_namelen = is_ipv4 ? sizeof(ipv4) : sizeof(ipv6),
+        .msg_iov = &(struct iovec){(void *)bytes, length},
+        .msg_iovlen = 1,
+        .msg_control = control,
+        .msg_controllen = CMSG_SPACE(size),
     };
+    struct cmsghdr *extra = (struct cmsghdr *)control;
 
+    extra->cmsg_len = CMSG_LEN(size);
+    extra->cmsg_level = is_ipv4 ? IPPROTO_IP : IPPROTO_IPV6;
+    extra->cmsg_type = is_ipv4 ? IP_PKTINFO : IPV6_PKTINFO;
+    memcpy(CMSG_DATA(extra), is_ipv4 ? (void *)&by4 : &by6, size);
     memcpy(&ipv4.sin_addr, to->bytes, sizeof(ipv4.sin_addr));
     memcpy(&ipv6.sin6_addr, to->bytes, sizeof(ipv6.sin6_addr));
-    if (to->family == AF_INET)
-        return sendto(sockets[0], bytes, length, 0, (struct sockaddr *)&ipv4, sizeof(ipv4)) >= 0;
-    return sendto(sockets[1], bytes, length, 0, (struct sockaddr *)&ipv6, sizeof(ipv6)) >= 0;
+    return sendmsg(sockets[!is_ipv4], &message, 0) >= 0;
 }
 
-enum send_result output_route_ip(const struct address *to, const uint8_t *packet, size_t length)
+enum send_result output_route_ip(int vrf, uint32_t table, const struct address *to,
+                                 const uint8_t *packet, size_t length)
 {
-    if (send_to(raw, to, 0, 0, packet, length))
+    struct problem no_route;
+    struct fib_way way;
+
+    /* Where a VRF has no route, Linux goes on to the main table. */
+    if (vrf != 0 && (!fib_way_to(netlink, to, vrf, &way, &no_route) || way.table != table))
+        return SEND_UNROUTABLE;
+    if (send_to(raw, to, vrf, 0, packet, length))
         return SEND_DONE;
     /* EINVAL is a blackhole route. */
     return errno == ENETUNREACH || errno == EHOSTUNREACH || errno == EINVAL ? SEND_UNROUTABLE
                                                                             : SEND_FAILED;
 }
 
-static bool send_frame(int ifindex, const struct link_address *to, const struct iovec parts[2])
+static bool send_parts(int socket, int ifindex, const struct link_address *to,
+                       const struct iovec *parts, size_t count)
 {
     struct sockaddr_ll address = {
         .sll_family = AF_PACKET,
@@ -75,15 +99,37 @@ static bool send_frame(int ifindex, const struct link_address *to, const struct 
         .msg_name = &address,
         .msg_namelen = sizeof(address),
         .msg_iov = (struct iovec *)parts,
-        .msg_iovlen = 2,
+        .msg_iovlen = count,
     };
 
     memcpy(address.sll_addr, to->bytes, sizeof(to->bytes));
-    return sendmsg(frames, &message, 0) >= 0;
+    return sendmsg(socket, &message, 0) >= 0;
 }
 
-bool output_switch_again(const struct iovec parts[2])
+static bool send_frame(int ifindex, const struct link_address *to, const struct iovec parts[2])
 {
+    return send_parts(frames, ifindex, to, parts, 2);
+}
+
+bool output_reenter(struct reentry reentry, const uint8_t *header, const struct iovec parts[2])
+{
+    uint8_t outer[ETH_HLEN] = {0};
+    const struct iovec all[] = {
+        {outer, sizeof(outer)}, parts[0], parts[1], {&reentry, sizeof(reentry)}};
+
+    if (header != NULL)
+        memcpy(outer, header, sizeof(outer));
+    put16(outer + offsetof(struct ethhdr, h_proto), REENTRY_ETHER_TYPE);
+    return send_parts(whole_frames, LOOPBACK_INDEX, &(struct link_address){0}, all, COUNT_OF(all));
+}
+
+/* What came by other interfaces goes round through lo, as the kernel's own pops of it do. */
+bool output_switch_again(const struct arrival *arrival, bool ttl_raised,
+                         const struct iovec parts[2])
+{
+    if (arrival->pops_return)
+        return output_reenter((struct reentry){(uint32_t)arrival->ifindex, ttl_raised}, NULL,
+                              parts);
     return send_frame(LOOPBACK_INDEX, &(struct link_address){.length = ETH_ALEN}, parts);
 }
 

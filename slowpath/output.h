@@ -2,13 +2,20 @@
 #ifndef SLOWPATH_OUTPUT_H
 #define SLOWPATH_OUTPUT_H
 
+#include "kernel-glue/bpf/link-maps.h"
 #include "slowpath/exception.h"
 
 /* Needs root; the rest does not. */
 bool output_open(struct nl_sock *netlink, struct problem *problem);
 
-enum send_result output_route_ip(const struct address *to, const uint8_t *packet, size_t length);
-bool output_switch_again(const struct iovec parts[2]);
+/* By the VRF with this interface and table, and by no other; or, for 0, by none. */
+enum send_result output_route_ip(int vrf, uint32_t table, const struct address *to,
+                                 const uint8_t *packet, size_t length);
+bool output_switch_again(const struct arrival *arrival, bool ttl_raised,
+                         const struct iovec parts[2]);
+
+/* Has a packet come in by an interface, with its Ethernet header unless that is NULL. */
+bool output_reenter(struct reentry reentry, const uint8_t *header, const struct iovec parts[2]);
 
 /* Holds a few packets back while their next hop is being resolved. */
 bool output_transmit(const struct label_route *route, const struct iovec parts[2]);

@@ -4,8 +4,19 @@
  */
 #include "kernel-glue/netlink/fib.h"
 
+#include <errno.h>
 #include <linux/lwtunnel.h>
 #include <linux/mpls_iptunnel.h>
+
+enum {
+    KERNEL_HOPS_MAX = 256,
+};
+
+struct reading {
+    struct fib_route found;
+    struct next_hop hops[KERNEL_HOPS_MAX];
+    struct link_address link_vias[KERNEL_HOPS_MAX];
+};
 
 struct dump {
     int family;
@@ -27,18 +38,19 @@ static void read_stack(const struct nlattr *attribute, struct label_stack *stack
         label_stack_read(nla_data(attribute), (size_t)nla_len(attribute), stack);
 }
 
-static void read_via(const struct nlattr *attribute, struct fib_route *found)
+static void read_via(const struct nlattr *attribute, struct next_hop *hop,
+                     struct link_address *link_via)
 {
     const struct rtvia *via = nla_data(attribute);
     size_t length = (size_t)nla_len(attribute) - sizeof(*via);
 
     if (via->rtvia_family == AF_PACKET)
-        found->via_link = link_address_from(via->rtvia_addr, length);
+        *link_via = link_address_from(via->rtvia_addr, length);
     else if (length == address_size(via->rtvia_family))
-        found->route.via = address_from(via->rtvia_family, via->rtvia_addr);
+        hop->via = address_from(via->rtvia_family, via->rtvia_addr);
 }
 
-static void read_encap(struct nlattr **attributes, struct route *route)
+static void read_encap(struct nlattr **attributes, struct next_hop *hop)
 {
     struct nlattr *encap[MPLS_IPTUNNEL_MAX + 1];
 
@@ -46,39 +58,46 @@ static void read_encap(struct nlattr **attributes, struct route *route)
         nla_get_u16(attributes[RTA_ENCAP_TYPE]) != LWTUNNEL_ENCAP_MPLS ||
         nla_parse_nested(encap, MPLS_IPTUNNEL_MAX, attributes[RTA_ENCAP], NULL) < 0)
         return;
-    read_stack(encap[MPLS_IPTUNNEL_DST], &route->out);
+    read_stack(encap[MPLS_IPTUNNEL_DST], &hop->out);
     if (encap[MPLS_IPTUNNEL_TTL] != NULL)
-        route->ttl = nla_get_u8(encap[MPLS_IPTUNNEL_TTL]);
+        hop->ttl = nla_get_u8(encap[MPLS_IPTUNNEL_TTL]);
 }
 
-static void report_hop(const struct dump *dump, struct fib_route found, struct nlattr **attributes,
-                       unsigned int flags)
+static void add_hop(struct reading *reading, struct nlattr **attributes,
+                    const struct rtnexthop *header)
 {
-    found.dead = flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN);
-    found.route.onlink = flags & RTNH_F_ONLINK;
-    found.route.via = read_address(found.route.family, attributes[RTA_GATEWAY]);
+    struct route *route = &reading->found.route;
+    struct link_address *link_via = &reading->link_vias[route->hop_count];
+    struct next_hop *hop = &route->hops[route->hop_count++];
+
+    *link_via = (struct link_address){0};
+    *hop = (struct next_hop){
+        .via = read_address(route->family, attributes[RTA_GATEWAY]),
+        .ifindex = header->rtnh_ifindex,
+        .extra_weight = header->rtnh_hops,
+        .onlink = header->rtnh_flags & RTNH_F_ONLINK,
+    };
     if (attributes[RTA_VIA] != NULL)
-        read_via(attributes[RTA_VIA], &found);
-    read_stack(attributes[RTA_NEWDST], &found.route.out);
-    read_encap(attributes, &found.route);
-    dump->reader(&found, dump->context);
+        read_via(attributes[RTA_VIA], hop, link_via);
+    read_stack(attributes[RTA_NEWDST], &hop->out);
+    read_encap(attributes, hop);
 }
 
-static void report_each_hop(const struct dump *dump, struct fib_route found, struct nlattr *hops)
+static void add_listed_hops(struct reading *reading, struct nlattr *hops)
 {
     uint8_t *at = nla_data(hops);
     struct nlattr *attributes[RTA_MAX + 1];
 
-    found.multipath = true;
-    for (int rest = nla_len(hops); rest >= (int)sizeof(struct rtnexthop);) {
+    reading->found.route.lists_hops = true;
+    for (int rest = nla_len(hops); rest >= (int)sizeof(struct rtnexthop) &&
+                                   reading->found.route.hop_count < KERNEL_HOPS_MAX;) {
         struct rtnexthop *hop = (struct rtnexthop *)at;
 
         if (hop->rtnh_len < sizeof(*hop) || hop->rtnh_len > rest ||
             nla_parse(attributes, RTA_MAX, (struct nlattr *)(hop + 1),
                       hop->rtnh_len - (int)sizeof(*hop), NULL) < 0)
             return;
-        found.ifindex = hop->rtnh_ifindex;
-        report_hop(dump, found, attributes, hop->rtnh_flags);
+        add_hop(reading, attributes, hop);
         at += RTNH_ALIGN(hop->rtnh_len);
         rest -= RTNH_ALIGN(hop->rtnh_len);
     }
@@ -111,28 +130,43 @@ static void read_push_fields(const struct rtmsg *header, struct nlattr **attribu
     }
 }
 
+void fib_read(struct nlmsghdr *message, fib_reader *reader, void *context)
+{
+    const struct rtmsg *header = nlmsg_data(message);
+    struct nlattr *attributes[RTA_MAX + 1];
+    struct reading reading;
+    struct route *route = &reading.found.route;
+
+    if (nlmsg_parse(message, sizeof(*header), attributes, RTA_MAX, NULL) < 0 ||
+        header->rtm_tos != 0 || header->rtm_src_len != 0)
+        return;
+    reading.found = (struct fib_route){
+        .route = {.family = header->rtm_family, .table = ROUTE_TABLE_MAIN, .hops = reading.hops},
+        .protocol = header->rtm_protocol,
+        .link_vias = reading.link_vias,
+    };
+    if (route->family == AF_MPLS)
+        read_label_fields(attributes, route);
+    else
+        read_push_fields(header, attributes, route);
+    if (attributes[RTA_MULTIPATH] != NULL)
+        add_listed_hops(&reading, attributes[RTA_MULTIPATH]);
+    if (route->hop_count == 0)
+        add_hop(&reading, attributes,
+                &(struct rtnexthop){.rtnh_flags = (uint8_t)header->rtm_flags,
+                                    .rtnh_ifindex = (int)netlink_u32(attributes[RTA_OIF])});
+    reader(&reading.found, context);
+}
+
 static void read_route(struct nlmsghdr *message, void *context)
 {
     const struct dump *dump = context;
     const struct rtmsg *header = nlmsg_data(message);
-    struct nlattr *attributes[RTA_MAX + 1];
-    struct fib_route found = {.route = {.family = dump->family, .table = ROUTE_TABLE_MAIN}};
 
     /* Asked for a family that it lacks, the kernel answers with all the others. */
-    if (nlmsg_parse(message, sizeof(*header), attributes, RTA_MAX, NULL) < 0 ||
-        header->rtm_family != dump->family || header->rtm_tos != 0 || header->rtm_src_len != 0 ||
-        (dump->protocol != ANY_PROTOCOL && header->rtm_protocol != dump->protocol))
-        return;
-    found.protocol = header->rtm_protocol;
-    found.ifindex = (int)netlink_u32(attributes[RTA_OIF]);
-    if (dump->family == AF_MPLS)
-        read_label_fields(attributes, &found.route);
-    else
-        read_push_fields(header, attributes, &found.route);
-    if (attributes[RTA_MULTIPATH] != NULL)
-        report_each_hop(dump, found, attributes[RTA_MULTIPATH]);
-    else
-        report_hop(dump, found, attributes, header->rtm_flags);
+    if (header->rtm_family == dump->family &&
+        (dump->protocol == ANY_PROTOCOL || header->rtm_protocol == dump->protocol))
+        fib_read(message, dump->reader, dump->context);
 }
 
 bool fib_dump(struct nl_sock *socket, int family, uint8_t protocol, fib_reader *reader,
@@ -143,32 +177,60 @@ bool fib_dump(struct nl_sock *socket, int family, uint8_t protocol, fib_reader *
     for (size_t i = 0; i < COUNT_OF(families); i++) {
         struct rtmsg header = {.rtm_family = families[i], .rtm_protocol = protocol};
         struct dump dump = {families[i], protocol, reader, context};
+        int error;
 
         if (family != AF_UNSPEC && family != families[i])
             continue;
-        if (netlink_ask(socket, netlink_message(RTM_GETROUTE, NLM_F_DUMP, &header, sizeof(header)),
-                        read_route, &dump, problem) != 0)
+        error =
+            netlink_ask(socket, netlink_message(RTM_GETROUTE, NLM_F_DUMP, &header, sizeof(header)),
+                        read_route, &dump, problem);
+        if (error != 0 && error != EINTR) /* the others resume by key, and so miss nothing */
             return false;
     }
     return true;
 }
 
-static void keep_device(struct nlmsghdr *message, void *ifindex)
+void fib_find_label(struct nl_sock *socket, uint32_t label, fib_reader *reader, void *context)
 {
-    *(int *)ifindex = (int)netlink_u32(nlmsg_find_attr(message, sizeof(struct rtmsg), RTA_OIF));
+    struct rtmsg header = {
+        .rtm_family = AF_MPLS,
+        .rtm_dst_len = LABEL_BITS,
+        .rtm_flags = RTM_F_FIB_MATCH,
+    };
+    struct nl_msg *request = netlink_message(RTM_GETROUTE, 0, &header, sizeof(header));
+    struct dump dump = {AF_MPLS, ANY_PROTOCOL, reader, context};
+    uint8_t entry[LABEL_ENTRY_SIZE];
+    struct problem none_there;
+
+    label_entry_write(entry, (struct label_entry){.label = label, .bottom = true});
+    if (request != NULL)
+        nla_put(request, RTA_DST, sizeof(entry), entry);
+    netlink_ask(socket, request, read_route, &dump, &none_there);
 }
 
-bool fib_device_for(struct nl_sock *socket, const struct address *address, int *ifindex,
-                    struct problem *problem)
+static void keep_way(struct nlmsghdr *message, void *way)
+{
+    *(struct fib_way *)way = (struct fib_way){
+        .ifindex = (int)netlink_u32(nlmsg_find_attr(message, sizeof(struct rtmsg), RTA_OIF)),
+        .table = netlink_u32(nlmsg_find_attr(message, sizeof(struct rtmsg), RTA_TABLE)),
+    };
+}
+
+bool fib_way_to(struct nl_sock *socket, const struct address *address, int vrf, struct fib_way *way,
+                struct problem *problem)
 {
     size_t size = address_size(address->family);
     struct rtmsg header = {
         .rtm_family = (uint8_t)address->family,
         .rtm_dst_len = (uint8_t)(size * 8),
+        .rtm_flags = address->family == AF_INET ? RTM_F_LOOKUP_TABLE : 0,
     };
     struct nl_msg *request = netlink_message(RTM_GETROUTE, 0, &header, sizeof(header));
 
+    *way = (struct fib_way){0};
     if (request != NULL)
         nla_put(request, RTA_DST, (int)size, address->bytes);
-    return netlink_ask(socket, request, keep_device, ifindex, problem) == 0;
+    if (request != NULL && vrf != 0)
+        nla_put_u32(request, RTA_OIF, (uint32_t)vrf);
+    return netlink_ask(socket, request, keep_way, way, problem) == 0;
 }

@@ -1,114 +1,125 @@
 /* Turns a route into the request that `ip route` would send for it. */
 #include "kernel-glue/netlink/fib.h"
 
-#include <netlink/route/route.h>
+#include <linux/lwtunnel.h>
+#include <linux/mpls_iptunnel.h>
 
-/* Each of libnl's setters takes its own reference, so ours are dropped at the end. */
-struct builder {
-    struct nl_addr *addresses[4]; /* destination, source, via, outgoing labels */
-    size_t count;
-    bool failed;
-};
-
-static struct nl_addr *make_address(struct builder *builder, int family, const void *bytes,
-                                    size_t size)
+/* The message has room for all of these, so none can fail. */
+static void put_address(struct nl_msg *request, int type, const struct address *address)
 {
-    struct nl_addr *address = nl_addr_build(family, bytes, size);
-
-    builder->addresses[builder->count++] = address;
-    builder->failed |= address == NULL;
-    return address;
+    if (address->family != AF_UNSPEC)
+        nla_put(request, type, (int)address_size(address->family), address->bytes);
 }
 
-static struct nl_addr *make_ip(struct builder *builder, const struct address *address)
-{
-    return make_address(builder, address->family, address->bytes, address_size(address->family));
-}
-
-static struct nl_addr *make_labels(struct builder *builder, const struct label_stack *stack)
+static void put_labels(struct nl_msg *request, int type, const struct label_stack *stack)
 {
     uint8_t wire[LABEL_STACK_MAX * LABEL_ENTRY_SIZE];
 
-    return make_address(builder, AF_MPLS, wire, label_stack_write(wire, stack, 0, true));
+    nla_put(request, type, (int)label_stack_write(wire, stack, 0, true), wire);
 }
 
-static void set_next_hop(struct builder *builder, struct rtnl_nexthop *hop,
-                         const struct route *route, int ifindex)
+static void put_via(struct nl_msg *request, int family, const struct address *via)
 {
-    struct nl_addr *via = route->via.family != AF_UNSPEC ? make_ip(builder, &route->via) : NULL;
-    struct nl_addr *out = route->out.depth > 0 ? make_labels(builder, &route->out) : NULL;
+    struct {
+        sa_family_t family;
+        uint8_t bytes[sizeof(via->bytes)];
+    } other = {.family = (sa_family_t)via->family};
 
-    rtnl_route_nh_set_ifindex(hop, ifindex);
-    if (route->onlink)
-        rtnl_route_nh_set_flags(hop, RTNH_F_ONLINK);
-    if (via != NULL && route->via.family == route->family)
-        rtnl_route_nh_set_gateway(hop, via);
-    else if (via != NULL)
-        builder->failed |= rtnl_route_nh_set_via(hop, via) < 0;
-    if (out != NULL && route->family == AF_MPLS)
-        builder->failed |= rtnl_route_nh_set_newdst(hop, out) < 0;
-    else if (out != NULL)
-        builder->failed |= rtnl_route_nh_encap_mpls(hop, out, (uint8_t)route->ttl) < 0;
-}
-
-static void set_label_fields(struct builder *builder, struct rtnl_route *object,
-                             const struct route *route)
-{
-    struct label_stack incoming = {1, {route->label}};
-    struct nl_addr *label = make_labels(builder, &incoming);
-
-    builder->failed |= label == NULL || rtnl_route_set_dst(object, label) < 0;
-    if (route->ttl_propagate != TTL_PROPAGATE_DEFAULT)
-        rtnl_route_set_ttl_propagate(object, route->ttl_propagate == TTL_PROPAGATE_ENABLED);
-}
-
-static void set_push_fields(struct builder *builder, struct rtnl_route *object,
-                            const struct route *route)
-{
-    struct nl_addr *prefix = make_ip(builder, &route->destination);
-    struct nl_addr *source =
-        route->source.family != AF_UNSPEC ? make_ip(builder, &route->source) : NULL;
-
-    if (builder->failed)
+    if (via->family == family || via->family == AF_UNSPEC) {
+        put_address(request, RTA_GATEWAY, via);
         return;
-    nl_addr_set_prefixlen(prefix, (int)route->prefix_length);
-    builder->failed |= rtnl_route_set_dst(object, prefix) < 0;
-    if (source != NULL)
-        builder->failed |= rtnl_route_set_pref_src(object, source) < 0;
-    rtnl_route_set_table(object, route->table);
-    if (route->metric != 0)
-        rtnl_route_set_priority(object, route->metric);
-    if (route->mtu != 0)
-        rtnl_route_set_metric(object, RTAX_MTU, route->mtu);
-    if (route->mtu_locked)
-        rtnl_route_set_metric(object, RTAX_LOCK, 1U << RTAX_MTU);
+    }
+    memcpy(other.bytes, via->bytes, sizeof(other.bytes));
+    nla_put(request, RTA_VIA, (int)(sizeof(other.family) + address_size(via->family)), &other);
 }
 
-static struct nl_msg *build(int type, int flags, const struct route *route, int ifindex,
-                            uint8_t scope)
+static void put_hop(struct nl_msg *request, int family, const struct next_hop *hop)
 {
-    struct nl_msg *request = netlink_message(type, flags, NULL, 0);
-    struct rtnl_route *object = rtnl_route_alloc();
-    struct rtnl_nexthop *hop = object != NULL ? rtnl_route_nh_alloc() : NULL;
-    struct builder builder = {.failed = request == NULL || hop == NULL};
+    struct nlattr *encap;
 
-    if (hop != NULL) {
-        rtnl_route_set_protocol(object, ROUTE_PROTOCOL);
-        rtnl_route_set_scope(object, scope);
-        if (route->family == AF_MPLS)
-            set_label_fields(&builder, object, route);
-        else
-            set_push_fields(&builder, object, route);
-        set_next_hop(&builder, hop, route, ifindex);
-        rtnl_route_add_nexthop(object, hop);
+    put_via(request, family, &hop->via);
+    if (hop->out.depth == 0)
+        return;
+    if (family == AF_MPLS) {
+        put_labels(request, RTA_NEWDST, &hop->out);
+        return;
     }
-    if (builder.failed || rtnl_route_build_msg(request, object) < 0) {
-        nlmsg_free(request);
-        request = NULL;
+    nla_put_u16(request, RTA_ENCAP_TYPE, LWTUNNEL_ENCAP_MPLS);
+    encap = nla_nest_start(request, RTA_ENCAP);
+    put_labels(request, MPLS_IPTUNNEL_DST, &hop->out);
+    if (hop->ttl != 0)
+        nla_put_u8(request, MPLS_IPTUNNEL_TTL, hop->ttl);
+    nla_nest_end(request, encap);
+}
+
+static void put_hop_list(struct nl_msg *request, const struct route *route)
+{
+    struct nlattr *list = nla_nest_start(request, RTA_MULTIPATH);
+
+    for (const struct next_hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
+        struct rtnexthop *header = nlmsg_reserve(request, sizeof(*header), NLMSG_ALIGNTO);
+
+        *header = (struct rtnexthop){
+            .rtnh_flags = hop->onlink ? RTNH_F_ONLINK : 0,
+            .rtnh_hops = hop->extra_weight,
+            .rtnh_ifindex = hop->ifindex,
+        };
+        put_hop(request, route->family, hop);
+        header->rtnh_len = (uint16_t)((char *)nlmsg_tail(nlmsg_hdr(request)) - (char *)header);
     }
-    for (size_t i = 0; i < builder.count; i++)
-        nl_addr_put(builder.addresses[i]);
-    rtnl_route_put(object);
+    nla_nest_end(request, list);
+}
+
+static void put_label_fields(struct nl_msg *request, const struct route *route)
+{
+    put_labels(request, RTA_DST, &(struct label_stack){1, {route->label}});
+    if (route->ttl_propagate != TTL_PROPAGATE_DEFAULT)
+        nla_put_u8(request, RTA_TTL_PROPAGATE, route->ttl_propagate == TTL_PROPAGATE_ENABLED);
+}
+
+static void put_push_fields(struct nl_msg *request, const struct route *route)
+{
+    struct nlattr *metrics;
+
+    put_address(request, RTA_DST, &route->destination);
+    put_address(request, RTA_PREFSRC, &route->source);
+    nla_put_u32(request, RTA_TABLE, route->table);
+    if (route->metric != 0)
+        nla_put_u32(request, RTA_PRIORITY, route->metric);
+    if (route->mtu == 0)
+        return;
+    metrics = nla_nest_start(request, RTA_METRICS);
+    nla_put_u32(request, RTAX_MTU, route->mtu);
+    if (route->mtu_locked)
+        nla_put_u32(request, RTAX_LOCK, 1U << RTAX_MTU);
+    nla_nest_end(request, metrics);
+}
+
+static struct nl_msg *build(int type, int flags, const struct route *route, uint8_t scope)
+{
+    bool is_label = route->family == AF_MPLS;
+    bool single = route->hop_count == 1;
+    struct rtmsg header = {
+        .rtm_family = (uint8_t)route->family,
+        .rtm_dst_len = (uint8_t)(is_label ? LABEL_BITS : route->prefix_length),
+        .rtm_table = is_label ? RT_TABLE_MAIN : RT_TABLE_UNSPEC,
+        .rtm_protocol = ROUTE_PROTOCOL,
+        .rtm_scope = scope,
+        .rtm_type = RTN_UNICAST,
+        .rtm_flags = single && route->hops[0].onlink ? RTNH_F_ONLINK : 0,
+    };
+    struct nl_msg *request =
+        netlink_message_for(route->hop_count, type, flags, &header, sizeof(header));
+
+    if (request == NULL)
+        return NULL;
+    (is_label ? put_label_fields : put_push_fields)(request, route);
+    if (single) {
+        nla_put_u32(request, RTA_OIF, (uint32_t)route->hops[0].ifindex);
+        put_hop(request, route->family, &route->hops[0]);
+    } else {
+        put_hop_list(request, route);
+    }
     return request;
 }
 
@@ -122,25 +133,26 @@ static struct nl_msg *build(int type, int flags, const struct route *route, int 
  */
 static uint8_t scope_for(const struct route *route, bool crowded)
 {
+    const struct next_hop *first = &route->hops[0];
     uint32_t spread = 0;
 
     if (route->family != AF_INET)
         return RT_SCOPE_UNIVERSE;
-    if (!crowded || route->out.depth == 0 || route->prefix_length == 0)
-        return route->via.family == AF_UNSPEC ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE;
-    for (uint32_t i = 0; i < route->out.depth; i++)
-        spread = spread * 31 + route->out.labels[i];
+    if (!crowded || first->out.depth == 0 || route->prefix_length == 0)
+        return first->via.family == AF_UNSPEC && !route->lists_hops ? RT_SCOPE_LINK
+                                                                    : RT_SCOPE_UNIVERSE;
+    for (uint32_t i = 0; i < first->out.depth; i++)
+        spread = spread * 31 + first->out.labels[i];
     return (uint8_t)(1 + spread % (RT_SCOPE_SITE - 1));
 }
 
-struct nl_msg *fib_addition(const struct route *route, int ifindex, bool crowded)
+struct nl_msg *fib_addition(const struct route *route, bool crowded)
 {
-    return build(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_EXCL, route, ifindex,
-                 scope_for(route, crowded));
+    return build(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_EXCL, route, scope_for(route, crowded));
 }
 
-struct nl_msg *fib_deletion(const struct route *route, int ifindex)
+struct nl_msg *fib_deletion(const struct route *route)
 {
-    return build(RTM_DELROUTE, 0, route, ifindex,
+    return build(RTM_DELROUTE, 0, route,
                  route->family == AF_INET ? RT_SCOPE_NOWHERE : RT_SCOPE_UNIVERSE);
 }

@@ -9,31 +9,42 @@ enum {
     ANY_PROTOCOL = 0,
 };
 
-/* One next hop of a route. route.device and route.over_link mean nothing here. */
+/* It lasts until its reader returns. The hops' device and over_link mean nothing here. */
 struct fib_route {
     struct route route;
-    int ifindex;
     uint8_t protocol;
-    bool multipath;
-    bool dead;
-    struct link_address via_link;
+    const struct link_address *link_vias; /* one for each hop; empty unless it is given so */
 };
 
 typedef void fib_reader(const struct fib_route *route, void *context);
 
-/* Of one family, or of all three for AF_UNSPEC. */
+/* From an RTM_NEWROUTE or RTM_DELROUTE message. */
+void fib_read(struct nlmsghdr *message, fib_reader *reader, void *context);
+
+/*
+ * Of one family, or of all three for AF_UNSPEC. While others change the IPv6
+ * table, the kernel may list a route of that twice or not at all, and not say so.
+ */
 bool fib_dump(struct nl_sock *socket, int family, uint8_t protocol, fib_reader *reader,
               void *context, struct problem *problem);
 
-/* The interface by which the host would reach an address. */
-bool fib_device_for(struct nl_sock *socket, const struct address *address, int *ifindex,
-                    struct problem *problem);
+/* Calls the reader if the label has a route. */
+void fib_find_label(struct nl_sock *socket, uint32_t label, fib_reader *reader, void *context);
+
+struct fib_way {
+    int ifindex;
+    uint32_t table;
+};
+
+/* How the host would reach an address, from the VRF with this index or, for 0, from none. */
+bool fib_way_to(struct nl_sock *socket, const struct address *address, int vrf, struct fib_way *way,
+                struct problem *problem);
 
 /*
  * Requests; NULL if memory is short. An addition never replaces a route.
  * `crowded` says that the link has many IPv4 routes: see scope_for().
  */
-struct nl_msg *fib_addition(const struct route *route, int ifindex, bool crowded);
-struct nl_msg *fib_deletion(const struct route *route, int ifindex);
+struct nl_msg *fib_addition(const struct route *route, bool crowded);
+struct nl_msg *fib_deletion(const struct route *route);
 
 #endif

@@ -1,5 +1,6 @@
 #include "kernel-glue/netlink/interface.h"
 
+#include <errno.h>
 #include <linux/if.h>
 #include <linux/if_arp.h>
 #include <string.h>
@@ -20,18 +21,31 @@ static struct nlattr *nested(struct nlattr *outer, int type)
     return outer != NULL ? nla_find(nla_data(outer), nla_len(outer), type) : NULL;
 }
 
+static uint32_t vrf_table_of(struct nlattr *info)
+{
+    struct nlattr *kind = nested(info, IFLA_INFO_KIND);
+
+    if (kind == NULL || nla_strcmp(kind, "vrf") != 0)
+        return 0;
+    return netlink_u32(nested(nested(info, IFLA_INFO_DATA), IFLA_VRF_TABLE));
+}
+
 bool interface_read(struct nlmsghdr *message, struct interface *interface)
 {
     const struct ifinfomsg *header = nlmsg_data(message);
-    struct nlattr *found[IFLA_MTU + 1];
+    struct nlattr *found[IFLA_LINKINFO + 1];
 
-    if (nlmsg_parse(message, sizeof(*header), found, IFLA_MTU, NULL) < 0 ||
-        found[IFLA_IFNAME] == NULL)
+    /* A bridge sends messages of its own family about its ports. */
+    if (nlmsg_parse(message, sizeof(*header), found, IFLA_LINKINFO, NULL) < 0 ||
+        header->ifi_family != AF_UNSPEC || found[IFLA_IFNAME] == NULL)
         return false;
     *interface = (struct interface){
         .index = header->ifi_index,
         .mtu = netlink_u32(found[IFLA_MTU]),
+        .master = (int)netlink_u32(found[IFLA_MASTER]),
+        .vrf_table = vrf_table_of(found[IFLA_LINKINFO]),
         .up = header->ifi_flags & IFF_UP,
+        .carrier = header->ifi_flags & IFF_LOWER_UP,
         .ethernet = header->ifi_type == ARPHRD_ETHER || header->ifi_type == ARPHRD_LOOPBACK,
         .has_neighbours = !(header->ifi_flags & (IFF_NOARP | IFF_LOOPBACK)),
     };
@@ -54,61 +68,84 @@ bool interface_get(struct nl_sock *socket, int index, const char *name, struct i
     struct nl_msg *request = netlink_message(RTM_GETLINK, 0, &header, sizeof(header));
 
     *interface = (struct interface){0};
+    if (request != NULL)
+        nla_put_u32(request, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
     if (request != NULL && name != NULL)
         nla_put_string(request, IFLA_IFNAME, name);
     return netlink_ask(socket, request, keep_interface, interface, problem) == 0;
 }
 
-struct dump {
-    interface_reader *reader;
-    void *context;
-};
-
-static void pass_interface(struct nlmsghdr *message, void *context)
+/* Starts again whenever the kernel says that the list changed under the dump. */
+static bool list_whole(struct nl_sock *socket, struct nl_msg *(*request)(void),
+                       netlink_reader *reader, struct vector *items, struct problem *problem)
 {
-    const struct dump *dump = context;
-    struct interface interface;
+    int error = EINTR;
 
-    if (interface_read(message, &interface))
-        dump->reader(&interface, dump->context);
+    for (int attempt = 0; error == EINTR && attempt < DUMP_ATTEMPTS; attempt++) {
+        items->count = 0;
+        error = netlink_ask(socket, request(), reader, items, problem);
+    }
+    return error == 0 && (!items->failed || complain(problem, "out of memory"));
 }
 
-bool interface_dump(struct nl_sock *socket, interface_reader *reader, void *context,
-                    struct problem *problem)
+static struct nl_msg *request_interfaces(void)
 {
     struct ifinfomsg header = {0};
     struct nl_msg *request = netlink_message(RTM_GETLINK, NLM_F_DUMP, &header, sizeof(header));
-    struct dump dump = {reader, context};
 
     if (request != NULL)
         nla_put_u32(request, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
-    return netlink_ask(socket, request, pass_interface, &dump, problem) == 0;
+    return request;
 }
 
-static void keep_address(struct nlmsghdr *message, void *addresses)
+static void add_interface(struct nlmsghdr *message, void *interfaces)
+{
+    struct interface interface;
+
+    if (interface_read(message, &interface))
+        vector_add(interfaces, &interface, sizeof(interface));
+}
+
+bool interface_list(struct nl_sock *socket, struct vector *interfaces, struct problem *problem)
+{
+    return list_whole(socket, request_interfaces, add_interface, interfaces, problem);
+}
+
+bool interface_address_read(struct nlmsghdr *message, struct interface_address *own)
 {
     const struct ifaddrmsg *header = nlmsg_data(message);
     struct nlattr *local = nlmsg_find_attr(message, sizeof(*header), IFA_LOCAL);
-    struct interface_address own = {.ifindex = (int)header->ifa_index};
 
     /* Where both are given, IFA_ADDRESS is the peer's. */
     if (local == NULL)
         local = nlmsg_find_attr(message, sizeof(*header), IFA_ADDRESS);
     if (local == NULL || (size_t)nla_len(local) != address_size(header->ifa_family) ||
         header->ifa_scope != RT_SCOPE_UNIVERSE || (header->ifa_flags & IFA_F_TENTATIVE))
-        return;
-    own.address = address_from(header->ifa_family, nla_data(local));
-    vector_add(addresses, &own, sizeof(own));
+        return false;
+    own->ifindex = (int)header->ifa_index;
+    own->address = address_from(header->ifa_family, nla_data(local));
+    return true;
+}
+
+static struct nl_msg *request_addresses(void)
+{
+    struct ifaddrmsg header = {0};
+
+    return netlink_message(RTM_GETADDR, NLM_F_DUMP, &header, sizeof(header));
+}
+
+static void add_address(struct nlmsghdr *message, void *addresses)
+{
+    struct interface_address own;
+
+    if (interface_address_read(message, &own))
+        vector_add(addresses, &own, sizeof(own));
 }
 
 bool interface_global_addresses(struct nl_sock *socket, struct vector *addresses,
                                 struct problem *problem)
 {
-    struct ifaddrmsg header = {0};
-    struct nl_msg *request = netlink_message(RTM_GETADDR, NLM_F_DUMP, &header, sizeof(header));
-
-    return netlink_ask(socket, request, keep_address, addresses, problem) == 0 &&
-           (!addresses->failed || complain(problem, "out of memory"));
+    return list_whole(socket, request_addresses, add_address, addresses, problem);
 }
 
 bool interface_raise(struct nl_sock *socket, int index, struct problem *problem)

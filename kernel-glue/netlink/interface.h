@@ -22,7 +22,10 @@ struct interface {
     int index;
     char name[DEVICE_NAME_SIZE];
     uint32_t mtu;
+    int master;         /* such as its VRF; 0 if none */
+    uint32_t vrf_table; /* 0 unless it is a VRF */
     bool up;
+    bool carrier;
     bool ethernet;       /* frames start with an Ethernet header */
     bool has_neighbours; /* unlike lo, a dummy or a point-to-point link */
     struct link_address address;
@@ -33,18 +36,20 @@ struct interface_address {
     struct address address;
 };
 
-typedef void interface_reader(const struct interface *interface, void *context);
-
 /* From an RTM_NEWLINK message. */
 bool interface_read(struct nlmsghdr *message, struct interface *interface);
 
 /* By name, or by index if name is NULL. */
 bool interface_get(struct nl_sock *socket, int index, const char *name, struct interface *interface,
                    struct problem *problem);
-bool interface_dump(struct nl_sock *socket, interface_reader *reader, void *context,
-                    struct problem *problem);
 
-/* Adds a struct interface_address for each usable address of global scope. */
+/* Fills an empty vector with a struct interface for each. */
+bool interface_list(struct nl_sock *socket, struct vector *interfaces, struct problem *problem);
+
+/* From an RTM_NEWADDR or RTM_DELADDR message. Returns false unless it is usable and global. */
+bool interface_address_read(struct nlmsghdr *message, struct interface_address *own);
+
+/* Fills an empty vector with a struct interface_address for each such address. */
 bool interface_global_addresses(struct nl_sock *socket, struct vector *addresses,
                                 struct problem *problem);
 bool interface_raise(struct nl_sock *socket, int index, struct problem *problem);

@@ -4,10 +4,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "mplscp/config/route.h"
+
 enum {
     RECEIVE_SIZE = 32768,
     SOCKET_BUFFER_SIZE = 212992, /* the usual net.core.rmem_max */
     LAST_OF_BATCH = INT32_MAX,
+    REQUEST_BASE_SIZE = 160,
+    REQUEST_HOP_SIZE = 192,
+    REQUEST_MAX = REQUEST_BASE_SIZE + ROUTE_HOPS_MAX * REQUEST_HOP_SIZE,
 };
 
 struct exchange {
@@ -18,6 +23,7 @@ struct exchange {
     struct problem *problem;
     int error;
     bool done;
+    bool interrupted;
 };
 
 struct nl_sock *netlink_open(struct problem *problem)
@@ -40,21 +46,23 @@ struct nl_sock *netlink_open(struct problem *problem)
     return socket;
 }
 
-struct nl_sock *netlink_listen(const int *groups, struct problem *problem)
+struct nl_sock *netlink_listen(struct problem *problem)
 {
     struct nl_sock *socket = netlink_open(problem);
-    int error;
 
-    if (socket == NULL)
-        return NULL;
-    error = nl_socket_set_nonblocking(socket);
+    if (socket != NULL)
+        nl_socket_set_nonblocking(socket);
+    return socket;
+}
+
+bool netlink_join(struct nl_sock *socket, const int *groups, struct problem *problem)
+{
+    int error = 0;
+
     for (; error == 0 && *groups != 0; groups++)
         error = nl_socket_add_membership(socket, *groups);
-    if (error == 0)
-        return socket;
-    complain(problem, "cannot listen to netlink events: %s", nl_geterror(error));
-    nl_socket_free(socket);
-    return NULL;
+    return error == 0 ||
+           complain(problem, "cannot listen to netlink events: %s", nl_geterror(error));
 }
 
 /* Returns what nl_recv() does. */
@@ -78,9 +86,10 @@ bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context
     int result;
 
     /* libnl reports an overrun as a lack of memory. */
-    while ((result = receive(socket, reader, context)) > 0 || (result == -NLE_NOMEM && whole))
+    while ((result = receive(socket, reader, context)) > 0 ||
+           (result == -NLE_NOMEM && errno == ENOBUFS))
         whole = whole && result > 0;
-    return whole;
+    return whole && result != -NLE_NOMEM;
 }
 
 static void explain(struct nlmsghdr *message, int error, struct problem *problem)
@@ -102,6 +111,7 @@ static void read_answer(struct nlmsghdr *message, void *context)
     bool last = message->nlmsg_seq == exchange->last_sequence;
     int error;
 
+    exchange->interrupted |= last && (message->nlmsg_flags & NLM_F_DUMP_INTR);
     if (message->nlmsg_type != NLMSG_ERROR && message->nlmsg_type != NLMSG_DONE) {
         if (last && exchange->reader != NULL)
             exchange->reader(message, exchange->context);
@@ -124,6 +134,10 @@ static int run(struct nl_sock *socket, void *requests, size_t length, struct exc
 
     while (result >= 0 && !exchange->done)
         result = receive(socket, read_answer, exchange);
+    if (result >= 0 && exchange->error == 0 && exchange->interrupted) {
+        complain(exchange->problem, "the kernel's tables changed while they were read");
+        return EINTR;
+    }
     if (result >= 0)
         return exchange->error;
     complain(exchange->problem, "netlink: %s", nl_geterror(result));
@@ -132,7 +146,13 @@ static int run(struct nl_sock *socket, void *requests, size_t length, struct exc
 
 struct nl_msg *netlink_message(int type, int flags, const void *header, size_t size)
 {
-    struct nl_msg *message = nlmsg_alloc_size(NETLINK_REQUEST_MAX);
+    return netlink_message_for(1, type, flags, header, size);
+}
+
+struct nl_msg *netlink_message_for(size_t hops, int type, int flags, const void *header,
+                                   size_t size)
+{
+    struct nl_msg *message = nlmsg_alloc_size(REQUEST_BASE_SIZE + hops * REQUEST_HOP_SIZE);
     struct nlmsghdr *start;
 
     if (message == NULL)
@@ -166,6 +186,12 @@ static void append(struct netlink_batch *batch, const struct nlmsghdr *header)
 {
     memcpy((char *)batch->words + batch->length, header, header->nlmsg_len);
     batch->length += NLMSG_ALIGN(header->nlmsg_len);
+}
+
+bool netlink_batch_has_room(const struct netlink_batch *batch)
+{
+    return batch->count < NETLINK_BATCH_MAX &&
+           batch->length + REQUEST_MAX + NLMSG_HDRLEN <= sizeof(batch->words);
 }
 
 void netlink_batch_add(struct netlink_batch *batch, struct nl_msg *request, uint32_t tag)

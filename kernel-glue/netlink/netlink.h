@@ -11,22 +11,25 @@
 enum {
     /* So that a refusal of each one still fits in the socket's buffer. */
     NETLINK_BATCH_MAX = 100,
-    NETLINK_REQUEST_MAX = 320,
+    NETLINK_BATCH_SIZE = 32768,
+
+    DUMP_ATTEMPTS = 100, /* for one that the kernel says was interrupted */
 };
 
 typedef void netlink_reader(struct nlmsghdr *message, void *context);
 typedef void netlink_refused(uint32_t tag, int error, const struct problem *why, void *context);
 
 struct netlink_batch {
-    uint32_t words[(NETLINK_BATCH_MAX + 1) * NETLINK_REQUEST_MAX / 4];
+    uint32_t words[NETLINK_BATCH_SIZE / 4];
     size_t length;
     size_t count;
 };
 
 struct nl_sock *netlink_open(struct problem *problem);
 
-/* A non-blocking socket in these RTNLGRP_ groups; the list ends in 0. */
-struct nl_sock *netlink_listen(const int *groups, struct problem *problem);
+/* A non-blocking socket for events, and the RTNLGRP_ groups that it hears; the list ends in 0. */
+struct nl_sock *netlink_listen(struct problem *problem);
+bool netlink_join(struct nl_sock *socket, const int *groups, struct problem *problem);
 
 /* Reads the events that wait. Returns false if some were lost. */
 bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context);
@@ -34,10 +37,18 @@ bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context
 /* NULL if memory is short, which netlink_ask() reports. */
 struct nl_msg *netlink_message(int type, int flags, const void *header, size_t size);
 
-/* Sends and frees the request, and reads to the end of the answer. Returns 0 or an errno. */
+/* With room for a route of so many next hops. */
+struct nl_msg *netlink_message_for(size_t hops, int type, int flags, const void *header,
+                                   size_t size);
+
+/*
+ * Sends and frees the request, and reads to the end of the answer. Returns 0 or an errno,
+ * which is EINTR if the kernel says that a dump may have missed something.
+ */
 int netlink_ask(struct nl_sock *socket, struct nl_msg *request, netlink_reader *reader,
                 void *context, struct problem *problem);
 
+bool netlink_batch_has_room(const struct netlink_batch *batch);
 void netlink_batch_add(struct netlink_batch *batch, struct nl_msg *request, uint32_t tag);
 
 /* Sends and empties the batch. Returns false only if the exchange itself failed. */

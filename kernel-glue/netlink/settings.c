@@ -107,6 +107,15 @@ bool mpls_load_modules(struct problem *problem)
                              "(CONFIG_MPLS_ROUTING) is missing or cannot be loaded");
 }
 
+/* From FRR's list of known kernel issues: such a route is added, but dead. */
+bool kernel_breaks_label_multipath(const char *release)
+{
+    unsigned int major = 0, minor = 0, patch = 0;
+
+    sscanf(release, "%u.%u.%u", &major, &minor, &patch);
+    return (major == 6 && minor >= 19) || (major == 7 && (minor == 0 || (minor == 1 && patch < 6)));
+}
+
 long mpls_label_table_size(void)
 {
     return sysctl_read(LABEL_TABLE_SIZE);

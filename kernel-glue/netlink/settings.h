@@ -15,6 +15,9 @@ const char *mpls_missing_module(void);
 /* Fails only if the kernel cannot switch labels at all. */
 bool mpls_load_modules(struct problem *problem);
 
+/* Whether this kernel release, as uname gives it, breaks label routes with several next hops. */
+bool kernel_breaks_label_multipath(const char *release);
+
 long mpls_label_table_size(void);
 
 /* Never shrinks it, which would delete routes. Call with the registry locked. */

@@ -4,7 +4,8 @@
  * The link that finds no helper makes its socket and its counters in the
  * registry, under the lock, and hands both to the program. Each link then stays
  * connected, and sends a helper_notice whenever MPLSCP opens or closes. The
- * helper leaves with its last connection; a link that loses its connection
+ * helper answers an opening with one byte, once it is ready for the link. It
+ * leaves with its last connection; a link that loses its connection
  * starts over.
  */
 #ifndef KERNEL_GLUE_REGISTRY_HELPER_H
@@ -18,11 +19,18 @@
 enum {
     HELPER_LISTENER_FD = 3,
     HELPER_COUNTERS_FD = 4,
+    HELPER_REVISION = 2,
+    HELPER_OUTCOMES_MAX = 32,
 };
 
 struct helper_notice {
     int32_t ifindex;
     int32_t opened;
+
+    /* A link of release 0.1 sends none of these, and would take an answer for the end. */
+    uint8_t pops_return; /* what a local pop uncovers comes in by the link again */
+    uint8_t keeps_class;
+    uint8_t unused[6];
 };
 
 /* New ones go at the end: a running helper may be older than mplscpctl. */
@@ -54,7 +62,8 @@ enum helper_outcome {
 struct helper_counters {
     int32_t pid;   /* 0 until the helper is ready */
     int32_t links; /* Opened ones that its filter covers */
-    uint64_t outcomes[OUTCOME_COUNT];
+    uint64_t outcomes[HELPER_OUTCOMES_MAX];
+    uint32_t revision; /* 0 for release 0.1 */
 };
 
 #endif

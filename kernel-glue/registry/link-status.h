@@ -7,6 +7,7 @@
 
 #include <string.h>
 
+#include "mplscp/config/policy.h"
 #include "mplscp/config/route.h"
 
 enum {
@@ -17,27 +18,36 @@ struct link_status {
     int32_t pid;
     int32_t ifindex;
     int32_t unit;
-    uint32_t report_size; /* of struct route_report, in the release that wrote this */
-    int64_t up_since;     /* seconds of CLOCK_BOOTTIME */
-    bool up;              /* Opened, and the kernel is set up */
-    bool failed;          /* not up, through a fault here or at the peer */
-    bool rejected;        /* by the peer */
-    bool dial_in;         /* the peer authenticated itself to us */
-    bool listening;       /* pppd serves the control socket in this phase */
-    bool waiting;         /* some route was refused */
-    bool filtering;       /* uses the label filter */
+    uint32_t report_format; /* of its routes file */
+    int64_t up_since;       /* seconds of CLOCK_BOOTTIME */
+    bool up;                /* Opened, and the kernel is set up */
+    bool failed;            /* not up, through a fault here or at the peer */
+    bool rejected;          /* by the peer */
+    bool dial_in;           /* the peer authenticated itself to us */
+    bool listening;         /* pppd serves the control socket in this phase */
+    bool waiting;           /* for a route that another link holds */
+    bool filtering;         /* its accept list is in force */
     bool wants_helper;
     char interface[DEVICE_NAME_SIZE]; /* its last known name */
     char state[16];
     char reason[REASON_SIZE]; /* why it is not up */
     char peer[256];
+
+    bool has_policy; /* false for a link of release 0.1, which has none of the rest */
+    bool pop_on_lo;
+    struct class_policy class;
+    bool holds_programs, needs_last_hop, needs_classes;
+    int32_t waits_for; /* the interface of that other link, or 0 if there are several */
+    uint64_t watch_cookie;
+    char hook_fault[REASON_SIZE];  /* why its popped packets enter on lo */
+    char class_fault[REASON_SIZE]; /* why some interface does not carry classes */
 };
 
-struct route_report {
-    struct route route;
-    uint64_t digest; /* 0 if no device was found for it */
-    char reason[REASON_SIZE];
-};
+/* By choice or not. */
+static inline bool link_pops_on_lo(const struct link_status *status)
+{
+    return !status->has_policy || status->pop_on_lo || status->hook_fault[0] != '\0';
+}
 
 /* Fills one of the text fields above, cutting between characters if it must. */
 #define STATUS_SET(field, text) text_escape(field, sizeof(field), text, strlen(text))

@@ -9,8 +9,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define ROOT "/run/mplscp"
-
 enum {
     ENROL_ATTEMPTS = 10,
 };
@@ -31,7 +29,8 @@ static struct name directory_of(const struct registry *registry)
 {
     struct name name;
 
-    snprintf(name.text, sizeof(name.text), ROOT "/net-%ju", (uintmax_t)registry->namespace);
+    snprintf(name.text, sizeof(name.text), REGISTRY_ROOT "/net-%ju",
+             (uintmax_t)registry->namespace);
     return name;
 }
 
@@ -79,18 +78,6 @@ static bool make_directory(const char *path)
     return mkdir(path, 0755) == 0 ? chmod(path, 0755) == 0 : errno == EEXIST;
 }
 
-static bool write_all(int fd, const void *data, size_t size)
-{
-    for (size_t done = 0; done < size;) {
-        ssize_t count = write(fd, (const char *)data + done, size - done);
-
-        if (count < 0)
-            return false;
-        done += (size_t)count;
-    }
-    return fchmod(fd, 0644) == 0;
-}
-
 int registry_hold(const struct registry *registry, const char *id, const char *suffix,
                   const void *data, size_t size)
 {
@@ -101,7 +88,8 @@ int registry_hold(const struct registry *registry, const char *id, const char *s
     if (fd < 0)
         return -1;
     snprintf(self.text, sizeof(self.text), "/proc/self/fd/%d", fd);
-    if (fcntl(fd, F_OFD_SETLK, &whole) != 0 || !write_all(fd, data, size) ||
+    if (fcntl(fd, F_OFD_SETLK, &whole) != 0 || write(fd, data, size) != (ssize_t)size ||
+        fchmod(fd, 0644) != 0 ||
         linkat(AT_FDCWD, self.text, registry->directory, name_of(id, suffix).text,
                AT_SYMLINK_FOLLOW) != 0)
         return close_keeping_errno(fd);
@@ -124,7 +112,7 @@ int registry_enrol(struct registry *registry, const struct link_status *status,
 
         if (registry->directory >= 0)
             entry = registry_hold(registry, id, REGISTRY_STATUS, status, sizeof(*status));
-        else if (make_directory(ROOT) && make_directory(directory_of(registry).text))
+        else if (make_directory(REGISTRY_ROOT) && make_directory(directory_of(registry).text))
             errno = EAGAIN;
         if (entry >= 0)
             return entry;
@@ -216,45 +204,39 @@ bool registry_list(const struct registry *registry, struct vector *entries, stru
     return listed;
 }
 
-int registry_lock(const struct registry *registry)
+FILE *registry_begin(const struct registry *registry, const char *id, struct problem *problem)
 {
-    struct flock byte = {
-        .l_type = F_WRLCK,
-        .l_whence = SEEK_SET,
-        .l_start = (off_t)registry->namespace,
-        .l_len = 1,
-    };
-    int fd = open(ROOT "/lock", O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    int fd = openat(registry->directory, name_of(id, REGISTRY_DRAFT).text,
+                    O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    FILE *file = fd >= 0 && fchmod(fd, 0644) == 0 ? fdopen(fd, "w") : NULL;
 
-    if (fd >= 0 && fcntl(fd, F_OFD_SETLK, &byte) != 0)
-        return close_keeping_errno(fd);
-    return fd;
+    if (file != NULL)
+        return file;
+    if (fd >= 0)
+        close_keeping_errno(fd);
+    fail(registry, "write to", problem);
+    return NULL;
 }
 
-void registry_unlock(int lock)
+bool registry_commit(const struct registry *registry, const char *id, const char *suffix,
+                     FILE *file, struct problem *problem)
 {
-    /* A child that has not yet reached exec would keep a lock that was only closed. */
-    struct flock all = {.l_type = F_UNLCK, .l_whence = SEEK_SET};
+    bool whole = !ferror(file);
 
-    fcntl(lock, F_OFD_SETLK, &all);
-    close(lock);
+    return (fclose(file) == 0 && whole &&
+            renameat(registry->directory, name_of(id, REGISTRY_DRAFT).text, registry->directory,
+                     name_of(id, suffix).text) == 0) ||
+           fail(registry, "write to", problem);
 }
 
 bool registry_write(const struct registry *registry, const char *id, const char *suffix,
                     const void *data, size_t size, struct problem *problem)
 {
-    struct name draft = name_of(id, REGISTRY_DRAFT);
-    int fd =
-        openat(registry->directory, draft.text, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    bool written = fd >= 0 && write_all(fd, data, size) &&
-                   renameat(registry->directory, draft.text, registry->directory,
-                            name_of(id, suffix).text) == 0;
+    FILE *file = registry_begin(registry, id, problem);
 
-    if (!written)
-        fail(registry, "write to", problem);
-    if (fd >= 0)
-        close(fd);
-    return written;
+    if (file != NULL && size > 0)
+        fwrite(data, 1, size, file);
+    return file != NULL && registry_commit(registry, id, suffix, file, problem);
 }
 
 bool registry_read(const struct registry *registry, const char *id, const char *suffix,

@@ -4,24 +4,26 @@
  * It is the directory /run/mplscp/net-INODE. Each link has a random id, and
  *
  *   ID.link    a struct link_status, write-locked for as long as its pppd lives
- *   ID.claims  the digests of the routes that the link may have in the kernel
- *   ID.routes  a struct route_report for each route, for mplscpctl
+ *   ID.claims  the routes that the link may have in the kernel
+ *   ID.routes  how each of its routes fared, for mplscpctl
  *   ID.accept  its mpls-accept list as text, unless that is "any"; for mplscpctl
  *   ID.sock    its control socket
  *
  * The kernel drops a lock however its holder dies, so a process id is never
  * trusted for liveness. Everyone may read the files, but only root can take a
  * write lock. Whoever changes routes, or anything else that links share, holds
- * the namespace's lock: one byte of /run/mplscp/lock.
+ * the namespace's lock: see lock.h.
  */
 #ifndef KERNEL_GLUE_REGISTRY_REGISTRY_H
 #define KERNEL_GLUE_REGISTRY_REGISTRY_H
 
+#include <stdio.h>
 #include <sys/un.h>
 
 #include "kernel-glue/registry/link-status.h"
 #include "mplscp/vector.h"
 
+#define REGISTRY_ROOT "/run/mplscp"
 #define REGISTRY_STATUS ".link"
 #define REGISTRY_CLAIMS ".claims"
 #define REGISTRY_ROUTES ".routes"
@@ -60,10 +62,6 @@ void registry_forget(const struct registry *registry, const char *id);
 bool registry_list(const struct registry *registry, struct vector *entries,
                    struct problem *problem);
 
-/* Never waits. Returns a descriptor for registry_unlock(), or -1 and EAGAIN if it is taken. */
-int registry_lock(const struct registry *registry);
-void registry_unlock(int lock);
-
 /* These work on the file named id followed by suffix. */
 bool registry_write(const struct registry *registry, const char *id, const char *suffix,
                     const void *data, size_t size, struct problem *problem);
@@ -71,6 +69,11 @@ bool registry_has(const struct registry *registry, const char *id, const char *s
 void registry_remove(const struct registry *registry, const char *id, const char *suffix);
 struct sockaddr_un registry_address(const struct registry *registry, const char *id,
                                     const char *suffix);
+
+/* The same as registry_write(), piece by piece. The second closes the file. */
+FILE *registry_begin(const struct registry *registry, const char *id, struct problem *problem);
+bool registry_commit(const struct registry *registry, const char *id, const char *suffix,
+                     FILE *file, struct problem *problem);
 
 /* A missing file reads as empty. */
 bool registry_read(const struct registry *registry, const char *id, const char *suffix,

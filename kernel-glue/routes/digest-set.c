@@ -45,6 +45,14 @@ bool digest_set_has(const struct digest_set *set, uint64_t digest)
     return set->count > 0 && *slot_for(set, digest) != 0;
 }
 
+bool digest_set_covers(const struct digest_set *set, const struct digest_set *other)
+{
+    for (size_t i = 0; i < other->capacity; i++)
+        if (other->slots[i] != 0 && !digest_set_has(set, other->slots[i]))
+            return false;
+    return true;
+}
+
 void digest_set_free(struct digest_set *set)
 {
     free(set->slots);

@@ -16,6 +16,7 @@ struct digest_set {
 /* 0 is no digest, and is never in a set. */
 void digest_set_add(struct digest_set *set, uint64_t digest);
 bool digest_set_has(const struct digest_set *set, uint64_t digest);
+bool digest_set_covers(const struct digest_set *set, const struct digest_set *other);
 void digest_set_free(struct digest_set *set);
 
 #endif

@@ -3,19 +3,6 @@
 #include <net/if.h>
 #include <stdio.h>
 
-static bool read_claims(struct ownership *ownership, const char *id, struct digest_set *set)
-{
-    struct vector claims;
-
-    if (!registry_read(ownership->registry, id, REGISTRY_CLAIMS, sizeof(uint64_t), &claims,
-                       &ownership->problem))
-        return false;
-    for (size_t i = 0; i < claims.count; i++)
-        digest_set_add(set, ((const uint64_t *)claims.items)[i]);
-    vector_free(&claims);
-    return !set->failed || complain(&ownership->problem, "out of memory");
-}
-
 const struct registry_entry *ownership_neighbour(const struct ownership *ownership, size_t index)
 {
     const struct registry_entry *entry =
@@ -24,13 +11,14 @@ const struct registry_entry *ownership_neighbour(const struct ownership *ownersh
     return entry->alive && strcmp(entry->id, ownership->own_id) != 0 ? entry : NULL;
 }
 
-static void gather(struct ownership *ownership, bool neighbours, struct digest_set *set)
+static void gather(struct ownership *ownership, bool neighbours, struct claims *claims)
 {
     const struct registry_entry *entries = ownership->entries.items;
 
     for (size_t i = 0; i < ownership->entries.count && !ownership->failed; i++)
         if ((ownership_neighbour(ownership, i) != NULL) == neighbours)
-            ownership->failed = !read_claims(ownership, entries[i].id, set);
+            ownership->failed =
+                !claims_read(claims, ownership->registry, entries[i].id, &ownership->problem);
 }
 
 bool ownership_survey(struct ownership *ownership, const struct registry *registry,
@@ -45,26 +33,26 @@ bool ownership_survey(struct ownership *ownership, const struct registry *regist
 void ownership_free(struct ownership *ownership)
 {
     for (size_t i = 0; ownership->holders != NULL && i < ownership->entries.count; i++)
-        digest_set_free(&ownership->holders[i]);
+        claims_free(&ownership->holders[i]);
     vector_free(&ownership->entries);
-    digest_set_free(&ownership->released);
-    digest_set_free(&ownership->kept);
+    claims_free(&ownership->released);
+    claims_free(&ownership->kept);
     free(ownership->holders);
     ownership->holders = NULL;
 }
 
-bool ownership_may_delete(struct ownership *ownership, const struct fib_route *found)
+bool ownership_is_kept(struct ownership *ownership, uint64_t digest)
 {
-    uint64_t digest = route_digest(&found->route, found->ifindex);
-
-    /* A label is deleted whole, and we never give one several next hops. */
-    if (found->protocol != ROUTE_PROTOCOL || (found->multipath && found->route.family == AF_MPLS) ||
-        !digest_set_has(&ownership->released, digest))
-        return false;
     if (!ownership->kept_known)
         gather(ownership, true, &ownership->kept);
     ownership->kept_known = true;
-    return !ownership->failed && !digest_set_has(&ownership->kept, digest);
+    return ownership->failed || digest_set_has(&ownership->kept.digests, digest);
+}
+
+bool ownership_may_delete(struct ownership *ownership, const struct route *found)
+{
+    return claims_cover(&ownership->released, found) &&
+           !ownership_is_kept(ownership, route_digest(found));
 }
 
 static const struct registry_entry *find_holder(struct ownership *ownership, uint64_t digest)
@@ -76,9 +64,10 @@ static const struct registry_entry *find_holder(struct ownership *ownership, uin
 
         if (entry == NULL)
             continue;
-        if (ownership->holders[i].count == 0)
-            read_claims(ownership, entry->id, &ownership->holders[i]);
-        if (digest_set_has(&ownership->holders[i], digest))
+        if (ownership->holders[i].digests.count == 0)
+            claims_read(&ownership->holders[i], ownership->registry, entry->id,
+                        &ownership->problem);
+        if (digest_set_has(&ownership->holders[i].digests, digest))
             return entry;
     }
     return NULL;
@@ -96,18 +85,20 @@ static const char *protocol_name(uint8_t protocol, char number[IF_NAMESIZE])
     return names[protocol] != NULL ? names[protocol] : number;
 }
 
-void ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
-                           struct problem *reason)
+int ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
+                          struct problem *reason)
 {
     const struct registry_entry *holder = NULL;
-    struct route shown = found->route;
+    struct route_buffer shown;
     char text[ROUTE_TEXT_SIZE];
     char name[IF_NAMESIZE];
 
     if (found->protocol == ROUTE_PROTOCOL)
-        holder = find_holder(ownership, route_digest(&found->route, found->ifindex));
-    if_indextoname((unsigned int)found->ifindex, shown.device);
-    route_format(&shown, text);
+        holder = find_holder(ownership, route_digest(&found->route));
+    route_buffer_fill(&shown, &found->route);
+    for (size_t i = 0; i < shown.route.hop_count; i++)
+        if_indextoname((unsigned int)shown.hops[i].ifindex, shown.hops[i].device);
+    route_format(&shown.route, text);
     if (holder == NULL)
         complain(reason, "held by another program (proto %s) as \"%s\"",
                  protocol_name(found->protocol, name), text);
@@ -117,6 +108,7 @@ void ownership_name_holder(struct ownership *ownership, const struct fib_route *
                      ? name
                      : holder->status.interface,
                  holder->status.pid, text);
+    return holder != NULL ? holder->status.ifindex : 0;
 }
 
 void ownership_forget_dead(const struct ownership *ownership)

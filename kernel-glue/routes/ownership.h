@@ -11,17 +11,16 @@
 #define KERNEL_GLUE_ROUTES_OWNERSHIP_H
 
 #include "kernel-glue/netlink/fib.h"
-#include "kernel-glue/registry/registry.h"
-#include "kernel-glue/routes/digest-set.h"
+#include "kernel-glue/routes/claims.h"
 
 /* True for as long as the registry stays locked. */
 struct ownership {
     const struct registry *registry;
     const char *own_id;
-    struct vector entries;      /* struct registry_entry */
-    struct digest_set released; /* claimed by this link or by dead ones */
-    struct digest_set kept;     /* claimed by other live links; read when first needed */
-    struct digest_set *holders; /* the same, by entry, for naming one */
+    struct vector entries;  /* struct registry_entry */
+    struct claims released; /* claimed by this link or by dead ones */
+    struct claims kept;     /* claimed by other live links; read when first needed */
+    struct claims *holders; /* the same, by entry, for naming one */
     bool kept_known;
     bool failed;
     struct problem problem;
@@ -32,15 +31,18 @@ bool ownership_survey(struct ownership *ownership, const struct registry *regist
                       const char *own_id);
 void ownership_free(struct ownership *ownership);
 
-/* Answers false, and sets `failed`, if it cannot be sure. */
-bool ownership_may_delete(struct ownership *ownership, const struct fib_route *found);
+/* Another live link claims it. Answers true, and sets `failed`, if it cannot be sure. */
+bool ownership_is_kept(struct ownership *ownership, uint64_t digest);
+
+/* For a route with our protocol number. */
+bool ownership_may_delete(struct ownership *ownership, const struct route *found);
 
 /* Another link that is alive, or NULL if entry `index` is not one. */
 const struct registry_entry *ownership_neighbour(const struct ownership *ownership, size_t index);
 
-/* Says whose route it is that stands in the way. */
-void ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
-                           struct problem *reason);
+/* Says whose route it is that stands in the way. Returns that link's interface, or 0. */
+int ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
+                          struct problem *reason);
 
 void ownership_forget_dead(const struct ownership *ownership);
 

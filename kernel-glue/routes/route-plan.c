@@ -1,77 +1,169 @@
 #include "kernel-glue/routes/route-plan.h"
 
+#include <sys/utsname.h>
+
 #include "kernel-glue/netlink/fib.h"
+#include "kernel-glue/netlink/settings.h"
+#include "mplscp/wire.h"
 
 enum {
-    KNOWN_MAX = 64,
+    GATEWAYS_KNOWN_MAX = 64,
 };
 
-/* An interface, and the name or else the next hop that led to it. */
+/* An interface, and the name or else the gateway that led to it. */
 struct known_device {
-    char name[DEVICE_NAME_SIZE];
-    struct address via;
+    struct device_query {
+        char name[DEVICE_NAME_SIZE];
+        struct address via;
+        int vrf;
+    } query;
     struct interface interface;
 };
 
-static bool ask_kernel(struct route_planner *planner, const struct route *route,
+static bool ask_kernel(struct route_planner *planner, const struct device_query *query,
                        struct interface *interface, struct problem *problem)
 {
-    struct problem why;
-    int index = 0;
+    struct fib_way way;
 
-    if (route->device[0] != '\0')
-        return interface_get(planner->socket, 0, route->device, interface, &why) ||
-               complain(problem, "dev %s: %s", route->device, why.text);
-    return (fib_device_for(planner->socket, &route->via, &index, &why) &&
-            interface_get(planner->socket, index, NULL, interface, &why)) ||
-           complain(problem, "no way to the next hop: %s", why.text);
+    if (query->name[0] != '\0')
+        return interface_get(planner->socket, 0, query->name, interface, problem);
+    return fib_way_to(planner->socket, &query->via, query->vrf, &way, problem) &&
+           interface_get(planner->socket, way.ifindex, NULL, interface, problem);
 }
 
-static bool find_device(struct route_planner *planner, const struct route *route,
+static bool find_device(struct route_planner *planner, const struct device_query *query,
                         struct interface *interface, struct problem *problem)
 {
     const struct known_device *known = planner->known.items;
-    struct known_device found = {.via = route->via};
 
     for (size_t i = 0; i < planner->known.count; i++) {
-        if (strcmp(known[i].name, route->device) == 0 &&
-            (route->device[0] != '\0' || address_equal(&known[i].via, &route->via))) {
+        if (memcmp(&known[i].query, query, sizeof(*query)) == 0) {
             *interface = known[i].interface;
             return true;
         }
     }
-    if (!ask_kernel(planner, route, interface, problem))
+    if (!ask_kernel(planner, query, interface, problem))
         return false;
-    memcpy(found.name, route->device, sizeof(found.name));
-    found.interface = *interface;
-    if (planner->known.count < KNOWN_MAX)
-        vector_add(&planner->known, &found, sizeof(found));
+    if (planner->known.count < GATEWAYS_KNOWN_MAX || interface->vrf_table != 0)
+        vector_add(&planner->known, &(struct known_device){*query, *interface}, sizeof(*known));
     return true;
+}
+
+static bool find_vrf(struct route_planner *planner, const struct route *route,
+                     struct interface *vrf, struct problem *problem)
+{
+    struct device_query query = {0};
+    struct problem why;
+
+    memcpy(query.name, route->vrf, sizeof(query.name));
+    if (!find_device(planner, &query, vrf, &why))
+        return complain(problem, "vrf %s: %s", route->vrf, why.text);
+    return vrf->vrf_table != 0 || complain(problem, "vrf %s: that interface is no VRF", route->vrf);
+}
+
+static bool find_hop_device(struct route_planner *planner, const struct next_hop *hop, int vrf,
+                            struct interface *device, struct problem *problem)
+{
+    struct device_query query = {.via = hop->via, .vrf = vrf};
+    struct problem why;
+
+    if (hop->over_link) {
+        *device = *planner->link;
+        return true;
+    }
+    if (hop->device[0] == '\0')
+        return find_device(planner, &query, device, &why) ||
+               complain(problem, "no way to the next hop: %s", why.text);
+    query = (struct device_query){0};
+    memcpy(query.name, hop->device, sizeof(query.name));
+    return find_device(planner, &query, device, &why) ||
+           complain(problem, "dev %s: %s", hop->device, why.text);
+}
+
+enum label_action label_action_of(const struct next_hop *hop, const struct interface *device)
+{
+    if (hop->out.depth > 0)
+        return LABEL_SWAPPED;
+    if (device->index == LOOPBACK_INDEX)
+        return LABEL_POPPED_ONTO_LO;
+    return device->vrf_table != 0 ? LABEL_POPPED_ONTO_VRF : LABEL_POPPED_AND_SENT;
 }
 
 /*
  * RFC 3032 section 3.2. The kernel takes the labels off a route's MTU, and
  * drops in silence what an MTU above the interface's lets through.
  */
-static void limit_datagrams(struct route *route, uint32_t max_datagram, uint32_t device_mtu)
+static void limit_datagrams(const struct route *route, uint32_t max_datagram,
+                            struct route_plan *plan)
 {
-    uint32_t mtu = max_datagram + route->out.depth * LABEL_ENTRY_SIZE;
+    for (size_t i = 0; i < route->hop_count; i++) {
+        uint32_t depth = route->hops[i].out.depth;
+        uint32_t mtu = max_datagram + depth * LABEL_ENTRY_SIZE;
 
-    if (max_datagram > 0 && route->family == AF_INET && route->out.depth > 0 && mtu < device_mtu &&
-        (route->mtu == 0 || mtu < route->mtu))
-        route->mtu = mtu;
+        if (depth > 0 && mtu < plan->device_mtu && (plan->mtu == 0 || mtu < plan->mtu))
+            plan->mtu = mtu;
+    }
 }
 
-bool route_plan(struct route_planner *planner, struct route *route, int *ifindex,
+static bool check_kernel(const struct route *route, struct problem *problem)
+{
+    struct utsname kernel;
+
+    if (route->family != AF_MPLS || route->hop_count == 1 || uname(&kernel) != 0 ||
+        !kernel_breaks_label_multipath(kernel.release))
+        return true;
+    return complain(problem,
+                    "Linux %s marks a label with several next hops as dead; 6.18 and earlier, and "
+                    "7.1.6 and later, do not",
+                    kernel.release);
+}
+
+bool route_plan(struct route_planner *planner, const struct route *route, struct route_plan *plan,
                 struct problem *problem)
 {
-    struct interface device = *planner->link;
+    struct interface vrf = {.vrf_table = route->table};
+    bool found = true;
 
-    if (!route->over_link && !find_device(planner, route, &device, problem))
+    *plan = (struct route_plan){.mtu = route->mtu, .device_mtu = UINT32_MAX};
+    if (route->vrf[0] != '\0' && !find_vrf(planner, route, &vrf, problem))
         return false;
-    *ifindex = device.index;
-    limit_datagrams(route, planner->max_datagram, device.mtu);
-    return true;
+    plan->table = vrf.vrf_table;
+    for (size_t i = 0; i < route->hop_count; i++) {
+        struct interface device;
+        enum label_action action;
+
+        if (!find_hop_device(planner, &route->hops[i], vrf.index, &device, problem)) {
+            found = false;
+            continue;
+        }
+        action = label_action_of(&route->hops[i], &device);
+        plan->action = i == 0 || action == plan->action ? action : LABEL_SWAPPED;
+        plan->ifindexes[i] = device.index;
+        plan->device_mtu = (uint32_t)smaller(plan->device_mtu, device.mtu);
+    }
+    if (planner->max_datagram > 0 && route->family == AF_INET)
+        limit_datagrams(route, planner->max_datagram, plan);
+    return found && check_kernel(route, problem);
+}
+
+void route_plan_apply(const struct route_plan *plan, const struct route *route,
+                      struct route_buffer *planned)
+{
+    route_buffer_fill(planned, route);
+    planned->route.table = plan->table;
+    planned->route.mtu = plan->mtu;
+    for (size_t i = 0; i < route->hop_count; i++)
+        planned->hops[i].ifindex = plan->ifindexes[i];
+}
+
+const char *route_planner_vrf(const struct route_planner *planner, uint32_t table)
+{
+    const struct known_device *known = planner->known.items;
+
+    for (size_t i = 0; i < planner->known.count; i++)
+        if (known[i].interface.vrf_table == table && known[i].query.name[0] != '\0')
+            return known[i].query.name;
+    return NULL;
 }
 
 void route_planner_free(struct route_planner *planner)

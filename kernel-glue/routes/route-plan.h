@@ -1,4 +1,4 @@
-/* Fills in what a route's text leaves to the host: its interface and its MTU. */
+/* Fills in what a route's text leaves to the host: its table, its interfaces and its MTU. */
 #ifndef KERNEL_GLUE_ROUTES_ROUTE_PLAN_H
 #define KERNEL_GLUE_ROUTES_ROUTE_PLAN_H
 
@@ -12,8 +12,24 @@ struct route_planner {
     struct vector known; /* earlier answers, since thousands of routes share a few */
 };
 
-bool route_plan(struct route_planner *planner, struct route *route, int *ifindex,
+struct route_plan {
+    int ifindexes[ROUTE_HOPS_MAX]; /* 0 for one that was not found */
+    uint32_t table, mtu;
+    uint32_t device_mtu; /* the least of its hops' */
+    enum label_action action;
+};
+
+/* Finds all that it can, even if it fails. */
+bool route_plan(struct route_planner *planner, const struct route *route, struct route_plan *plan,
                 struct problem *problem);
+void route_plan_apply(const struct route_plan *plan, const struct route *route,
+                      struct route_buffer *planned);
+
+/* The name of the VRF with this table, if some route has named it; else NULL. */
+const char *route_planner_vrf(const struct route_planner *planner, uint32_t table);
 void route_planner_free(struct route_planner *planner);
+
+/* Of one hop, by this interface. */
+enum label_action label_action_of(const struct next_hop *hop, const struct interface *device);
 
 #endif

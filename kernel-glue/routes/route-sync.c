@@ -2,16 +2,23 @@
 
 #include <errno.h>
 
-#include "kernel-glue/routes/route-plan.h"
+#include "kernel-glue/routes/route-match.h"
 
 enum {
     CROWDED_ROUTES = 256,
     TAG_DELETION = 1 << 30, /* other tags are an index into the goal */
+    LABELS_ASKED_SINGLY = 32,
+    DUMPS_FOR_BLOCKER = 8,
 };
 
 static const struct route *route_at(const struct route_sync *sync, size_t index)
 {
     return &sync->goal.set->routes[index].route;
+}
+
+void route_sync_planned(const struct route_sync *sync, size_t index, struct route_buffer *planned)
+{
+    route_plan_apply(&sync->states[index].plan, route_at(sync, index), planned);
 }
 
 static void refuse(struct route_sync *sync, struct route_state *state, const char *reason)
@@ -21,93 +28,240 @@ static void refuse(struct route_sync *sync, struct route_state *state, const cha
     sync->refused++;
 }
 
-static void plan(struct route_sync *sync, const struct interface *link)
+bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct ownership *ownership,
+                     const struct interface *link, struct route_goal goal, struct problem *problem)
 {
-    struct route_planner planner = {
-        .socket = sync->socket,
-        .link = link,
-        .max_datagram = sync->goal.max_datagram,
-    };
     size_t ipv4_routes = 0;
-    size_t still_claimed = 0;
 
-    for (size_t i = 0; i < sync->goal.count; i++) {
+    *sync = (struct route_sync){
+        .socket = socket,
+        .ownership = ownership,
+        .goal = goal,
+        .planner = {.socket = socket, .link = link, .max_datagram = goal.max_datagram},
+        .states = calloc(goal.count + 1, sizeof(*sync->states)),
+    };
+    if (sync->states == NULL)
+        return complain(problem, "out of memory");
+    for (size_t i = 0; i < goal.count; i++) {
         struct route_state *state = &sync->states[i];
-        struct route route = *route_at(sync, i);
+        struct route_buffer planned;
         struct problem why;
 
-        ipv4_routes += route.family == AF_INET;
-        if (route_plan(&planner, &route, &state->ifindex, &why)) {
-            state->mtu = route.mtu;
-            state->digest = route_digest(&route, state->ifindex);
-            still_claimed += digest_set_has(&sync->ownership->released, state->digest);
-        } else {
+        if (!route_plan(&sync->planner, route_at(sync, i), &state->plan, &why))
             refuse(sync, state, why.text);
-        }
+        route_sync_planned(sync, i, &planned);
+        ipv4_routes += planned.route.family == AF_INET;
+        state->key = route_key(&planned.route);
+        if (state->standing == ROUTE_REFUSED)
+            continue;
+        state->digest = route_digest(&planned.route);
+        claims_add(&sync->wanted, &planned.route);
     }
-    route_planner_free(&planner);
     sync->crowded = ipv4_routes > CROWDED_ROUTES;
-    sync->freed_any = still_claimed < sync->ownership->released.count;
+    return true;
 }
 
-static struct route_state *state_for(const struct route_sync *sync, const struct fib_route *found)
+static struct route_state *state_by_key(const struct route_sync *sync, uint64_t key)
 {
-    const struct placed_route *wanted = route_set_find(sync->goal.set, route_key(&found->route));
+    const struct placed_route *wanted = route_set_find(sync->goal.set, key);
     size_t index = wanted != NULL ? (size_t)(wanted - sync->goal.set->routes) : SIZE_MAX;
 
     return index < sync->goal.count ? &sync->states[index] : NULL;
 }
 
-static void compare(const struct fib_route *found, void *context)
+/* A table may have been named by its number or by its VRF. */
+static struct route_state *state_for(const struct route_sync *sync, const struct route *found,
+                                     enum route_standing standing)
 {
-    struct route_sync *sync = context;
-    struct route_state *state = state_for(sync, found);
+    struct route_state *state = state_by_key(sync, route_key(found));
+    const char *vrf;
+    struct route in_vrf = *found;
 
-    if (state != NULL && state->digest == route_digest(&found->route, found->ifindex))
-        state->standing = ROUTE_IN_PLACE;
-    else if (ownership_may_delete(sync->ownership, found))
-        vector_add(&sync->doomed, found, sizeof(*found));
+    if (state != NULL && state->standing == standing)
+        return state;
+    vrf = route_planner_vrf(&sync->planner, found->table);
+    if (vrf == NULL)
+        return NULL;
+    in_vrf.table = 0;
+    memcpy(in_vrf.vrf, vrf, sizeof(in_vrf.vrf));
+    state = state_by_key(sync, route_key(&in_vrf));
+    return state != NULL && state->standing == standing ? state : NULL;
 }
 
-/* Claims what is wanted, and what is doomed for as long as that may still be there. */
-static bool write_claims(const struct route_sync *sync, struct problem *problem)
+static bool take_if_serving(struct route_sync *sync, struct route_state *state,
+                            const struct route *found)
 {
-    const struct fib_route *doomed = sync->doomed.items;
-    struct vector claims = {0};
+    uint64_t digest = route_digest(found);
+    struct route_buffer planned;
+
+    if (digest != state->digest) {
+        route_sync_planned(sync, (size_t)(state - sync->states), &planned);
+        if (!route_serves_for(found, &planned.route, state->plan.device_mtu))
+            return false;
+    }
+    state->standing = ROUTE_IN_PLACE;
+    state->digest = digest;
+    return true;
+}
+
+/* The point of several next hops is to outlast one of them. */
+static bool take_if_remnant(struct route_sync *sync, struct route_state *state,
+                            const struct route *found)
+{
+    struct route_buffer planned;
+
+    route_sync_planned(sync, (size_t)(state - sync->states), &planned);
+    if (!claims_cover(&sync->ownership->released, found) ||
+        !route_remains_of(found, &planned.route))
+        return false;
+    claims_add(&sync->wanted, found);
+    sync->refused--;
+    state->standing = ROUTE_IN_PLACE;
+    state->incomplete = true;
+    state->digest = route_digest(found);
+    return true;
+}
+
+static void doom(struct route_sync *sync, const struct route *route)
+{
+    size_t count = sync->doomed.count;
+    struct route copy;
+
+    if (!route_copy(&copy, route)) {
+        sync->doomed.failed = true;
+        return;
+    }
+    vector_add(&sync->doomed, &copy, sizeof(copy));
+    if (sync->doomed.count == count)
+        route_free(&copy);
+}
+
+/* The sets hold keys of the IPv6 routes that are claimed. */
+struct comparison {
+    struct route_sync *sync;
+    struct digest_set claimed;
+    struct digest_set accounted; /* what is there is in place, doomed, or another link's */
+    struct digest_set altered;   /* what is there has our protocol, but matches no claim */
+};
+
+static bool doom_if_released(struct route_sync *sync, const struct route *found)
+{
+    bool any = ownership_may_delete(sync->ownership, found);
+
+    if (any) {
+        doom(sync, found);
+    } else if (found->family == AF_INET6 && found->hop_count > 1 &&
+               !ownership_is_kept(sync->ownership, route_digest(found))) {
+        /* Each hop is a route of its own to the kernel, and the rest may be someone else's. */
+        for (size_t i = 0; i < found->hop_count; i++) {
+            struct route leg = route_leg(found, i);
+
+            if (ownership_may_delete(sync->ownership, &leg)) {
+                doom(sync, &leg);
+                any = true;
+            }
+        }
+    }
+    return any;
+}
+
+static void compare(const struct fib_route *listed, void *context)
+{
+    struct comparison *comparison = context;
+    struct route_sync *sync = comparison->sync;
+    const struct route *found = &listed->route;
+    struct route_state *missing = state_for(sync, found, ROUTE_MISSING);
+    struct route_state *unplanned =
+        sync->refused > 0 ? state_for(sync, found, ROUTE_REFUSED) : NULL;
+    uint64_t key = found->family == AF_INET6 ? route_key(found) : 0;
+    bool accounted;
+
+    if (digest_set_has(&comparison->accounted, key))
+        return; /* listed twice */
+    accounted = (missing != NULL && take_if_serving(sync, missing, found)) ||
+                (unplanned != NULL && take_if_remnant(sync, unplanned, found)) ||
+                doom_if_released(sync, found);
+    if (!accounted && !digest_set_has(&comparison->claimed, key))
+        return;
+    accounted = accounted || ownership_is_kept(sync->ownership, route_digest(found));
+    digest_set_add(accounted ? &comparison->accounted : &comparison->altered, key);
+}
+
+static uint64_t key_of_claim(const struct ipv6_claim *claim, struct route_buffer *buffer)
+{
+    ipv6_claim_route(claim, buffer);
+    return route_key(&buffer->route);
+}
+
+/* A deletion names the protocol, the interface and the gateway, so it hits no one else's route. */
+static void doom_unseen(const struct comparison *comparison)
+{
+    struct route_sync *sync = comparison->sync;
+    const struct vector *claims = &sync->ownership->released.ipv6;
+
+    for (size_t i = 0; i < claims->count; i++) {
+        const struct ipv6_claim *claim = (const struct ipv6_claim *)claims->items + i;
+        struct route_buffer claimed;
+        uint64_t key = key_of_claim(claim, &claimed);
+
+        if (digest_set_has(&comparison->accounted, key))
+            continue;
+        if (digest_set_has(&sync->wanted.digests, claim->digest)
+                ? digest_set_has(&comparison->altered, key)
+                : !ownership_is_kept(sync->ownership, claim->digest))
+            doom(sync, &claimed.route);
+    }
+}
+
+static bool find_difference(struct route_sync *sync, struct problem *problem)
+{
+    const struct vector *ipv6 = &sync->ownership->released.ipv6;
+    struct comparison comparison = {.sync = sync};
+    struct route_buffer claimed;
+    bool compared;
+
+    for (size_t i = 0; i < ipv6->count; i++)
+        digest_set_add(&comparison.claimed,
+                       key_of_claim((const struct ipv6_claim *)ipv6->items + i, &claimed));
+    compared = fib_dump(sync->socket, AF_UNSPEC, ROUTE_PROTOCOL, compare, &comparison, problem);
+    doom_unseen(&comparison);
+    sync->doomed.failed |= comparison.claimed.failed || comparison.accounted.failed;
+    digest_set_free(&comparison.claimed);
+    digest_set_free(&comparison.accounted);
+    digest_set_free(&comparison.altered);
+    return compared;
+}
+
+/* Claims what is wanted, and what was claimed for as long as that may still be there. */
+static bool write_claims(const struct route_sync *sync, bool with_released, struct problem *problem)
+{
+    const struct ownership *ownership = sync->ownership;
+    struct claims both = {0};
     bool written;
 
-    for (size_t i = 0; i < sync->goal.count; i++)
-        vector_add(&claims, &sync->states[i].digest, sizeof(uint64_t));
-    for (size_t i = sync->next_doomed; i < sync->doomed.count; i++) {
-        uint64_t digest = route_digest(&doomed[i].route, doomed[i].ifindex);
-
-        vector_add(&claims, &digest, sizeof(digest));
-    }
-    written = claims.failed ? complain(problem, "out of memory")
-                            : registry_write(sync->ownership->registry, sync->ownership->own_id,
-                                             REGISTRY_CLAIMS, claims.items,
-                                             claims.count * sizeof(uint64_t), problem);
-    vector_free(&claims);
+    if (!with_released)
+        return claims_write(&sync->wanted, ownership->registry, ownership->own_id, problem);
+    claims_merge(&both, &sync->wanted);
+    claims_merge(&both, &ownership->released);
+    written = claims_write(&both, ownership->registry, ownership->own_id, problem);
+    claims_free(&both);
     return written;
 }
 
-bool route_sync_begin(struct route_sync *sync, struct nl_sock *socket, struct ownership *ownership,
-                      const struct interface *link, struct route_goal goal, struct problem *problem)
+bool route_sync_compare(struct route_sync *sync, struct problem *problem)
 {
-    *sync = (struct route_sync){.socket = socket, .ownership = ownership, .goal = goal};
-    sync->states = calloc(goal.count + 1, sizeof(*sync->states));
-    if (sync->states == NULL)
-        return complain(problem, "out of memory");
-    plan(sync, link);
-    if ((goal.count > 0 || ownership->released.count > 0) &&
-        !fib_dump(socket, AF_UNSPEC, ROUTE_PROTOCOL, compare, sync, problem))
+    const struct digest_set *released = &sync->ownership->released.digests;
+
+    /* With nothing claimed there is nothing to delete, and an addition finds what is there. */
+    if (released->count > 0 && !find_difference(sync, problem))
         return false;
-    if (ownership->failed)
-        return complain(problem, "%s", ownership->problem.text);
+    if (sync->ownership->failed)
+        return complain(problem, "%s", sync->ownership->problem.text);
     if (sync->doomed.failed)
         return complain(problem, "out of memory");
+    sync->freed_any = !digest_set_covers(&sync->wanted.digests, released);
     /* Removal needs no new claim, and so works on a full file system. */
-    return goal.count == 0 || write_claims(sync, problem);
+    return sync->goal.count == 0 || write_claims(sync, sync->doomed.count > 0, problem);
 }
 
 bool route_sync_has_work(const struct route_sync *sync)
@@ -135,20 +289,16 @@ static bool queue_next(struct route_sync *sync, struct netlink_batch *batch)
     struct nl_msg *request;
 
     if (sync->next_doomed < sync->doomed.count) {
-        const struct fib_route *doomed = (struct fib_route *)sync->doomed.items + sync->next_doomed;
-
-        sync->next_doomed++;
-        request = fib_deletion(&doomed->route, doomed->ifindex);
+        request = fib_deletion((struct route *)sync->doomed.items + sync->next_doomed++);
     } else {
-        struct route_state *state = &sync->states[sync->next_missing];
-        struct route route = *route_at(sync, sync->next_missing);
+        struct route_buffer planned;
 
         tag = (uint32_t)sync->next_missing++;
-        if (state->standing != ROUTE_MISSING)
+        if (sync->states[tag].standing != ROUTE_MISSING)
             return true;
-        route.mtu = state->mtu;
-        request = fib_addition(&route, state->ifindex, sync->crowded);
-        state->standing = ROUTE_IN_PLACE; /* unless the kernel objects */
+        route_sync_planned(sync, tag, &planned);
+        request = fib_addition(&planned.route, sync->crowded);
+        sync->states[tag].standing = ROUTE_IN_PLACE; /* unless the kernel objects */
         sync->added++;
     }
     if (request != NULL)
@@ -161,57 +311,64 @@ bool route_sync_step(struct route_sync *sync, struct problem *problem)
     struct netlink_batch batch;
 
     batch.length = batch.count = 0;
-    while (batch.count < NETLINK_BATCH_MAX && route_sync_has_work(sync))
+    while (netlink_batch_has_room(&batch) && route_sync_has_work(sync))
         if (!queue_next(sync, &batch))
             return complain(problem, "out of memory");
     return netlink_batch_send(sync->socket, &batch, hear_refusal, sync, problem);
 }
 
+/* Someone else's route that does just what ours would will serve. */
 static void inspect_blocker(const struct fib_route *found, void *context)
 {
     struct route_sync *sync = context;
-    struct route_state *state = state_for(sync, found);
+    struct route_state *state = state_for(sync, &found->route, ROUTE_BLOCKED);
     struct problem why;
 
-    if (state == NULL || state->standing != ROUTE_BLOCKED)
+    if (state == NULL || take_if_serving(sync, state, &found->route))
         return;
-    /* Someone else's route that does just what ours would will serve. */
-    if (!found->multipath && state->digest == route_digest(&found->route, found->ifindex)) {
-        state->standing = ROUTE_IN_PLACE;
-        return;
-    }
-    ownership_name_holder(sync->ownership, found, &why);
+    state->held_by_link = ownership_name_holder(sync->ownership, found, &why);
+    state->blocker_ifindex = found->route.hops[0].ifindex;
     refuse(sync, state, why.text);
 }
 
-/* Reads a family's whole table only when one of its routes was blocked. */
-static bool explain_blocked(struct route_sync *sync, struct problem *problem)
+static size_t count_blocked(const struct route_sync *sync, int family)
 {
-    bool read[AF_MAX] = {false};
+    size_t count = 0;
 
-    for (size_t i = 0; i < sync->goal.count; i++) {
-        int family = route_at(sync, i)->family;
+    for (size_t i = 0; i < sync->goal.count; i++)
+        count += sync->states[i].standing == ROUTE_BLOCKED && route_at(sync, i)->family == family;
+    return count;
+}
 
-        if (sync->states[i].standing == ROUTE_BLOCKED && !read[family]) {
-            read[family] = true;
-            if (!fib_dump(sync->socket, family, ANY_PROTOCOL, inspect_blocker, sync, problem))
-                return false;
-        }
-        if (sync->states[i].standing == ROUTE_BLOCKED)
-            refuse(sync, &sync->states[i], strerror(EEXIST));
-    }
+/* Asks for as little as will do: a family's whole table may be the Internet's. */
+static bool explain_family(struct route_sync *sync, int family, struct problem *problem)
+{
+    bool singly = family == AF_MPLS && count_blocked(sync, family) <= LABELS_ASKED_SINGLY;
+    int dumps = family == AF_INET6 ? DUMPS_FOR_BLOCKER : 2;
+
+    for (size_t i = 0; singly && i < sync->goal.count; i++)
+        if (sync->states[i].standing == ROUTE_BLOCKED && route_at(sync, i)->family == family)
+            fib_find_label(sync->socket, route_at(sync, i)->label, inspect_blocker, sync);
+    for (int dump = 0; dump < dumps && count_blocked(sync, family) > 0; dump++)
+        if (!fib_dump(sync->socket, family, dump % 2 == 0 ? ROUTE_PROTOCOL : ANY_PROTOCOL,
+                      inspect_blocker, sync, problem))
+            return false;
     return true;
 }
 
 bool route_sync_finish(struct route_sync *sync, struct problem *problem)
 {
-    if (!explain_blocked(sync, problem))
+    if (!explain_family(sync, AF_MPLS, problem) || !explain_family(sync, AF_INET, problem) ||
+        !explain_family(sync, AF_INET6, problem))
         return false;
+    /* What blocked these has gone since. The watch has not missed that, or brings another pass. */
+    for (size_t i = 0; i < sync->goal.count; i++)
+        if (sync->states[i].standing == ROUTE_BLOCKED)
+            refuse(sync, &sync->states[i], strerror(EEXIST));
     if (sync->goal.count == 0)
         registry_remove(sync->ownership->registry, sync->ownership->own_id, REGISTRY_CLAIMS);
-    else if (sync->doomed.count > 0 && !write_claims(sync, problem))
+    else if (sync->doomed.count > 0 && !write_claims(sync, false, problem))
         return false;
-    ownership_forget_dead(sync->ownership);
     return true;
 }
 
@@ -228,7 +385,11 @@ void route_sync_free(struct route_sync *sync)
 {
     for (size_t i = 0; sync->states != NULL && i < sync->goal.count; i++)
         free(sync->states[i].reason);
+    for (size_t i = 0; i < sync->doomed.count; i++)
+        route_free((struct route *)sync->doomed.items + i);
     free(sync->states);
     vector_free(&sync->doomed);
+    claims_free(&sync->wanted);
+    route_planner_free(&sync->planner);
     *sync = (struct route_sync){0};
 }

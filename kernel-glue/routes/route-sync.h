@@ -9,6 +9,7 @@
 #define KERNEL_GLUE_ROUTES_ROUTE_SYNC_H
 
 #include "kernel-glue/routes/ownership.h"
+#include "kernel-glue/routes/route-plan.h"
 #include "mplscp/config/route-set.h"
 
 struct route_goal {
@@ -25,33 +26,41 @@ enum route_standing {
 };
 
 struct route_state {
-    uint64_t digest;
-    int ifindex;
-    uint32_t mtu;
+    struct route_plan plan;
+    uint64_t key;
+    uint64_t digest; /* once in place, of what is there; 0 if it could not be planned */
     enum route_standing standing;
-    char *reason; /* for a refusal; NULL if memory was short */
+    bool incomplete;     /* in place, but for a next hop that has lost its interface */
+    int held_by_link;    /* the interface of the link whose route is in the way, or 0 */
+    int blocker_ifindex; /* that of the route in the way, whoever holds it */
+    char *reason;        /* for a refusal; NULL if memory was short */
 };
 
 struct route_sync {
     struct nl_sock *socket;
     struct ownership *ownership;
     struct route_goal goal;
+    struct route_planner planner;
     struct route_state *states; /* one for each route of the goal */
-    struct vector doomed;       /* struct fib_route */
+    struct claims wanted;
+    struct vector doomed; /* struct route */
     size_t next_doomed, next_missing;
     size_t added, refused;
     bool crowded;
     bool freed_any; /* this link or a dead one let go of a route, whoever deleted it */
 };
 
-bool route_sync_begin(struct route_sync *sync, struct nl_sock *socket, struct ownership *ownership,
-                      const struct interface *link, struct route_goal goal,
-                      struct problem *problem);
+bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct ownership *ownership,
+                     const struct interface *link, struct route_goal goal, struct problem *problem);
+
+/* Finds the difference, and claims what is to be added. */
+bool route_sync_compare(struct route_sync *sync, struct problem *problem);
 bool route_sync_has_work(const struct route_sync *sync);
 bool route_sync_step(struct route_sync *sync, struct problem *problem);
 
 /* Settles the registry. The states stay readable until route_sync_free(). */
 bool route_sync_finish(struct route_sync *sync, struct problem *problem);
+void route_sync_planned(const struct route_sync *sync, size_t index, struct route_buffer *planned);
 const char *route_sync_reason(const struct route_sync *sync, size_t index);
 void route_sync_free(struct route_sync *sync);
 

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "mplscp/config/words.h"
-#include "mplscp/label.h"
 
 static bool add_range(struct accept_list *list, char *item, struct problem *problem)
 {

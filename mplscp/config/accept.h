@@ -2,7 +2,7 @@
 #ifndef MPLSCP_CONFIG_ACCEPT_H
 #define MPLSCP_CONFIG_ACCEPT_H
 
-#include "mplscp/text.h"
+#include "mplscp/label.h"
 
 enum {
     ACCEPT_RANGES_MAX = 256,

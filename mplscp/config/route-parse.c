@@ -1,19 +1,21 @@
-/* The route syntax: [ip ... route add] DESTINATION [CLAUSE]... */
+/* The route syntax: [ip ... route add] DESTINATION [CLAUSE]... [nexthop [CLAUSE]...]... */
 #include "mplscp/config/route.h"
 
 #include <ctype.h>
 #include <string.h>
 
+#include "mplscp/config/ip-command.h"
 #include "mplscp/config/table-name.h"
-#include "mplscp/config/words.h"
 
 struct parser {
     struct words words;
     struct route *route;
+    struct next_hop *hop; /* being read */
     struct problem *problem;
-    const char *keyword; /* of the clause being read */
-    int family_hint;     /* from ip's flags, or from a clause that only IPv6 has */
-    bool has_command;    /* the line is one that ip reads, not one that it prints */
+    const char *keyword;       /* of the clause being read */
+    struct ip_command command; /* its family may also come from a clause that only IPv6 has */
+    uint32_t seen;             /* a bit for each clause, of the route and of this hop */
+    const char *nhid;
     bool has_via_inet6;
     bool has_encap;
 };
@@ -38,7 +40,7 @@ static bool take_stack(struct parser *parser)
 {
     const char *word = take_value(parser, "labels, such as 100 or 100/200,");
 
-    return word != NULL && label_stack_parse(word, &parser->route->out, parser->problem);
+    return word != NULL && label_stack_parse(word, &parser->hop->out, parser->problem);
 }
 
 static bool take_address(struct parser *parser, struct address *address)
@@ -74,7 +76,27 @@ static bool read_encap(struct parser *parser)
 
 static bool read_ttl(struct parser *parser)
 {
-    return take_number(parser, 1, UINT8_MAX, &parser->route->ttl);
+    uint32_t ttl;
+
+    if (!take_number(parser, 1, UINT8_MAX, &ttl))
+        return false;
+    parser->hop->ttl = (uint8_t)ttl;
+    return true;
+}
+
+static bool read_weight(struct parser *parser)
+{
+    uint32_t weight;
+
+    if (!parser->route->lists_hops)
+        return complain(parser->problem, "\"weight\" is allowed only after \"nexthop\"");
+    if (!take_number(parser, 1, UINT8_MAX + 1, &weight))
+        return false;
+    parser->hop->extra_weight = (uint8_t)(weight - 1);
+    return weight == 1 || parser->route->family != AF_MPLS ||
+           complain(parser->problem,
+                    "bad weight \"%u\": Linux weighs a label's next hops alike; allowed: 1",
+                    weight);
 }
 
 static bool read_as(struct parser *parser)
@@ -88,37 +110,45 @@ static bool read_via(struct parser *parser)
     int family = take_family(&parser->words);
     const char *word = parser->words.next;
 
-    parser->has_via_inet6 = family == AF_INET6;
-    if (!take_address(parser, &parser->route->via))
+    parser->has_via_inet6 |= family == AF_INET6;
+    if (!take_address(parser, &parser->hop->via))
         return false;
-    if (family != AF_UNSPEC && family != parser->route->via.family)
+    if (family != AF_UNSPEC && family != parser->hop->via.family)
         return complain(parser->problem, "\"%s\" is not an %s address, as the word before it says",
                         word, family == AF_INET ? "IPv4" : "IPv6");
     return true;
 }
 
-static bool read_device(struct parser *parser)
+static bool take_device_name(struct parser *parser, char device[DEVICE_NAME_SIZE])
 {
-    const char *name;
+    const char *name = take_value(parser, "an interface");
 
-    /* What an ip-up script calls the link. */
-    parser->route->over_link =
-        words_take_keyword(&parser->words, "$IFNAME|${IFNAME}|\"$IFNAME\"|\"${IFNAME}\"|"
-                                           "$1|\"$1\"|$PPP_IFACE|\"$PPP_IFACE\"");
-    if (parser->route->over_link)
-        return true;
-    name = take_value(parser, "an interface");
     if (name == NULL)
         return false;
     for (const char *at = name; *at != '\0'; at++)
         if (at - name == DEVICE_NAME_SIZE - 1 || !isgraph((unsigned char)*at) ||
             strchr("/:$\"'", *at) != NULL)
             return complain(parser->problem,
-                            "bad interface \"%.64s\"; allowed: $IFNAME, or up to %d visible "
+                            "bad interface \"%.64s\"; allowed: %sup to %d visible "
                             "ASCII characters other than / : $ and quotes",
-                            name, DEVICE_NAME_SIZE - 1);
-    memcpy(parser->route->device, name, strlen(name));
+                            name, device == parser->hop->device ? "$IFNAME, or " : "",
+                            DEVICE_NAME_SIZE - 1);
+    memcpy(device, name, strlen(name));
     return true;
+}
+
+static bool read_device(struct parser *parser)
+{
+    /* What an ip-up script calls the link. */
+    parser->hop->over_link =
+        words_take_keyword(&parser->words, "$IFNAME|${IFNAME}|\"$IFNAME\"|\"${IFNAME}\"|"
+                                           "$1|\"$1\"|$PPP_IFACE|\"$PPP_IFACE\"");
+    return parser->hop->over_link || take_device_name(parser, parser->hop->device);
+}
+
+static bool read_vrf(struct parser *parser)
+{
+    return take_device_name(parser, parser->route->vrf);
 }
 
 static bool read_metric(struct parser *parser)
@@ -130,12 +160,7 @@ static bool read_table(struct parser *parser)
 {
     const char *word = take_value(parser, "a table's number or name");
 
-    if (word == NULL || !table_parse(word, &parser->route->table, parser->problem))
-        return false;
-    if (parser->route->family == AF_MPLS && parser->route->table != ROUTE_TABLE_MAIN)
-        return complain(parser->problem, "bad table \"%.64s\" for a label route; allowed: main",
-                        word);
-    return true;
+    return word != NULL && table_parse(word, &parser->route->table, parser->problem);
 }
 
 static bool read_mtu(struct parser *parser)
@@ -163,14 +188,14 @@ static bool read_ttl_propagate(struct parser *parser)
 
 static bool read_onlink(struct parser *parser)
 {
-    parser->route->onlink = true;
+    parser->hop->onlink = true;
     return true;
 }
 
 static bool read_preference(struct parser *parser)
 {
-    if (parser->family_hint == AF_UNSPEC)
-        parser->family_hint = AF_INET6;
+    if (parser->command.family == AF_UNSPEC)
+        parser->command.family = AF_INET6;
     return words_take_keyword(&parser->words, "medium") || refuse_value(parser, "medium");
 }
 
@@ -185,136 +210,157 @@ static bool skip_flag(struct parser *parser)
     return true;
 }
 
-static bool refuse_multipath(struct parser *parser)
+static bool read_nhid(struct parser *parser)
 {
-    return complain(parser->problem, "\"nexthop\" makes a multipath route; allowed: one next hop, "
-                                     "given by via and dev");
+    parser->nhid = take_value(parser, "a number");
+    return parser->nhid != NULL;
 }
 
 enum {
     FOR_PUSH = 1,
     FOR_LABEL = 2,
     FOR_BOTH = FOR_PUSH | FOR_LABEL,
+    OF_HOP = 4,
+    MAY_LEAD = 8,  /* may stand before the destination */
+    REPEATED = 16, /* may stand for the route and again for each hop */
 };
 
 static const struct clause {
     const char *keyword;
-    unsigned int kinds;
+    unsigned int use;
     bool (*read)(struct parser *parser);
 } clauses[] = {
-    {"dev", FOR_BOTH, read_device},
-    {"as", FOR_LABEL, read_as},
-    {"encap", FOR_PUSH, read_encap},
-    {"via", FOR_BOTH, read_via},
-    {"ttl", FOR_PUSH, read_ttl},
+    {"dev", FOR_BOTH | OF_HOP, read_device},
+    {"as", FOR_LABEL | OF_HOP, read_as},
+    {"encap", FOR_PUSH | OF_HOP, read_encap},
+    {"via", FOR_BOTH | OF_HOP, read_via},
+    {"ttl", FOR_PUSH | OF_HOP, read_ttl},
+    {"onlink", FOR_PUSH | OF_HOP, read_onlink},
+    {"weight", FOR_BOTH | OF_HOP, read_weight},
     {"metric", FOR_PUSH, read_metric},
-    {"table", FOR_BOTH, read_table},
+    {"table", FOR_BOTH | MAY_LEAD, read_table},
+    {"vrf", FOR_BOTH | MAY_LEAD, read_vrf},
     {"mtu", FOR_PUSH, read_mtu},
     {"src", FOR_PUSH, read_source},
-    {"onlink", FOR_PUSH, read_onlink},
     {"ttl-propagate", FOR_LABEL, read_ttl_propagate},
     {"ttl-propogate", FOR_LABEL, read_ttl_propagate}, /* as ip spells it in its output */
-    {"nexthop", FOR_BOTH, refuse_multipath},
     /* What ip prints about a route, and the plugin or the kernel decides. */
+    {"nhid", FOR_PUSH, read_nhid},
     {"pref", FOR_PUSH, read_preference},
     {"proto", FOR_BOTH, skip_value},
     {"protocol", FOR_BOTH, skip_value},
     {"scope", FOR_BOTH, skip_value},
-    {"linkdown", FOR_BOTH, skip_flag},
-    {"dead", FOR_BOTH, skip_flag},
+    {"linkdown", FOR_BOTH | REPEATED, skip_flag},
+    {"dead", FOR_BOTH | REPEATED, skip_flag},
+    {"\\", FOR_BOTH | REPEATED, skip_flag}, /* ip -oneline's line break */
 };
+
+static const struct clause *find_clause(const char *word, unsigned int use)
+{
+    for (size_t i = 0; word != NULL && i < COUNT_OF(clauses); i++)
+        if ((clauses[i].use & use) && strcasecmp(word, clauses[i].keyword) == 0)
+            return &clauses[i];
+    return NULL;
+}
+
+static uint32_t bit_of(const struct clause *clause)
+{
+    return 1U << (clause - clauses);
+}
+
+static bool read_clause(struct parser *parser, const struct clause *clause)
+{
+    const char *word = words_take(&parser->words);
+
+    if ((parser->seen & bit_of(clause)) && !(clause->use & REPEATED))
+        return complain(parser->problem, "\"%s\" is given twice; it is allowed once", word);
+    parser->seen |= bit_of(clause);
+    parser->keyword = clause->keyword;
+    return clause->read(parser);
+}
+
+static bool start_hop(struct parser *parser)
+{
+    struct route *route = parser->route;
+
+    for (const struct clause *clause = clauses; clause < clauses + COUNT_OF(clauses); clause++) {
+        if (!(clause->use & OF_HOP))
+            continue;
+        if (!route->lists_hops && (parser->seen & bit_of(clause)))
+            return complain(parser->problem,
+                            "\"%s\" stands before \"nexthop\"; allowed: after each \"nexthop\" "
+                            "that it is meant for",
+                            clause->keyword);
+        parser->seen &= ~bit_of(clause);
+    }
+    if (route->hop_count == ROUTE_HOPS_MAX)
+        return complain(parser->problem, "too many next hops; allowed: at most %d", ROUTE_HOPS_MAX);
+    if (route->lists_hops)
+        parser->hop = memset(&route->hops[route->hop_count++], 0, sizeof(*parser->hop));
+    route->lists_hops = true;
+    return true;
+}
 
 static bool read_clauses(struct parser *parser)
 {
     bool is_label = parser->route->family == AF_MPLS;
-    bool seen[COUNT_OF(clauses)] = {false};
 
-    for (const char *word; (word = words_take(&parser->words)) != NULL;) {
-        size_t i = 0;
+    while (parser->words.next != NULL) {
+        const struct clause *clause =
+            find_clause(parser->words.next, is_label ? FOR_LABEL : FOR_PUSH);
 
-        while (i < COUNT_OF(clauses) && strcasecmp(word, clauses[i].keyword) != 0)
-            i++;
-        if (i == COUNT_OF(clauses) || !(clauses[i].kinds & (is_label ? FOR_LABEL : FOR_PUSH)))
-            return complain(parser->problem, "unexpected \"%.64s\"; allowed after %s", word,
-                            is_label ? "a label: as, via, dev, ttl-propagate"
+        if (clause == NULL && !words_take_keyword(&parser->words, "nexthop"))
+            return complain(parser->problem, "unexpected \"%.64s\"; allowed after %s",
+                            parser->words.next,
+                            is_label ? "a label: as, via, dev, ttl-propagate, nexthop"
                                      : "a prefix: encap mpls, ttl, via, dev, onlink, metric, "
-                                       "table, mtu, src");
-        if (seen[i])
-            return complain(parser->problem, "\"%s\" is given twice; it is allowed once", word);
-        seen[i] = true;
-        parser->keyword = clauses[i].keyword;
-        if (!clauses[i].read(parser))
+                                       "table, vrf, mtu, src, nexthop, weight");
+        if (!(clause != NULL ? read_clause(parser, clause) : start_hop(parser)))
             return false;
     }
     return true;
 }
 
-static bool read_ip_flag(struct parser *parser)
+static bool read_label(struct parser *parser, const char *word)
 {
-    struct words *words = &parser->words;
-
-    if (words_take_keyword(words, "-M")) {
-        parser->family_hint = AF_MPLS;
-    } else if (words_take_keyword(words, "-4")) {
-        parser->family_hint = AF_INET;
-    } else if (words_take_keyword(words, "-6")) {
-        parser->family_hint = AF_INET6;
-    } else if (words_take_keyword(words, "-f|-family|--family")) {
-        parser->keyword = "family";
-        parser->family_hint = words_take_keyword(words, "mpls") ? AF_MPLS : take_family(words);
-        return parser->family_hint != AF_UNSPEC || refuse_value(parser, "inet, inet6 or mpls");
-    } else {
-        parser->keyword = "ip flag";
-        return refuse_value(parser, "-4, -6, -M or -f");
-    }
-    return true;
+    parser->route->family = AF_MPLS;
+    return number_parse(word, "incoming label", LABEL_FIRST, LABEL_LAST, &parser->route->label,
+                        parser->problem);
 }
 
-/* Passes over the start of a line from a script or from an `ip -batch` file. */
-static bool read_command(struct parser *parser)
+static bool read_prefix(struct parser *parser, const char *word)
 {
-    struct words *words = &parser->words;
-    bool has_ip;
+    struct route *route = parser->route;
+    bool parsed = prefix_parse(word, &route->destination, &route->prefix_length, parser->problem);
 
-    words_take_keyword(words, "sudo");
-    has_ip = words_take_keyword(words, "ip|/bin/ip|/sbin/ip|/usr/bin/ip|/usr/sbin/ip");
-    while (has_ip && words->next != NULL && words->next[0] == '-')
-        if (!read_ip_flag(parser))
-            return false;
-    parser->keyword = "ip command";
-    if (!words_take_keyword(words, "route|rout|rou|ro|r"))
-        return !has_ip || refuse_value(parser, "route");
-    parser->keyword = "route command";
-    parser->has_command = true;
-    return words_take_keyword(words, "add|a|replace|rep|repl") ||
-           refuse_value(parser, "add or replace");
+    route->family = route->destination.family;
+    return parsed;
 }
 
 static bool read_destination(struct parser *parser)
 {
-    struct route *route = parser->route;
-    int flagged = parser->family_hint;
+    int flagged = parser->command.family;
+    const struct clause *leading;
     const char *word;
-    bool is_label;
 
+    while ((leading = find_clause(parser->words.next, MAY_LEAD)) != NULL)
+        if (!read_clause(parser, leading))
+            return false;
     words_take_keyword(&parser->words, "to");
     words_take_keyword(&parser->words, "unicast");
-    if (flagged != AF_MPLS && words_take_keyword(&parser->words, "default"))
-        return true;
     word = words_take(&parser->words);
-    if (word == NULL ||
-        (flagged != AF_MPLS && !isdigit((unsigned char)word[0]) && strchr(word, ':') == NULL))
+    if (word != NULL && flagged == AF_MPLS)
+        return read_label(parser, word);
+    if (word != NULL && strcasecmp(word, "default") == 0)
+        return true;
+    if (word == NULL || (!isdigit((unsigned char)word[0]) && strchr(word, ':') == NULL))
         return complain(parser->problem,
                         "bad destination \"%.64s\"; allowed: a label from %d to %d, a prefix "
                         "such as 198.51.100.0/24, or default",
                         word != NULL ? word : "", LABEL_FIRST, LABEL_LAST);
-    is_label = flagged == AF_MPLS || strpbrk(word, ".:/") == NULL;
-    if (is_label ? !number_parse(word, "incoming label", LABEL_FIRST, LABEL_LAST, &route->label,
-                                 parser->problem)
-                 : !prefix_parse(word, &route->destination, &route->prefix_length, parser->problem))
+    if (!(strpbrk(word, ".:/") == NULL ? read_label : read_prefix)(parser, word))
         return false;
-    route->family = is_label ? AF_MPLS : route->destination.family;
-    return flagged == AF_UNSPEC || flagged == route->family ||
+    return flagged == AF_UNSPEC || flagged == parser->route->family ||
            complain(parser->problem,
                     "bad destination \"%.64s\" for ip's family flag; allowed: an %s prefix", word,
                     flagged == AF_INET ? "IPv4" : "IPv6");
@@ -323,25 +369,38 @@ static bool read_destination(struct parser *parser)
 static bool settle_default(struct parser *parser)
 {
     struct route *route = parser->route;
-    int family = parser->family_hint != AF_UNSPEC ? parser->family_hint : route->source.family;
+    int family =
+        parser->command.family != AF_UNSPEC ? parser->command.family : route->source.family;
 
-    if (family == AF_UNSPEC && parser->has_via_inet6 && !parser->has_command)
+    if (family == AF_UNSPEC && parser->has_via_inet6 && !parser->command.present)
         return complain(parser->problem,
                         "\"default\" with \"via inet6\" is ambiguous: ip prints IPv4 routes so, "
                         "but reads it as IPv6; allowed: 0.0.0.0/0 or ::/0");
-    if (family == AF_UNSPEC)
-        family = route->via.family == AF_INET6 ? AF_INET6 : AF_INET;
-    route->family = route->destination.family = family;
+    for (size_t i = 0; family == AF_UNSPEC && i < route->hop_count; i++)
+        family = route->hops[i].via.family;
+    route->family = route->destination.family = family != AF_UNSPEC ? family : AF_INET;
     return true;
 }
 
 static bool refuse_family(struct parser *parser, const char *keyword, const struct address *address)
 {
-    char text[ROUTE_TEXT_SIZE] = "";
+    char text[ADDRESS_TEXT_SIZE] = "";
 
     address_append(text, sizeof(text), address);
     return complain(parser->problem, "bad %s \"%s\" for this prefix; allowed: an %s address",
                     keyword, text, parser->route->family == AF_INET ? "IPv4" : "IPv6");
+}
+
+static bool check_push_hop(struct parser *parser, const struct next_hop *hop)
+{
+    if (hop->out.depth == 0 && hop->ttl != 0)
+        return complain(parser->problem, "\"ttl %u\" needs a label, and implicit-null pushes none",
+                        hop->ttl);
+    if (hop->onlink && hop->via.family == AF_UNSPEC)
+        return complain(parser->problem, "\"onlink\" needs \"via ADDRESS\"");
+    if (parser->route->family == AF_INET6 && hop->via.family == AF_INET)
+        return refuse_family(parser, "via", &hop->via);
+    return true;
 }
 
 static bool finish_push(struct parser *parser)
@@ -354,40 +413,70 @@ static bool finish_push(struct parser *parser)
         route->metric = ROUTE_IPV6_METRIC;
     if (!parser->has_encap)
         return complain(parser->problem, "a route for a prefix needs \"encap mpls LABELS\"");
-    if (route->out.depth == 0 && route->ttl != 0)
-        return complain(parser->problem, "\"ttl %u\" needs a label, and implicit-null pushes none",
-                        route->ttl);
-    if (route->onlink && route->via.family == AF_UNSPEC)
-        return complain(parser->problem, "\"onlink\" needs \"via ADDRESS\"");
     if (route->source.family != AF_UNSPEC && route->source.family != route->family)
         return refuse_family(parser, "src", &route->source);
-    if (route->family == AF_INET6 && route->via.family == AF_INET)
-        return refuse_family(parser, "via", &route->via);
+    for (size_t i = 0; i < route->hop_count; i++)
+        if (!check_push_hop(parser, &route->hops[i]))
+            return false;
     return true;
 }
 
-bool route_line_is_blank(const char *line)
+static bool settle_table(struct parser *parser)
 {
-    line += space_length(line);
-    return *line == '\0' || *line == '#';
+    struct route *route = parser->route;
+
+    if (route->vrf[0] != '\0' && route->family == AF_MPLS)
+        return complain(parser->problem,
+                        "bad vrf \"%s\" for a label route, of which there is one table; to pop "
+                        "into it, write \"dev %s\"",
+                        route->vrf, route->vrf);
+    if (route->vrf[0] != '\0')
+        return route->table == 0 ||
+               complain(parser->problem,
+                        "\"vrf %s\" and \"table %u\" each name a table; allowed: one", route->vrf,
+                        route->table);
+    if (route->table == 0)
+        route->table = ROUTE_TABLE_MAIN;
+    return route->family != AF_MPLS || route->table == ROUTE_TABLE_MAIN ||
+           complain(parser->problem, "bad table \"%u\" for a label route; allowed: main",
+                    route->table);
 }
 
-bool route_parse(const char *line, struct route *route, struct problem *problem)
+/* A hop that names no way goes over the link. */
+static bool settle_hops(struct parser *parser)
 {
-    struct parser parser = {.route = route, .problem = problem};
-    size_t length = strlen(line);
-    char copy[ROUTE_LINE_MAX + 1];
+    for (size_t i = 0; i < parser->route->hop_count; i++) {
+        struct next_hop *hop = &parser->route->hops[i];
 
-    memset(route, 0, sizeof(*route));
-    route->table = ROUTE_TABLE_MAIN;
-    if (length > ROUTE_LINE_MAX)
-        return complain(problem, "the route has %zu bytes; allowed: at most %d", length,
-                        ROUTE_LINE_MAX);
+        if (hop->over_link || hop->device[0] != '\0' || hop->via.family != AF_UNSPEC)
+            continue;
+        if (parser->nhid != NULL)
+            return complain(parser->problem,
+                            "\"nhid %.64s\" names a next hop that the route does not show; "
+                            "allowed: with its via and dev, as \"ip nexthop\" lists them",
+                            parser->nhid);
+        if (parser->route->lists_hops && hop->out.depth == 0)
+            return complain(parser->problem, "\"nexthop\" needs labels, via or dev after it");
+        hop->over_link = true;
+    }
+    return true;
+}
+
+bool route_parse(const char *line, struct route_buffer *parsed, struct problem *problem)
+{
+    struct parser parser = {.route = &parsed->route, .hop = parsed->hops, .problem = problem};
+    size_t length = strlen(line);
+    char copy[ROUTE_TEXT_SIZE];
+
+    memset(parser.route, 0, sizeof(*parser.route));
+    parser.route->hops = memset(parser.hop, 0, sizeof(*parser.hop));
+    parser.route->hop_count = 1;
+    if (length >= sizeof(copy))
+        return complain(problem, "the route has %zu bytes; allowed: at most %zu", length,
+                        sizeof(copy) - 1);
     memcpy(copy, line, length + 1);
-    words_start(&parser.words, copy);
-    if (!read_command(&parser) || !read_destination(&parser) || !read_clauses(&parser))
-        return false;
-    if (route->device[0] == '\0' && route->via.family == AF_UNSPEC)
-        route->over_link = true;
-    return route->family == AF_MPLS || finish_push(&parser);
+    words_start(&parser.words, copy + prompt_length(copy));
+    return ip_command_read(&parser.words, &parser.command, problem) && read_destination(&parser) &&
+           read_clauses(&parser) && settle_table(&parser) && settle_hops(&parser) &&
+           (parser.route->family == AF_MPLS || finish_push(&parser));
 }

@@ -77,18 +77,20 @@ enum route_verdict route_set_add(struct route_set *set, const char *line, struct
 {
     struct placed_route added = {.place = place};
     const struct placed_route *earlier;
+    struct route_buffer parsed;
 
-    if (!route_parse(line, &added.route, problem))
+    if (!route_parse(line, &parsed, problem))
         return ROUTE_WRONG;
-    added.key = route_key(&added.route);
+    added.key = route_key(&parsed.route);
     earlier = route_set_find(set, added.key);
     if (earlier != NULL)
-        return judge_clash(&added.route, earlier, problem);
+        return judge_clash(&parsed.route, earlier, problem);
     if (set->count == ROUTE_SET_MAX) {
         complain(problem, "too many routes; allowed: at most %d for a link", ROUTE_SET_MAX);
         return ROUTE_NO_ROOM;
     }
-    if ((set->routes == NULL || set->count == set->capacity) && !grow(set)) {
+    if (((set->routes == NULL || set->count == set->capacity) && !grow(set)) ||
+        !route_copy(&added.route, &parsed.route)) {
         complain(problem, "out of memory");
         return ROUTE_NO_ROOM;
     }
@@ -101,12 +103,14 @@ void route_set_truncate(struct route_set *set, size_t count)
 {
     if (count >= set->count)
         return;
-    set->count = count;
+    while (set->count > count)
+        route_free(&set->routes[--set->count].route);
     reindex(set);
 }
 
 void route_set_free(struct route_set *set)
 {
+    route_set_truncate(set, 0);
     free(set->routes);
     free(set->slots);
     *set = (struct route_set){0};

@@ -31,9 +31,15 @@ struct route_set {
 enum route_verdict {
     ROUTE_ADDED,
     ROUTE_DUPLICATE, /* harmless, and left out */
+    ROUTE_COMMENTED, /* harmless: a whole file is comments that look like commands */
     ROUTE_WRONG,
     ROUTE_NO_ROOM,
 };
+
+static inline bool route_verdict_is_harmless(enum route_verdict verdict)
+{
+    return verdict < ROUTE_WRONG;
+}
 
 /* Parses and adds a route. Any verdict but ROUTE_ADDED sets the problem. */
 enum route_verdict route_set_add(struct route_set *set, const char *line, struct place place,

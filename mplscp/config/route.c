@@ -1,73 +1,44 @@
 #include "mplscp/config/route.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "mplscp/hash.h"
 #include "mplscp/wire.h"
 
-static void format_push(const struct route *route, char *text)
+void route_buffer_fill(struct route_buffer *buffer, const struct route *route)
 {
-    /* Beside an IPv6 gateway, "default" would not say IPv4. */
-    if (route->family == AF_INET && route->prefix_length == 0 && route->via.family != AF_INET6) {
-        text_append(text, ROUTE_TEXT_SIZE, "default");
-    } else {
-        address_append(text, ROUTE_TEXT_SIZE, &route->destination);
-        text_append(text, ROUTE_TEXT_SIZE, "/%u", route->prefix_length);
-    }
-    text_append(text, ROUTE_TEXT_SIZE, " encap mpls ");
-    label_stack_append(text, ROUTE_TEXT_SIZE, &route->out);
-    if (route->ttl != 0)
-        text_append(text, ROUTE_TEXT_SIZE, " ttl %u", route->ttl);
+    buffer->route = *route;
+    buffer->route.hop_count = smaller(route->hop_count, ROUTE_HOPS_MAX);
+    buffer->route.hops =
+        memcpy(buffer->hops, route->hops, buffer->route.hop_count * sizeof(*route->hops));
 }
 
-static void format_switch(const struct route *route, char *text)
+bool route_copy(struct route *copy, const struct route *route)
 {
-    text_append(text, ROUTE_TEXT_SIZE, "%u", route->label);
-    if (route->out.depth > 0) {
-        text_append(text, ROUTE_TEXT_SIZE, " as ");
-        label_stack_append(text, ROUTE_TEXT_SIZE, &route->out);
-    }
+    struct next_hop *hops = malloc(route->hop_count * sizeof(*hops));
+
+    if (hops == NULL)
+        return false;
+    *copy = *route;
+    copy->hops = memcpy(hops, route->hops, route->hop_count * sizeof(*hops));
+    return true;
 }
 
-static void format_next_hop(const struct route *route, char *text)
+void route_free(struct route *route)
 {
-    bool has_via = route->via.family != AF_UNSPEC;
-
-    if (has_via) {
-        text_append(text, ROUTE_TEXT_SIZE, " via %s ",
-                    route->via.family == AF_INET ? "inet" : "inet6");
-        address_append(text, ROUTE_TEXT_SIZE, &route->via);
-    }
-    if (route->device[0] != '\0')
-        text_append(text, ROUTE_TEXT_SIZE, " dev %s", route->device);
-    else if (route->over_link && (has_via || (route->family == AF_MPLS && route->out.depth == 0)))
-        text_append(text, ROUTE_TEXT_SIZE, " dev $IFNAME");
-    if (route->onlink)
-        text_append(text, ROUTE_TEXT_SIZE, " onlink");
+    free(route->hops);
+    route->hops = NULL;
 }
 
-void route_format(const struct route *route, char text[ROUTE_TEXT_SIZE])
+struct route route_leg(const struct route *route, size_t hop)
 {
-    text[0] = '\0';
-    if (route->family == AF_MPLS)
-        format_switch(route, text);
-    else
-        format_push(route, text);
-    format_next_hop(route, text);
-    if (route->table != ROUTE_TABLE_MAIN)
-        text_append(text, ROUTE_TEXT_SIZE, " table %u", route->table);
-    if (route->metric != (route->family == AF_INET6 ? ROUTE_IPV6_METRIC : 0))
-        text_append(text, ROUTE_TEXT_SIZE, " metric %u", route->metric);
-    if (route->source.family != AF_UNSPEC) {
-        text_append(text, ROUTE_TEXT_SIZE, " src ");
-        address_append(text, ROUTE_TEXT_SIZE, &route->source);
-    }
-    if (route->mtu != 0)
-        text_append(text, ROUTE_TEXT_SIZE, " mtu %s%u", route->mtu_locked ? "lock " : "",
-                    route->mtu);
-    if (route->ttl_propagate != TTL_PROPAGATE_DEFAULT)
-        text_append(text, ROUTE_TEXT_SIZE, " ttl-propagate %s",
-                    route->ttl_propagate == TTL_PROPAGATE_ENABLED ? "enabled" : "disabled");
+    struct route leg = *route;
+
+    leg.hops += hop;
+    leg.hop_count = 1;
+    leg.lists_hops = false;
+    return leg;
 }
 
 static uint64_t mix_address(uint64_t hash, const struct address *address)
@@ -82,22 +53,37 @@ uint64_t route_key(const struct route *route)
     uint64_t hash = hash_mix(hash_mix(1, (uint32_t)route->family), route->label);
 
     hash = hash_mix(mix_address(hash, &route->destination), route->prefix_length);
+    for (const char *at = route->vrf; route->table == 0 && *at != '\0'; at++)
+        hash = hash_mix(hash, (uint8_t)*at);
     return hash_mix(hash_mix(hash, route->table), route->metric);
 }
 
-uint64_t route_digest(const struct route *route, int ifindex)
+static uint64_t mix_hop(uint64_t hash, const struct route *route, const struct next_hop *hop)
 {
-    uint64_t hash = hash_mix(hash_mix(route_key(route), (uint32_t)ifindex), route->out.depth);
+    hash = hash_mix(hash_mix(hash, (uint32_t)hop->ifindex), hop->out.depth);
+    for (uint32_t i = 0; i < hop->out.depth; i++)
+        hash = hash_mix(hash, hop->out.labels[i]);
+    hash = mix_address(mix_address(hash, &hop->via), &route->source);
+    hash = hash_mix(hash_mix(hash_mix(hash, hop->ttl), route->mtu), route->ttl_propagate);
+    hash = hash_mix(hash_mix(hash, hop->onlink), route->mtu_locked);
+    return route->hop_count > 1 ? hash_mix(hash, hop->extra_weight) : hash;
+}
 
-    for (uint32_t i = 0; i < route->out.depth; i++)
-        hash = hash_mix(hash, route->out.labels[i]);
-    hash = mix_address(mix_address(hash, &route->via), &route->source);
-    hash = hash_mix(hash_mix(hash_mix(hash, route->ttl), route->mtu), route->ttl_propagate);
-    return hash_mix(hash_mix(hash, route->onlink), route->mtu_locked);
+uint64_t route_digest(const struct route *route)
+{
+    uint64_t hash = route_key(route);
+
+    for (size_t i = 0; i < route->hop_count; i++)
+        hash = mix_hop(hash, route, &route->hops[i]);
+    return hash;
 }
 
 bool route_equal(const struct route *a, const struct route *b)
 {
-    return route_digest(a, 0) == route_digest(b, 0) && a->over_link == b->over_link &&
-           strcmp(a->device, b->device) == 0;
+    bool equal = a->hop_count == b->hop_count && route_digest(a) == route_digest(b);
+
+    for (size_t i = 0; equal && i < a->hop_count; i++)
+        equal = a->hops[i].over_link == b->hops[i].over_link &&
+                strcmp(a->hops[i].device, b->hops[i].device) == 0;
+    return equal;
 }

@@ -7,7 +7,8 @@
 
 enum {
     ROUTE_LINE_MAX = 4096,
-    ROUTE_TEXT_SIZE = 512,
+    ROUTE_TEXT_SIZE = 8192, /* for all the lines of one route */
+    ROUTE_HOPS_MAX = 16,
     ROUTE_TABLE_MAIN = 254,
     ROUTE_IPV6_METRIC = 1024, /* what the kernel makes of no metric */
     DEVICE_NAME_SIZE = 16,
@@ -19,31 +20,54 @@ enum ttl_propagation {
     TTL_PROPAGATE_DISABLED,
 };
 
+/* With neither device nor over_link, via picks the device. */
+struct next_hop {
+    struct label_stack out;
+    struct address via;
+    char device[DEVICE_NAME_SIZE];
+    int ifindex; /* 0 until the kernel has been asked */
+    uint8_t ttl;
+    uint8_t extra_weight; /* the weight less one, as the kernel keeps it */
+    bool over_link;
+    bool onlink;
+};
+
 struct route {
     /* What the kernel files the route under. */
     int family; /* AF_INET, AF_INET6 or AF_MPLS */
     uint32_t label;
     struct address destination;
     uint32_t prefix_length;
-    uint32_t table;
+    uint32_t table; /* 0 for a VRF whose table is not known yet */
     uint32_t metric;
+    char vrf[DEVICE_NAME_SIZE];
 
-    /* What it does. With neither device nor over_link, via picks the device. */
-    struct label_stack out;
-    struct address via;
+    /* What it does. */
     struct address source;
-    char device[DEVICE_NAME_SIZE];
-    uint32_t ttl;
     uint32_t mtu;
     enum ttl_propagation ttl_propagate;
-    bool over_link;
-    bool onlink;
     bool mtu_locked;
+    bool lists_hops; /* with "nexthop", as it must if there are several */
+    size_t hop_count;
+    struct next_hop *hops;
 };
 
-/* True for a line that holds only white space and a comment. */
-bool route_line_is_blank(const char *line);
-bool route_parse(const char *line, struct route *route, struct problem *problem);
+/* A route with room for its hops. It points into itself, so it cannot be assigned. */
+struct route_buffer {
+    struct route route;
+    struct next_hop hops[ROUTE_HOPS_MAX];
+};
+
+void route_buffer_fill(struct route_buffer *buffer, const struct route *route);
+
+/* The copy has its hops on the heap, until route_free(). */
+bool route_copy(struct route *copy, const struct route *route);
+void route_free(struct route *route);
+
+/* The same route with only one of its hops. */
+struct route route_leg(const struct route *route, size_t hop);
+
+bool route_parse(const char *line, struct route_buffer *parsed, struct problem *problem);
 
 /* The shortest text that parses back to the same route. */
 void route_format(const struct route *route, char text[ROUTE_TEXT_SIZE]);
@@ -52,10 +76,10 @@ void route_format(const struct route *route, char text[ROUTE_TEXT_SIZE]);
 uint64_t route_key(const struct route *route);
 
 /*
- * Equal for routes that the kernel cannot tell apart, given the index of the
- * device. Daemons of different releases compare these, so it must not change.
+ * Equal for routes that the kernel cannot tell apart, once their interfaces are
+ * known. Daemons of different releases compare these, so it must not change.
  */
-uint64_t route_digest(const struct route *route, int ifindex);
+uint64_t route_digest(const struct route *route);
 
 bool route_equal(const struct route *a, const struct route *b);
 

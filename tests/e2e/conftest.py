@@ -9,7 +9,10 @@ pytest.register_assert_rewrite("harness")
 
 from harness.network import Network  # noqa: E402
 
-TEST_SECONDS = 300
+TEST_SECONDS = 600
+
+# Only ./lab has the first release to upgrade from.
+collect_ignore = [] if os.path.exists("/lab/release/mplscp.so") else ["test_upgrade.py"]
 
 
 def out_of_time(*_):
@@ -42,6 +45,7 @@ def b(net):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): skipped without these")
+    config.addinivalue_line("markers", "slow: starts first when tests run side by side")
     config.addinivalue_line("markers", "lab_only: changes the whole machine")
 
 

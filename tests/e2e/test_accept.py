@@ -1,5 +1,4 @@
 """mpls-accept. The peer is scripted; 666 is another customer's label, popped to this host."""
-import os
 import re
 import select
 
@@ -8,9 +7,8 @@ import pytest
 from harness.packets import labels_of, listener, stack, udp
 from harness.peer import MPLS, TERM_REQ
 from harness.pppd import routes
+from harness.shaping import HAS_TCX, filter_ingress, wait_for_hook
 from harness.waiting import until
-
-HAS_TCX = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 6)
 
 
 class Gate:
@@ -27,7 +25,7 @@ class Gate:
         self.peer.send_raw(MPLS, stack(*labels) + udp("192.0.2.2", "192.0.2.1", text))
 
     def delivers(self, *labels):
-        """Waits for either outcome. A marker could overtake the probe on its trips through lo."""
+        """Waits for either outcome. A marker could overtake the probe."""
         def arrived():
             return select.select([self.inbox], [], [], 0)[0]
         drops = self.host.counter("accept_dropped", self.name)
@@ -48,14 +46,19 @@ def test_listed_labels_pass_and_others_are_counted(net, a):
 def test_labels_under_a_router_alert_are_judged(net, a):
     gate = Gate(net, a)
     a.wait_for_helper()
-    for labels in ((1, 666), (1, 100, 666), (100, 1, 666)):
-        gate.send(*labels, text=b"refused")
-    # Under a pop that is not this link's own, the helper's filter is what refuses them.
-    for labels in ((1, 2000, 666), (2000, 1, 666)):
+    for labels in ((1, 666), (1, 100, 666), (100, 1, 666), (1, 2000, 666), (2000, 1, 666),
+                   (1, 1, 666), (1,) * 20 + (666,)):
         gate.send(*labels, text=b"refused")
     gate.send(1, 100, text=b"accepted")
     assert gate.inbox.recv(100) == b"accepted"
-    assert a.counter("slowpath_router_alert") == 1 and a.counter("accept_dropped") == 3
+    a.expect_counter("accept_dropped", 7)
+    assert a.counter("slowpath_router_alert") == 1
+
+
+def test_a_users_skbedit_opens_no_hole(net, a):
+    gate = Gate(net, a)
+    filter_ingress(a, "ppp0", "skbedit priority 1:1")
+    assert not gate.delivers(2000, 666) and gate.delivers(2000, 100)
 
 
 def test_labels_that_are_only_passed_on_are_not_judged(net, a):
@@ -133,7 +136,7 @@ def test_users_qdiscs_and_filters_are_left_alone(net, a, qdisc):
     pppd, peer = net.scripted(a, "mpls-accept", "100", "mplscp-restart", 200)
     for device in ("ppp0", "lo"):
         a.run("tc", "-batch", "-", input=f"qdisc add dev {device} root handle 1: prio\n"
-              f"qdisc add dev {device} {qdisc}\n"
+              f"qdisc add dev {device} {qdisc if HAS_TCX or device != 'lo' else 'clsact'}\n"
               f"filter add dev {device} ingress prio 1 protocol ip matchall classid 1:1\n"
               f"filter add dev {device} ingress prio 5 protocol all matchall classid 1:2\n")
     before = traffic_control()
@@ -146,6 +149,13 @@ def test_users_qdiscs_and_filters_are_left_alone(net, a, qdisc):
     peer.send(TERM_REQ, 1)
     pppd.expect_down()
     assert traffic_control() == before
+
+
+def test_an_ingress_qdisc_on_lo_is_named_where_it_is_in_the_way(net, a):
+    a.run("tc", "qdisc", "add", "dev", "lo", "ingress")
+    pppd, peer = net.scripted(a, "mpls-accept", "16")
+    peer.open_mplscp()
+    pppd.expect("MPLSCP up" if HAS_TCX else "on lo, .*use clsact in its place; MPLS stays off")
 
 
 def test_a_users_filter_never_gets_ahead_of_ours(net, a):
@@ -163,8 +173,21 @@ def test_a_users_filter_never_gets_ahead_of_ours(net, a):
 
 def test_filter_outlasts_a_script_that_resets_the_qdiscs(net, a):
     gate = Gate(net, a)
-    for device in ("ppp0", "lo"):
+    for device, side in (("ppp0", "ingress"), ("lo", "egress")):
         a.attempt("tc", "qdisc", "del", "dev", device, "clsact")
-        until(lambda: HAS_TCX
-              or "mplscp" in a.run("tc", "filter", "show", "dev", device, "ingress"))
+        wait_for_hook(a, device, side)
     assert not gate.delivers(666) and not gate.delivers(2000, 666)
+
+
+@pytest.mark.parametrize("secret, warnings", [
+    ("", 1), ("-- mtuu 1400 mpls-accept routes", 1), ("-- mpls-accept any", 0),
+    ("-- mpls-accept routes", 0)], ids=["unset", "lost to a typo", "any", "routes"])
+def test_a_caller_with_every_label_is_warned_of_once(net, a, secret, warnings):
+    net.file(f"alice * secret * {secret}\n", 0o600, "/etc/ppp/pap-secrets")
+    pppd, peer = net.scripted(a, "require-pap", "nompls-slowpath",
+                              base=("nodetach", "noccp", "noip", "noipv6"))
+    peer.log_in(b"alice", b"secret")
+    for times in (1, 2):
+        peer.open_mplscp(speak_first=times > 1)
+        pppd.expect_up(times)
+    assert pppd.count("caller alice may use any label.*mpls-accept") == warnings

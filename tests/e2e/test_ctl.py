@@ -1,5 +1,6 @@
 """mplscpctl show, check and reload."""
 import os
+import signal
 import subprocess
 
 import pytest
@@ -35,7 +36,8 @@ def test_show(net, a):
     counters, uptime = link.pop("counters"), link.pop("uptime")
     assert link == {
         "interface": "ppp0", "state": "opened", "reason": None, "pid": pppd.pid, "peer": None,
-        "mtu": 1400, "input": True, "accept": "routes,16", "slowpath": "running", "routes": [
+        "mtu": 1400, "input": True, "accept": "routes,16", "accept_tc": 7, "tc": "0",
+        "keep_tc": False, "pop_on_lo": False, "slowpath": "running", "routes": [
             {"route": "200 as 300", "installed": True, "reason": None},
             {"route": "201 dev nosuch", "installed": False,
              "reason": "dev nosuch: No such device"}]}
@@ -90,6 +92,7 @@ def test_show_says_why_a_link_is_not_opened(net, a):
 
 def test_show_tells_the_kernels_truth(net, a):
     pppd, _ = net.opened(a, *routes("100 dev lo", "101 dev lo", "default encap mpls 100"))
+    pppd.signal(signal.SIGSTOP)  # or it would put them back
     a.run("ip", "-M", "route", "del", 100)
     a.label_route("101 as 500 dev lo proto 181")
     a.ip("route del default")

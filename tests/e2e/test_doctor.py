@@ -1,12 +1,11 @@
 """Each test breaks one thing, expects doctor to name it, and runs the command that it prints."""
-import contextlib
 import os
 import re
 import signal
-import subprocess
 
 import pytest
 
+from harness.host import replaced
 from harness.network import WITH_IP
 from harness.packets import mac_address, sender, stack
 from harness.pppd import routes
@@ -28,15 +27,6 @@ def assert_fix_works(host, finding):
     assert_healthy(host)
 
 
-@contextlib.contextmanager
-def replaced(path, substitute):
-    subprocess.check_call(["mount", "--bind", substitute, path])
-    try:
-        yield
-    finally:
-        subprocess.check_call(["umount", "--lazy", path])
-
-
 @pytest.fixture
 def link(net, a):
     made = net.opened(a, "ifname", "wan.1", *routes(
@@ -50,15 +40,24 @@ def link(net, a):
     ("mpls/conf/wan.1/input", 0, "input is off on wan.1"),
     ("mpls/conf/lo/input", 0, "input is off on lo"),
     ("mpls/platform_labels", 100, "label table is too small: it has 100 entries and needs 5001"),
-    ("ipv4/conf/all/rp_filter", 1, "strict rp_filter"),
-    ("ipv4/conf/lo/rp_filter", 1, "strict rp_filter"),
 ])
 def test_setting(a, link, setting, value, finding):
+    link[0].signal(signal.SIGSTOP)  # or it would mend these itself
     a.set(setting, value)
+    assert f"kill -CONT {link[0].pid}" in diagnosis(a, f"its pppd, {link[0].pid}, is stopped")
     assert_fix_works(a, finding)
 
 
+@pytest.mark.parametrize("scope", ["all", "lo"])
+def test_strict_rp_filter_where_pops_enter_on_lo(net, a, link, scope):
+    a.set(f"ipv4/conf/{scope}/rp_filter", 1)
+    assert_healthy(a)
+    net.opened(a, "mpls-pop-on-lo", *routes("100 dev lo"))
+    assert_fix_works(a, "strict rp_filter")
+
+
 def test_route_deleted(a, link):
+    link[0].signal(signal.SIGSTOP)
     a.ip("route del 198.51.100.0/24")
     assert_fix_works(a, "198.51.100.0/24 encap mpls 100. is not installed")
 

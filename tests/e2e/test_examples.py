@@ -1,12 +1,15 @@
 """The example files, and the README's, run as they are. Only the device is given apart."""
 import os
 import re
+import select
 import shutil
+import socket
 from pathlib import Path
 
 import pytest
 
 from harness.network import SERIAL
+from harness.packets import ETH_P_ALL, PORT, labels_of, listener, tap
 from harness.pppd import PLUGIN, Log, routes
 from harness.waiting import until
 
@@ -65,3 +68,45 @@ def test_pppoe(net, a, b):
     assert_labelled_ping(a, b, server, net.pppd(a, "call", "pppoe-client", "nodetach"))
     b.wait_for_helper()
     assert "nothing is broken" in b.run("mplscpctl", "doctor")
+
+
+def test_voice(net, a, b):
+    shutil.copy(EXAMPLES / "voice/voice", "/etc/ppp/peers/")
+    shutil.copy(EXAMPLES / "voice/queue", "/etc/ppp/")
+    ends = net.cable(a)
+    logs = [net.pppd(host, "call", f"null-modem-{host.name}", end, "nodetach", "file",
+                     "/etc/ppp/peers/voice") for host, end in zip((a, b), ends)]
+    assert_labelled_ping(a, b, *logs)
+    until(lambda: "flower" in a.run("tc", "filter", "show", "dev", "ppp0", "parent", "2:"),
+          "the queue")
+    a.run("tc", "qdisc", "change", "dev", "ppp0", "root", "tbf", "rate", "100kbit", "burst", 3000,
+          "limit", 100000)  # so that the queue stands however slowly the test runs
+    inbox, out = listener(b), a.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    out.bind(("192.0.2.1", 0))
+    for tos, data in [(0, bytes(1000))] * 30 + [(0xB8, b"voice")]:
+        out.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos)
+        out.sendto(data, ("198.51.100.1", PORT))
+    assert [inbox.recv(2000) for _ in range(31)].index(b"voice") < 30
+
+
+def test_two_customers_in_two_vrfs(net, a, b):
+    sites = {}
+    for router, end, name, site in zip((a, b), net.cable(a), ("west", "east"), (1, 2)):
+        shutil.copy(EXAMPLES / "vrf" / name, "/etc/ppp/peers/")
+        sites[name] = net.pppd(router, "call", name, end, "nodetach")
+        for customer in ("red", "blue"):
+            host = sites[customer, site] = net.host(customer)
+            net.ethernet(router, host, f"{customer}0")
+            host.ip(f"address add 10.0.{site}.2/24 dev eth0", f"route add default via 10.0.{site}.1")
+        router.run(EXAMPLES / "vrf/prepare", site)
+    for router in (a, b):
+        until(lambda: all(route["installed"] for route in router.link()["routes"]), "the routes")
+    wire = tap(b, "ppp0", ETH_P_ALL)
+    inboxes = {customer: listener(sites[customer, 2]) for customer in ("red", "blue")}
+    for customer in inboxes:
+        assert sites[customer, 1].pings("10.0.2.2")
+        listener(sites[customer, 1]).sendto(customer.encode(), ("::ffff:10.0.2.2", PORT))
+    assert [inbox.recv(100) for inbox in inboxes.values()] == [b"red", b"blue"]
+    assert not select.select(list(inboxes.values()), [], [], 0)[0]
+    assert [label for label, _ in labels_of(wire.recv(200))[0]] == [200, 1001]
+    assert not sites["red", 1].pings("192.0.2.1")

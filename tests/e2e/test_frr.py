@@ -51,6 +51,7 @@ def assert_flows_under_labels(r1, r2, r3):
     assert labels_of(by_pppoe.recv(2000))[0] == [(label_towards(r3, "10.255.0.1"), 64)]
 
 
+@pytest.mark.slow
 @pytest.mark.needs("vtysh")
 def test_ldp_over_pppoe_and_again_after_a_redial(net):
     r1, r2, r3 = map(net.host, ("r1", "r2", "r3"))

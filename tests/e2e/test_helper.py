@@ -8,12 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from harness.host import proc_status, USER
+from harness.host import USER, proc_status, replaced
 from harness.measures import anonymous_kib
 from harness.network import WITH_IP
 from harness.packets import labels_of, listener, mac_address, sender, stack, udp
 from harness.peer import IP, MPLS, TERM_REQ
 from harness.pppd import routes
+from harness.shaping import HAS_TCX
 from harness.waiting import until
 
 NOTICE = 5
@@ -32,6 +33,52 @@ def link(net, a):
 def assert_answers(peer):
     peer.send_raw(MPLS, EXPIRED)
     assert peer.receive_raw(IP)[20] == 11
+
+
+def test_up_means_that_the_helper_is_ready(net, a):
+    """This helper waits at a gate, and the link waits for it, but carries packets meanwhile."""
+    real, gate = net.file(Path(os.environ["MPLSCP_HELPER"]).read_bytes(), 0o755,
+                          net.directory / "mplscp-slowpath"), net.path("gate")
+    os.mkfifo(gate)
+    with replaced(os.environ["MPLSCP_HELPER"], net.script(f"read x <{gate}; exec {real}")):
+        pppd, peer = net.scripted(a, *routes("200 as 300"), base=WITH_IP)
+        peer.open_ipcp()
+        peer.open_mplscp()
+        with gate.open("w"):
+            peer.send_raw(MPLS, stack(200) + b"payload")
+            peer.receive_raw(MPLS)
+            assert pppd.count("MPLSCP up") == 0
+    pppd.expect_up()
+    assert_answers(peer)
+
+
+@pytest.mark.parametrize("body", ["exit 1", "exec sleep 200"], ids=["fails", "hangs"])
+def test_a_helper_that_cannot_start_does_not_hold_the_link_back(net, a, body):
+    with replaced(os.environ["MPLSCP_HELPER"], net.script(body)):
+        net.opened(a, *routes("200 as 300"))
+    assert a.link()["slowpath"] != "running"
+
+
+def test_the_socket_listens_only_while_exceptions_come(a, link):
+    def listening():
+        return " 8847 " in a.run("cat", "/proc/net/packet")
+    for _ in range(2):
+        until(lambda: listening() != HAS_TCX, "the socket to rest")
+        assert_answers(link[1])
+    assert a.counter("slowpath_time_exceeded") == a.counter("rx_errors") == 2
+
+
+def test_lost_events_are_made_up_for(a, link):
+    helper = a.wait_for_helper()
+    os.kill(helper, signal.SIGSTOP)
+    a.set("mpls/platform_labels", 20000)
+    a.label_route(*(f"{label} as 16 dev ppp0" for label in range(1000, 16000)))
+    a.ip("link set ppp0 mtu 1000")
+    assert any(int(line.split()[8]) for line in a.run("cat", "/proc/net/netlink").splitlines()[1:])
+    os.kill(helper, signal.SIGCONT)
+    too_big = stack(15999) + udp("10.1.0.2", "198.51.100.1", bytes(1200), flags=0x4000)
+    until(lambda: link[1].send_raw(MPLS, too_big) or link[1].read(0.2) or link[1].inbox[IP])
+    assert int.from_bytes(link[1].receive_raw(IP)[26:28], "big") == 996
 
 
 def test_one_helper_outlives_the_link_that_started_it(net, a, link):

@@ -29,7 +29,8 @@ def test_every_option_parses_and_is_echoed(net, a):
                "mplscp-max-configure 6", "mplscp-max-terminate 7", "mplscp-max-failure 8",
                "mpls-route 100", f"mpls-routes {net.file('')}", "mpls-accept routes,2000-2999",
                "mpls-max-datagram 1488", "mpls-up-script /bin/true", "mpls-down-script /bin/false",
-               "nompls-slowpath"]
+               "nompls-slowpath", "mpls-pop-on-lo", "mpls-allow-cleartext", "mpls-tc dscp",
+               "mpls-keep-tc", "mpls-accept-tc 3", "plugin radius.so", "mpls-radius"]
     status, output = dry_run(a, *" ".join(options).split(), "noecp", "-ecp")
     assert status == 0, output
     assert set(options) <= {line.split("\t")[0] for line in output.splitlines()}
@@ -45,6 +46,9 @@ def test_every_option_parses_and_is_echoed(net, a):
     (["mpls-max-datagram", "20"], "zero or between 68 and 65535"),
     (["mplscp-restart", "0"], "between 1 and 65535"),
     (["mpls-required", "nompls"], "contradict"),
+    (["mpls-tc", "8"], 'mpls-tc: bad traffic class "8"; allowed: dscp, priority, or 0 to 7'),
+    (["mpls-accept-tc", "ef"], 'mpls-accept-tc: bad traffic class "ef"; allowed: 0 to 7'),
+    (["mpls-radius"], "mpls-radius needs pppd's RADIUS plugin"),
 ])
 def test_bad_option_stops_pppd(a, options, message):
     status, output = dry_run(a, *options)
@@ -121,7 +125,8 @@ def test_plugin_refuses_a_pppd_whose_ecp_slot_is_in_use(net, a):
 @pytest.mark.parametrize("option", [
     ("mpls-route", "100 dev lo"), ("mpls-routes", "/etc/shadow"), ("mpls-accept", "any"),
     ("mpls-max-datagram", "100"), ("mpls-up-script", "/bin/sh"), ("mpls-down-script", "/bin/sh"),
-    ("nompls-slowpath",)], ids=lambda option: option[0])
+    ("nompls-slowpath",), ("mpls-pop-on-lo",), ("mpls-allow-cleartext",), ("mpls-tc", "5"),
+    ("mpls-keep-tc",), ("mpls-accept-tc", "7"), ("mpls-radius",)], ids=lambda option: option[0])
 def test_unprivileged_caller_cannot_use(net, a, option):
     net.file("plugin mplscp.so\n", path="/etc/ppp/options")
     own_file = net.file(" ".join(f'"{word}"' for word in option))

@@ -185,14 +185,47 @@ def test_per_peer_accept_list_is_shown(net, a):
     assert a.link()["accept"] == "16"
 
 
-def test_nothing_opens_before_mppe(net, a, b):
+def dial_with_mschap(net, a, b, a_options, b_options, **more):
     net.file("alice * one *\n", 0o600, "/etc/ppp/chap-secrets")
-    caller, answerer = net.dial(a, b, [*A_ROUTES, "noauth", "user", "alice"],
-                                [*B_ROUTES, "require-mschap-v2"],
-                                base=AUTHENTICATING + ("require-mppe-128", "debug"))
-    for pppd in (caller, answerer):
+    return net.dial(a, b, [*A_ROUTES, "noauth", "user", "alice", *a_options],
+                    [*B_ROUTES, "require-mschap-v2", *b_options], base=AUTHENTICATING + ("debug",),
+                    **more)
+
+
+def test_nothing_opens_before_mppe(net, a, b):
+    both = ("require-mppe-128", "mpls-allow-cleartext")
+    for pppd in dial_with_mschap(net, a, b, both, both):
         assert pppd.text.index("MPPE 128-bit") < pppd.text.index("sent [MPLSCP")
     assert a.pings("198.51.100.1")
+
+
+def test_mpls_stays_off_under_mppe(net, a, b):
+    caller, answerer = dial_with_mschap(net, a, b, ["require-mppe-128", "mpls-allow-cleartext"],
+                                        ["require-mppe-128"], up=False)
+    caller.expect("does not support MPLSCP")
+    for pppd in (caller, answerer):
+        pppd.expect("remote IP")
+    assert answerer.count("MPPE .*mpls-allow-cleartext.*MPLS stays off") == 1
+    assert "mpls-allow-cleartext" in b.link()["reason"]
+    assert a.pings("10.1.0.2") and a.our_routes() == b.our_routes() == []
+
+
+def test_required_ends_a_link_with_mppe(net, a, b):
+    _, answerer = dial_with_mschap(net, a, b, ["require-mppe-128"],
+                                   ["require-mppe-128", "mpls-required"], up=False)
+    assert answerer.exit_status() == 1
+    answerer.expect("MPLS is required, but MPPE")
+
+
+def test_mppe_that_starts_late_closes_mplscp(net, a):
+    """After these two options pppd does not ask for MPPE, but agrees to it."""
+    pppd, peer = net.opened(a, "require-mppe-128", "nomppe", *A_ROUTES,
+                            base=("nodetach", "noauth", "noip", "noipv6"))
+    peer.send(CONF_REQ, 1, b"\x12\x06\x01\x00\x00\x40", CCP)
+    peer.expect(CONF_ACK, CCP)
+    peer.expect(TERM_REQ)
+    pppd.expect_down()
+    assert pppd.count("mpls-allow-cleartext") == 1 and a.our_routes() == []
 
 
 def test_ccp_and_its_signal(net, a, b):

@@ -1,5 +1,6 @@
 """mpls-up and mpls-down, and pppd's own scripts beside them."""
 import os
+import re
 
 from harness.network import WITH_IP
 from harness.peer import TERM_REQ
@@ -52,3 +53,18 @@ def test_ip_pre_up_finds_the_interface_down_and_may_rename_it(net, a):
     assert "<POINTOPOINT,MULTICAST,NOARP>" in log.text
     assert a.our_routes() == ["198.51.100.0/24 encap mpls 100 dev wan0 scope link"]
     assert a.get("mpls/conf/wan0/input") == 1
+
+
+def test_the_log_says_why_a_script_in_an_open_folder_did_not_run(net, a):
+    """From 2.5.3, pppd refuses a script that someone other than root could replace."""
+    log, folder = Log(net.path("scripts.log")), net.path("open")
+    folder.mkdir()
+    folder.chmod(0o777)
+    script = net.script(f"echo ran >{log.path}", folder / "mpls-up")
+    pppd, peer = net.opened(a, "mpls-up-script", script)
+    peer.hang_up(pppd)
+    if re.search(r"2\.(4\.9|5\.[012])$", a.run("sh", "-c", "pppd --version 2>&1")):
+        assert log.text == "ran\n"
+    else:
+        assert log.text == ""
+        assert f"Can't safely use {script} because {folder} is group or other writable" in pppd.text

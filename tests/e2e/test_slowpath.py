@@ -7,7 +7,8 @@ import subprocess
 
 import pytest
 
-from harness.packets import PORT, Tcpdump, ipv4, ipv6, labels_of, listener, stack, tap, udp
+from harness.packets import (PORT, Tcpdump, icmp_socket, ipv4, ipv6, labels_of, listener, stack,
+                             tap, udp)
 from harness.pppd import routes
 from harness.topology import EAST, LEFT, LINK_MTU, RIGHT, WEST, Path
 from harness.waiting import PATIENCE, until
@@ -177,7 +178,7 @@ def test_router_alert_is_pushed_back_at_each_hop(net, via):
 
 def test_silence_where_silence_is_right(net):
     path = Path(net, left_options=("mpls-accept", "routes"))
-    errors = path.west.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
+    errors = icmp_socket(path.west)
     for payload in (bytes(60), ipv4(WEST[4], EAST[4], 1, b"\x03" + bytes(35)),
                     udp(WEST[4], EAST[4], b"later fragment", flags=5),
                     udp("224.0.0.5", EAST[4], b"x"), udp("127.0.0.1", EAST[4], b"x"),
@@ -204,7 +205,7 @@ def test_silence_where_silence_is_right(net):
 
 
 def test_routes_and_mtus_are_followed_whoever_sets_them(path):
-    errors = path.west.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
+    errors = icmp_socket(path.west)
     path.left.label_route("300 as 101/0 dev ppp0")
     path.left.ip("link set ppp0 mtu 1300")
     errors.settimeout(0.2)
@@ -218,10 +219,10 @@ def test_routes_and_mtus_are_followed_whoever_sets_them(path):
     assert until(reported_mtu) == 1292
 
 
-def test_labels_and_interfaces_that_share_a_slot_keep_their_exceptions(net):
-    """Numbers 1024 apart share a slot in slowpath/shortcut.h."""
+def test_labels_and_interfaces_are_told_apart(net):
+    """Their numbers agree in the low bits."""
     path = Path(net, left_options=routes("1124 as 16 via 10.1.0.2 dev lan", "2148 dev lo"))
-    errors = path.west.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
+    errors = icmp_socket(path.west)
     path.send_from_west(stack(100) + udp(WEST[4], EAST[4], bytes(1369), flags=0x4000))
     assert errors.recv(2000)[20:22] == b"\x03\x04"
 
@@ -244,7 +245,7 @@ def test_labels_and_interfaces_that_share_a_slot_keep_their_exceptions(net):
 
 def test_exception_under_a_local_pop_is_answered(net):
     path = Path(net, left_options=routes("300 dev lo"))
-    errors = path.west.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
+    errors = icmp_socket(path.west)
     for popped in (300, 0):
         path.send_from_west(stack(popped, 100) + udp(WEST[4], EAST[4], bytes(1369), flags=0x4000))
         assert errors.recv(2000)[20:22] == b"\x03\x04"

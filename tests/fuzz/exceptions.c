@@ -33,6 +33,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         .bytes = malloc(size - 4),
         .length = size - 4,
         .by_opened_link = data[0] & 1,
+        .pops_return = (data[0] & 33) == 33,
+        .keeps_class = data[0] & 64,
         .offload.partial_checksum = data[0] & 2,
         .offload.segment_protocol = data[0] & 4 ? IPPROTO_UDP : IPPROTO_TCP,
         .offload.segment_size = (size_t)data[1] * 4,

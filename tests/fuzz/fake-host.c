@@ -9,11 +9,12 @@ struct fake fake;
     {                                                                                              \
         .label = (in), .most_room = FAKE_MTU - 4 * (pushed),                                       \
         .least_room = FAKE_MTU - 4 * (pushed), .out = {pushed, {__VA_ARGS__}},                     \
-        .by_opened_link = (in) != FAKE_ELSEWHERE                                                   \
+        .by_opened_link = (in) != FAKE_ELSEWHERE, .ifindex = (in),                                 \
+        .action = (pushed) > 0 ? LABEL_SWAPPED : LABEL_POPPED_AND_SENT                             \
     }
 #define LOCAL(in)                                                                                  \
     {                                                                                              \
-        .label = (in), .local = true, .most_room = 65536, .least_room = 65536                      \
+        .label = (in), .action = LABEL_POPPED_ONTO_LO, .most_room = 65536, .least_room = 65536     \
     }
 
 static const struct label_route routes[] = {
@@ -27,18 +28,28 @@ static const struct label_route routes[] = {
     {.label = FAKE_MULTIPATH, .most_room = 2 * FAKE_MTU - 4, .least_room = FAKE_MTU - 4},
 };
 
-static const struct label_route *find_route(uint32_t label)
+static bool find_route(uint32_t label, struct label_route *route)
 {
-    for (size_t i = 0; i < COUNT_OF(routes); i++)
-        if (routes[i].label == label)
-            return &routes[i];
-    return NULL;
+    for (size_t i = 0; i < COUNT_OF(routes); i++) {
+        if (routes[i].label == label) {
+            *route = routes[i];
+            return true;
+        }
+    }
+    return false;
 }
 
-static bool own_address(int family, int in_ifindex, int out_ifindex, struct address *address)
+static int vrf_of(int ifindex)
+{
+    return ifindex != 0 && ifindex == fake.ifindex_in_vrf ? FAKE_VRF : 0;
+}
+
+static bool own_address(int family, int vrf, int in_ifindex, int out_ifindex,
+                        struct address *address)
 {
     struct problem problem;
 
+    fake.address_vrf = vrf;
     (void)in_ifindex;
     (void)out_ifindex;
     return address_parse(family == AF_INET ? "203.0.113.1" : "2001:db8::99", address, &problem);
@@ -70,7 +81,8 @@ static bool record(enum way_out way, const struct iovec parts[2])
     return true;
 }
 
-static enum send_result route_ip(const struct address *to, const uint8_t *packet, size_t length)
+static enum send_result route_ip(int vrf, const struct address *to, const uint8_t *packet,
+                                 size_t length)
 {
     struct datagram error;
 
@@ -78,32 +90,39 @@ static enum send_result route_ip(const struct address *to, const uint8_t *packet
     if (datagram_parse(packet, length, &error) != DATAGRAM_SOUND ||
         !address_equal(to, &error.destination) || datagram_deserves_error(&error))
         abort();
+    if (vrf != fake.address_vrf)
+        abort();
     if (fake.unroutable)
         return SEND_UNROUTABLE;
     record(BY_IP, (struct iovec[]){{"", 0}, {(void *)packet, length}});
     return SEND_DONE;
 }
 
-static bool switch_again(const struct iovec parts[2])
+static bool switch_again(const struct arrival *arrival, bool ttl_raised,
+                         const struct iovec parts[2])
 {
     struct label_entry top = label_entry_read(parts[0].iov_base);
-    const struct label_route *route = find_route(top.label);
+    bool uncovered = arrival->pops_return && !ttl_raised; /* it is judged when it comes in */
+    struct label_route route;
 
-    /* What goes back to the kernel must be something that it will forward. */
-    if (route == NULL || top.ttl <= 1 || (route->local && !top.bottom) ||
-        parts[0].iov_len + parts[1].iov_len - LABEL_ENTRY_SIZE > route->least_room)
+    /* What goes back to the kernel must be something that it will forward, or be less than came. */
+    if (!(uncovered && parts[0].iov_len < label_stack_length(arrival->bytes, arrival->length)) &&
+        (!find_route(top.label, &route) || top.ttl <= 1 ||
+         (route.action == LABEL_POPPED_ONTO_LO && !top.bottom) ||
+         parts[0].iov_len + parts[1].iov_len - LABEL_ENTRY_SIZE > route.least_room))
         abort();
+    fake.ttl_raised = ttl_raised;
     return record(BY_KERNEL, parts);
 }
 
 static bool transmit(const struct label_route *route, const struct iovec parts[2])
 {
-    if (route->local || parts[0].iov_len + parts[1].iov_len > FAKE_MTU)
+    if (route->action == LABEL_POPPED_ONTO_LO || parts[0].iov_len + parts[1].iov_len > FAKE_MTU)
         abort();
     return record(BY_INTERFACE, parts);
 }
 
 const struct host fake_host = {
-    find_route, own_address,  may_send_error, log_alert,
-    route_ip,   switch_again, transmit,       fake.outcomes,
+    find_route, vrf_of,       own_address, may_send_error, log_alert,
+    route_ip,   switch_again, transmit,    fake.outcomes,
 };

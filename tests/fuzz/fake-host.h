@@ -13,6 +13,7 @@ enum {
     FAKE_POP = 103,       /* pop, send on */
     FAKE_MULTIPATH = 104, /* as 204, and a second hop with twice the MTU */
     FAKE_ELSEWHERE = 105, /* as 205, by an interface that is no Opened link */
+    FAKE_VRF = 9,
     SENT_MAX = 16,
 };
 
@@ -30,6 +31,9 @@ struct sent {
 
 struct fake {
     bool unroutable, limited;
+    int ifindex_in_vrf; /* a route leaves by the interface with its label's number */
+    int address_vrf;    /* where the last error's source came from */
+    bool ttl_raised;
     size_t count; /* may pass SENT_MAX */
     struct sent sent[SENT_MAX];
     uint64_t outcomes[OUTCOME_COUNT];

@@ -21,10 +21,10 @@ static void check_round_trip(const struct route *route)
 {
     char text[ROUTE_TEXT_SIZE];
     struct problem problem;
-    struct route again;
+    struct route_buffer again;
 
     route_format(route, text);
-    if (!route_parse(text, &again, &problem) || !route_equal(route, &again))
+    if (!route_parse(text, &again, &problem) || !route_equal(route, &again.route))
         abort();
 }
 

@@ -10,6 +10,12 @@ ROUTES = """# seeds
 ip -6 route add default encap mpls implicit-null via inet6 fe80::1 dev eth0 onlink pref medium
 ip -f mpls route replace 201 as to 301/router-alert/302 via 203.0.113.1 dev $IFNAME
 100 dev lo ttl-propagate disabled proto 181 linkdown
+root@pe1:~# ip route change vrf red 198.51.100.64/26 \\
+    encap mpls 300/400
+198.51.100.7 nhid 31 proto bgp metric 20
+\tnexthop  encap mpls  21 via 203.0.113.1 dev eth0 weight 2
+\tnexthop  encap mpls  22 dev $IFNAME
+$ sudo ip -M route add 102 nexthop as 17 via inet 203.0.113.1 nexthop dev lo
 """
 V4, V6 = ("192.0.2.1", "198.51.100.1"), ("2001:db8::1", "2001:db8::2")
 TCP = bytes(12) + b"\x50\x19" + bytes(6) + bytes(1500)
@@ -21,10 +27,12 @@ STACKS = [stack(101), stack(101, ttl=1), stack(1, 102, 999), stack(0, 100, 103),
 SEEDS = {
     "routes": [ROUTES.encode(), ROUTES.replace("\n", "\r\n").encode("utf-16"),
                b"routes,16,2000-2999"],
+    "radius": [b"\1mpls-route \"100 as 200 nexthop dev lo\"", b"\0mpls-accept routes,16-99",
+               b"\0mpls-accept-tc 3\0", b"\0 MPLS-TC dscp", b"\0 std.in", b"\0mpls-tc priority"],
     "control": [packet(code, 1, data) for code in range(9)
                 for data in (b"", b"\x01\x04ab\x02\x02", packet(1, 1))],
     "exceptions": [circumstances + labels + payload for labels in STACKS for payload in PAYLOADS
-                   for circumstances in (b"\x09\0\0\0", b"\x1b\xa0\x18\x06")],
+                   for circumstances in (b"\x09\0\0\0", b"\x1b\xa0\x18\x06", b"\x69\0\0\0")],
 }
 
 for target, seeds in SEEDS.items():

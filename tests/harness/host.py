@@ -1,16 +1,21 @@
 """A host is a network namespace. Inside `with host:` this thread lives there."""
+import contextlib
 import ctypes
+import fcntl
 import json
 import os
 import signal
 import socket
+import struct
 import subprocess
 from pathlib import Path
 
+from .shaping import hooks
 from .waiting import PATIENCE, until
 
 USER = dict(user=65534, group=65534, extra_groups=[])  # runs a command without root
 CLONE_NEWNET = 0x40000000
+SIOCSIFFLAGS, IFF_UP = 0x8914, 1
 libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -26,6 +31,15 @@ def current_namespace():
 def proc_status(pid):
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return {key: value.strip() for key, value in (line.split(":", 1) for line in lines)}
+
+
+@contextlib.contextmanager
+def replaced(path, substitute):
+    subprocess.check_call(["mount", "--bind", substitute, path])
+    try:
+        yield
+    finally:
+        subprocess.check_call(["umount", "--lazy", path])
 
 
 class Host:
@@ -45,7 +59,8 @@ class Host:
             self.set(f"ipv4/conf/{scope}/rp_filter", 0)
         self.set("ipv4/ip_forward", 0)
         self.set("ipv6/conf/default/accept_dad", 0)
-        self.ip("link set lo up")
+        with self, socket.socket() as control:
+            fcntl.ioctl(control, SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", IFF_UP))
 
     def __enter__(self):
         self.outside.append(current_namespace())
@@ -168,6 +183,7 @@ class Host:
         until(lambda: not self.helpers(), "the helper to leave")
         until(lambda: not self.registry.exists(), "the registry to go")
         assert "clsact" not in self.run("tc", "qdisc", "show")
+        assert [hook for hook in hooks(self) if not hook[0].startswith("ppp")] == []
 
     def kill_all(self):
         pids = self.processes()

@@ -84,3 +84,15 @@ def open_and_close(net, cycles):
     peer.hang_up(pppd)
     host.expect_clean()
     return before, after, ups
+
+
+def churn(host, changes):
+    """What a routing daemon does, on eth0: it adds, replaces and deletes routes of each family."""
+    count = -(-changes // 9)
+    host.set("mpls/platform_labels", max(host.get("mpls/platform_labels"), 20000 + count))
+    for flag, route in (("-M", lambda i: f"{20000 + i} as 16 dev eth0"),
+                        ("-4", lambda i: f"100.{64 + i // 256}.{i % 256}.0/24 dev eth0"),
+                        ("-6", lambda i: f"2001:db8:c:{i:x}::/64 dev eth0")):
+        host.run("ip", flag, "-batch", "-", timeout=600, input="".join(
+            f"route {verb} {route(i)} proto {protocol}\n" for i in range(count)
+            for verb, protocol in (("add", "bgp"), ("replace", "ospf"), ("del", "ospf"))))

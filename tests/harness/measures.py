@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from .host import proc_status
+from .waiting import until
 
 
 def memory_kib(pid, *fields):
@@ -45,3 +46,16 @@ def sleep_number(pid):
     """None while it runs. The same number twice means that it slept in between."""
     status = proc_status(pid)
     return status["voluntary_ctxt_switches"] if status["State"].startswith("S") else None
+
+
+def resting_wakeups(pid):
+    """Once the process has stayed asleep over several looks."""
+    looks = []
+    until(lambda: looks.append(sleep_number(pid)) or (
+        len(looks) >= 5 and None not in looks[-5:] and len(set(looks[-5:])) == 1),
+        "it to come to rest", interval=0.05)
+    return int(looks[-1])
+
+
+def processor_nanoseconds(pid):
+    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0])

@@ -1,4 +1,6 @@
 """Labelled packets made by hand, and ways to send and see them."""
+import collections
+import select
 import socket
 import struct
 import subprocess
@@ -7,6 +9,9 @@ from .waiting import until
 
 ETH_P_ALL, ETH_P_MPLS = 0x0003, 0x8847
 PORT = 5000
+IP_RECVTTL = 12
+
+Arrival = collections.namedtuple("Arrival", "data interface ttl")
 
 
 def checksum(data):
@@ -17,23 +22,36 @@ def checksum(data):
     return struct.pack("!H", total ^ 0xFFFF)
 
 
+def entry(label, ttl=64, tc=0, bottom=False):
+    return struct.pack("!I", label << 12 | tc << 9 | bottom << 8 | ttl)
+
+
 def stack(*labels, ttl=64):
-    return b"".join(struct.pack("!I", label << 12 | (i == len(labels)) << 8 | ttl)
-                    for i, label in enumerate(labels, 1))
+    return b"".join(entry(label, ttl, bottom=i == len(labels)) for i, label in enumerate(labels, 1))
+
+
+def entries_of(frame):
+    """Returns the stack's words and what lies under them."""
+    found = []
+    while not found or not found[-1] & 0x100:
+        found.append(int.from_bytes(frame[:4], "big"))
+        frame = frame[4:]
+        assert found[-1] or frame, "the stack has no bottom"
+    return found, frame
 
 
 def labels_of(frame):
     """Returns [(label, ttl), ...] and what lies under them."""
-    found = []
-    while True:
-        (entry,), frame = struct.unpack("!I", frame[:4]), frame[4:]
-        found.append((entry >> 12, entry & 0xFF))
-        if entry & 0x100:
-            return found, frame
+    found, rest = entries_of(frame)
+    return [(word >> 12, word & 0xFF) for word in found], rest
 
 
-def ipv4(source, destination, protocol, payload, flags=0):
-    head = struct.pack("!BBHHHBB", 0x45, 0, 20 + len(payload), 77, flags, 64, protocol)
+def classes_of(frame):
+    return [(word >> 12, word >> 9 & 7) for word in entries_of(frame)[0]]
+
+
+def ipv4(source, destination, protocol, payload, flags=0, tos=0):
+    head = struct.pack("!BBHHHBB", 0x45, tos, 20 + len(payload), 77, flags, 64, protocol)
     tail = socket.inet_aton(source) + socket.inet_aton(destination)
     return head + checksum(head + tail) + tail + payload
 
@@ -44,7 +62,7 @@ def ipv6(source, destination, protocol, payload):
             + socket.inet_pton(socket.AF_INET6, destination) + payload)
 
 
-def udp(source, destination, data, flags=0):
+def udp(source, destination, data, flags=0, tos=0):
     family = socket.AF_INET6 if ":" in source else socket.AF_INET
     head = struct.pack("!HHH", PORT, PORT, 8 + len(data))
     pseudo = b"".join(socket.inet_pton(family, address) for address in (source, destination))
@@ -52,7 +70,7 @@ def udp(source, destination, data, flags=0):
     segment = head + checksum(pseudo + head + b"\0\0" + data) + data
     if family == socket.AF_INET6:
         return ipv6(source, destination, socket.IPPROTO_UDP, segment)
-    return ipv4(source, destination, socket.IPPROTO_UDP, segment, flags)
+    return ipv4(source, destination, socket.IPPROTO_UDP, segment, flags, tos)
 
 
 def listener(host):
@@ -60,6 +78,34 @@ def listener(host):
     made = host.socket(socket.AF_INET6, socket.SOCK_DGRAM)
     made.bind(("::", PORT))
     return made
+
+
+class Inbox:
+    """The same, with the interface that each datagram came in on, and its TTL."""
+
+    def __init__(self, host, device=""):
+        self.host = host
+        self.socket = host.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device.encode())
+        for level, option in ((socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO),
+                              (socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT),
+                              (socket.IPPROTO_IP, IP_RECVTTL)):
+            self.socket.setsockopt(level, option, 1)
+        self.socket.bind(("::", PORT))
+
+    def has_any(self):
+        return bool(select.select([self.socket], [], [], 0)[0])
+
+    def receive(self):
+        data, details, _, _ = self.socket.recvmsg(2000, 200)
+        ttl, place = sorted((value for _, _, value in details), key=len)
+        with self.host:
+            interface = socket.if_indextoname(struct.unpack("16xI", place)[0])
+        return Arrival(data, interface, struct.unpack("i", ttl)[0])
+
+
+def icmp_socket(host):
+    return host.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
 
 
 def sender(host, interface, to=b""):

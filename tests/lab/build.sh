@@ -26,11 +26,30 @@ build_project() {
 }
 
 build_tests() {
-    step "building the tests" in_root make -C build -j"$(nproc)" check TESTS=
+    # Python's caches are made here too, so that no guest has to compile the tests.
+    # shellcheck disable=SC2016 # the inner shell expands this
+    step "building the tests" in_root sh -ec '
+        make -C build -j"$(nproc)" check TESTS=
+        env -C src/tests/e2e MPLSCP_SOURCE=/lab/src PYTHONPATH=/lab/src/tests \
+            PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 pytest-3 -qq --collect-only'
 }
 
-build_package() {
-    step "building from a clone, from a tarball and as a package" \
-        in_root src/tests/packaging/build /lab/src /lab/packages
-    grep '^ok: ' "${run_dir:?}/step.log"
+# The first release, whose links must run on beside today's. It needs the git history.
+build_release() {
+    local commit=2b6225b release=$work/release
+    [[ ! -e $release/mplscp.so ]] || return 0
+    rm -rf "$release"
+    mkdir "$release"
+    if ! git -c safe.directory="$top" -C "$top" archive $commit 2>/dev/null | tar -x -C "$release" \
+        2>/dev/null; then
+        say "no git history, so the tests of an upgrade from $commit are left out"
+        return 0
+    fi
+    # shellcheck disable=SC2016 # the inner shell expands this
+    step "building release $commit (once)" in_root sh -ec '
+        cd release
+        autoreconf -i
+        ./configure --prefix=/usr CFLAGS=-O0
+        make -j"$(nproc)" mplscp-slowpath
+        make -j"$(nproc)" mplscp.so'
 }

@@ -61,3 +61,12 @@ install_on_host() {
     step "installing ${missing[*]}" env DEBIAN_FRONTEND=noninteractive \
         apt-get install -y --no-install-recommends "${missing[@]}"
 }
+
+# count_results FILE: prints how many passed and failed, by Check's summary and by the
+# lines that start with "ok:" and "FAILED:".
+count_results() {
+    awk '/^ok: / { passed++ }
+         /^FAILED: / { failed++ }
+         /%: Checks: / { failed += $5 + $7; passed += $3 - $5 - $7 }
+         END { print passed + 0, failed + 0 }' "$1"
+}

@@ -2,6 +2,8 @@
 # Boots the guest: its own kernel, a small initramfs, and the root over 9p
 # under a throw-away overlay. It has no network card.
 
+KERNEL_OPTIONS='console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable cryptomgr.notests'
+
 kernel_version() {
     find "${root:?}/boot" -name 'vmlinuz-*' | sed 's/.*vmlinuz-//' | sort -V | tail -n 1
 }
@@ -28,26 +30,27 @@ stop_guest() {
     fi
 }
 
-# in_guest COMMAND...: runs it in /lab/build and returns its exit status.
+# in_guest NAME COMMAND...: runs it in /lab/build and returns its exit status. The guests
+# of one run share /out.
 in_guest() {
-    local out=$run_dir/out share=security_model=passthrough,multidevs=remap
+    local name=$1 out=$run_dir/out share=security_model=passthrough,multidevs=remap
     local input=/dev/null terminal=stdio,id=terminal
-    local -a processors=(-smp "$(($(nproc) > 1 ? 2 : 1))")
+    local -a processors=(-smp "${cpus:?}")
+    shift
     # The clock then advances 8 ns an instruction, whatever else the host is doing.
     [[ ${counted:?} == no ]] || processors=(-smp 1 -icount shift=3)
-    mkdir "$out"
-    printf '%q ' "$@" >"$out/command"
+    printf '%q ' "$@" >"$out/$name.command"
     if [[ ${action:?} == shell ]]; then
         input=/dev/stdin terminal+=,signal=off
         touch "$out/interactive"
     fi
-    say "booting the ${suite:?} guest (Linux $(kernel_version))"
+    say "booting a ${suite:?} guest (Linux $(kernel_version))"
     # Through cat, because QEMU drops output that a full pipe does not take.
-    qemu-system-x86_64 -accel tcg -cpu qemu64 "${processors[@]}" -m 3072 \
+    qemu-system-x86_64 -accel tcg -cpu qemu64 "${processors[@]}" -m "${MPLSCP_LAB_MEMORY:-3072}" \
         -nodefaults -nic none -display none -no-reboot \
         -kernel "$root/boot/vmlinuz-$(kernel_version)" -initrd "$run_dir/initramfs.cpio" \
-        -append 'console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable cryptomgr.notests' \
-        -serial "file:$run_dir/console.log" \
+        -append "$KERNEL_OPTIONS guest=$name" \
+        -serial "file:$run_dir/$name.console" \
         -chardev "$terminal" -device virtio-serial-pci -device virtconsole,chardev=terminal \
         -virtfs "local,path=$root,mount_tag=root,readonly=on,$share" \
         -virtfs "local,path=$run_dir/work,mount_tag=work,readonly=on,$share" \
@@ -55,9 +58,10 @@ in_guest() {
     guest_pid=$!
     wait "$guest_pid" || true
     guest_pid=""
-    if [[ ! -s $out/status ]]; then
-        tail -n 40 "$run_dir/console.log" >&2 || true
-        die "the guest stopped before the command ended"
+    if [[ ! -s $out/$name.status ]]; then
+        tail -n 40 "$run_dir/$name.console" >&2 || true
+        say "the guest stopped before the command ended"
+        return 1
     fi
-    return "$(<"$out/status")"
+    return "$(<"$out/$name.status")"
 }

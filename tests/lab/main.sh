@@ -9,6 +9,8 @@
 . "$top/tests/lab/build.sh"
 # shellcheck source=tests/lab/guest.sh
 . "$top/tests/lab/guest.sh"
+# shellcheck source=tests/lab/test.sh
+. "$top/tests/lab/test.sh"
 
 usage() {
     cat <<'END'
@@ -28,7 +30,7 @@ END
 }
 
 parse_arguments() {
-    suite=trixie counted=no action="" arguments=()
+    suite=trixie counted=no action="" arguments=() parts=()
     while (($#)); do
         case $1 in
         --suite)
@@ -64,15 +66,16 @@ prepare() {
         flock 9
     }
     run_dir=$(mktemp -d "$cache/run.XXXXXX")
-    trap 'stop_guest; rm -rf "$run_dir"' EXIT
+    trap 'stop_guest; stop_parts; rm -rf "$run_dir"' EXIT
     trap 'exit 130' INT TERM HUP
     install_on_host host
     ensure_root "$@"
     build_project
     [[ $action == demo ]] || build_tests
-    [[ $action != test ]] || ((${#arguments[@]})) || build_package
+    [[ $action == demo ]] || build_release
     make_initramfs
     cp -a "$work" "$run_dir/work"
+    mkdir "$run_dir/out"
     exec 9>&-
 }
 
@@ -98,15 +101,16 @@ lab_main() {
         exec sudo --preserve-env=MPLSCP_LAB_CACHE "$top/lab" "${original[@]}"
     fi
     if [[ $action == demo ]]; then prepare; else prepare test; fi
+    cpus=$(($(nproc) > 1 ? 2 : 1))
     case $action in
-    demo) in_guest tests/sandbox ../src/tests/demo ;;
-    test) in_guest ../src/tests/lab/run-tests "${arguments[@]}" ;;
-    bench) in_guest tests/sandbox python3 ../src/tests/bench/bench.py "${arguments[@]}" ;;
-    shell) in_guest tests/sandbox bash -i ;;
+    demo) in_guest demo tests/sandbox ../src/tests/demo ;;
+    test) cpus=${MPLSCP_LAB_CPUS:-1} run_tests "${arguments[@]}" ;;
+    bench) in_guest bench tests/sandbox python3 ../src/tests/bench/bench.py "${arguments[@]}" ;;
+    shell) in_guest shell tests/sandbox bash -i ;;
     run)
         # One word is a shell command line, as for ssh.
         ((${#arguments[@]} > 1)) || arguments=(bash -c "${arguments[0]}")
-        in_guest tests/sandbox "${arguments[@]}"
+        in_guest run tests/sandbox "${arguments[@]}"
         ;;
     esac
 }

@@ -278,6 +278,53 @@ START_TEST(router_alert_is_pushed_back)
 }
 END_TEST
 
+START_TEST(a_links_local_pop_takes_no_ttl_step)
+{
+    STACK(1, FAKE_LOCAL);
+    arrival.pops_return = true;
+    add_ip(4, IPPROTO_UDP, 100);
+    expect(OUTCOME_LEFT_TO_KERNEL, 1);
+    ck_assert(fake.ttl_raised && fake.sent[0].way == BY_KERNEL);
+    ck_assert_mem_eq(fake.sent[0].bytes, "\x00\x06\x41\x02\x45", 5);
+
+    STACK(1, FAKE_LOCAL, FAKE_SWAP);
+    arrival.pops_return = true;
+    packet[7] = 64;
+    add_ip(4, IPPROTO_UDP, 100);
+    expect(OUTCOME_LEFT_TO_KERNEL, 1);
+    ck_assert(!fake.ttl_raised);
+    ck_assert_mem_eq(fake.sent[0].bytes, "\x00\x06\x51\x01\x45", 5);
+}
+END_TEST
+
+START_TEST(a_label_that_a_links_pop_uncovers_is_not_switched_here)
+{
+    STACK(9, LABEL_ROUTER_ALERT, FAKE_LOCAL, FAKE_SWAP);
+    arrival.pops_return = true;
+    add_ip(4, IPPROTO_UDP, 100);
+    expect(OUTCOME_LEFT_TO_KERNEL, 1);
+    ck_assert(fake.sent[0].way == BY_KERNEL && fake.outcomes[OUTCOME_ROUTER_ALERT] == 0);
+    ck_assert_mem_eq(fake.sent[0].bytes, "\x00\x00\x10\x09\x00\x06\x51\x09\x45", 9);
+}
+END_TEST
+
+START_TEST(an_error_stays_in_the_packets_vrf)
+{
+    static const struct {
+        uint32_t label;
+        int ifindex_in_vrf, vrf;
+    } cases[] = {
+        {FAKE_SWAP, 1, FAKE_VRF}, {FAKE_POP, FAKE_POP, FAKE_VRF}, {FAKE_SWAP, FAKE_SWAP, 0}};
+
+    STACK(1, cases[_i].label);
+    arrival.ifindex = 1;
+    fake.ifindex_in_vrf = cases[_i].ifindex_in_vrf;
+    add_ip(4, IPPROTO_UDP, 100);
+    expect(OUTCOME_TIME_EXCEEDED, 1);
+    ck_assert_int_eq(fake.address_vrf, cases[_i].vrf);
+}
+END_TEST
+
 static void add_tcp_train(size_t segment_size)
 {
     add_ip(4, IPPROTO_TCP, 40 + 3 * segment_size);
@@ -352,6 +399,9 @@ void add_exception_tests(TCase *tests)
     tcase_add_test(tests, other_silences);
     tcase_add_test(tests, multipath_acts_only_when_every_hop_would_drop);
     tcase_add_test(tests, router_alert_is_pushed_back);
+    tcase_add_test(tests, a_links_local_pop_takes_no_ttl_step);
+    tcase_add_test(tests, a_label_that_a_links_pop_uncovers_is_not_switched_here);
+    tcase_add_loop_test(tests, an_error_stays_in_the_packets_vrf, 0, 3);
     tcase_add_test(tests, gso_is_judged_by_its_segments);
     tcase_add_test(tests, partial_checksum_is_finished);
     tcase_add_test(tests, errors_are_limited_for_each_interface_and_for_all);

@@ -1,6 +1,7 @@
-/* Label stacks and accept lists. */
-#include "kernel-glue/label-filter.h"
-#include "mplscp/config/accept.h"
+/* Label stacks and accept lists, and the rest of a link's policy. */
+#include "kernel-glue/bpf/label-table.h"
+#include "mplscp/config/peer-setting.h"
+#include "mplscp/config/route.h"
 #include "tests/unit/suites.h"
 
 static struct problem problem;
@@ -99,22 +100,99 @@ START_TEST(bad_accept_list_is_explained)
 }
 END_TEST
 
-START_TEST(bitmap_holds_just_the_range)
+static bool runs_accept(const struct vector *runs, uint32_t label)
 {
-    static struct label_bitmap bitmap;
+    const struct label_run *run = runs->items;
 
+    for (size_t i = 0; i < runs->count; i++, run++)
+        if (label / LABELS_IN_WORD >> run->order == run->first_word >> run->order)
+            return run->word.accepted >> label % LABELS_IN_WORD & 1;
+    return false;
+}
+
+START_TEST(runs_hold_just_the_range)
+{
     for (int round = 0; round < PROPERTY_ROUNDS / 10; round++) {
-        uint32_t base = round % 2 == 0 ? 0 : LABEL_LAST - 511;
-        uint32_t first = base + random_below(256), last = first + random_below(257);
+        uint32_t base = round % 2 == 0 ? 0 : LABEL_LAST - 2047;
+        uint32_t first = base + random_below(1024), last = first + random_below(1025);
+        struct label_table table = {0};
+        struct vector runs = {0};
         size_t wrong = 0;
 
-        memset(&bitmap, 0, sizeof(bitmap));
-        label_bitmap_accept(&bitmap, first, last);
-        for (uint32_t label = base; label < base + 512; label++)
-            wrong += (bitmap.words[label / 64].accepted >> label % 64 & 1) !=
-                     (label >= first && label <= last);
+        label_table_accept(&table, first, last);
+        label_table_list_runs(&table, &runs);
+        for (uint32_t label = base; label < base + 2048; label++)
+            wrong += runs_accept(&runs, label) != (label >= first && label <= last);
         ck_assert_uint_eq(wrong, 0);
+        label_table_free(&table);
+        vector_free(&runs);
     }
+}
+END_TEST
+
+START_TEST(every_label_takes_few_runs)
+{
+    struct label_table table = {0};
+    struct vector runs = {0};
+
+    label_table_accept(&table, LABEL_FIRST, LABEL_LAST);
+    label_table_list_runs(&table, &runs);
+    ck_assert_uint_eq(runs.count, 15);
+    label_table_free(&table);
+    vector_free(&runs);
+}
+END_TEST
+
+#define ROUTE(text)                                                                                \
+    {                                                                                              \
+        ATTRIBUTE_FRAMED_ROUTE, sizeof(text) - 1, text                                             \
+    }
+#define FILTER(text)                                                                               \
+    {                                                                                              \
+        ATTRIBUTE_FILTER_ID, sizeof(text) - 1, text                                                \
+    }
+
+/* The text is the route, the complaint, or the policy as "LIST HIGHEST PUSHED". */
+static const struct {
+    struct attribute attribute;
+    enum setting_kind kind;
+    const char *text;
+} settings[] = {
+    {ROUTE("192.0.2.0/24 0.0.0.0 1"), SETTING_FOREIGN, "any 7 0"},
+    {FILTER("mplsfast"), SETTING_FOREIGN, "any 7 0"},
+    {FILTER(""), SETTING_FOREIGN, "any 7 0"},
+    {ROUTE("mpls-route 100 dev lo"), SETTING_ROUTE, "100 dev lo"},
+    {ROUTE(" MPLS-Route\t\"100 dev lo\" \0"), SETTING_ROUTE, "100 dev lo"},
+    {FILTER("mpls-accept routes, 16-20"), SETTING_POLICY, "routes,16-20 7 0"},
+    {FILTER("mpls-accept-tc 3"), SETTING_POLICY, "any 3 0"},
+    {FILTER("mpls-tc DSCP"), SETTING_POLICY, "any 7 dscp"},
+    {FILTER("mpls-tc 5"), SETTING_POLICY, "any 7 5"},
+    {FILTER("mpls-tc 8"), SETTING_WRONG, "allowed: dscp, priority, or 0 to 7"},
+    {FILTER("mpls-accept-tc dscp"), SETTING_WRONG, "allowed: 0 to 7"},
+    {FILTER("mpls-accept"), SETTING_WRONG, "bad item"},
+    {FILTER("mpls-accept 16\0,17"), SETTING_WRONG, "NUL byte"},
+    {FILTER("mpls-route 100 dev lo"), SETTING_WRONG, "allowed in a Filter-Id"},
+    {FILTER("mpls-up-script /bin/sh"), SETTING_WRONG, "allowed in a Filter-Id"},
+    {ROUTE("mpls-routes /etc/shadow"), SETTING_WRONG, "allowed in a Framed-Route"},
+};
+
+START_TEST(radius_value_is_read)
+{
+    struct policy policy = {.class = CLASS_POLICY_DEFAULT};
+    char text[ACCEPT_TEXT_SIZE], pushed[CLASS_TEXT_SIZE];
+
+    ck_assert_int_eq(peer_setting_read(&settings[_i].attribute, &policy, text, &problem),
+                     settings[_i].kind);
+    if (settings[_i].kind == SETTING_WRONG) {
+        ASSERT_CONTAINS(problem.text, settings[_i].text);
+        return;
+    }
+    if (settings[_i].kind != SETTING_ROUTE) {
+        accept_list_format(&policy.accept, text);
+        pushed_class_format(policy.class.pushed, pushed);
+        text_append(text, sizeof(text), " %u %s", policy.class.highest, pushed);
+    }
+    ck_assert_str_eq(text, settings[_i].text);
 }
 END_TEST
 
@@ -125,5 +203,7 @@ void add_label_tests(TCase *tests)
     ADD_FOR_EACH(tests, bad_stack_is_explained, bad_stacks);
     ADD_FOR_EACH(tests, accept_list_is_read, accept_lists);
     ADD_FOR_EACH(tests, bad_accept_list_is_explained, bad_accept_lists);
-    tcase_add_test(tests, bitmap_holds_just_the_range);
+    tcase_add_test(tests, runs_hold_just_the_range);
+    tcase_add_test(tests, every_label_takes_few_runs);
+    ADD_FOR_EACH(tests, radius_value_is_read, settings);
 }

@@ -70,6 +70,50 @@ START_TEST(every_fault_is_heard)
 }
 END_TEST
 
+START_TEST(a_route_may_take_several_lines)
+{
+    char text[ROUTE_TEXT_SIZE];
+
+    ck_assert_msg(
+        load(BYTES("16 proto ldp \r\n\tnexthop dev a \r\n# b is down\r\n\tNEXTHOP dev c\r\n"
+                   "root@pe1:~# ip -M route add 17 \\ \n  as 18 \\\n dev d # not \\\n"
+                   "19 \\")),
+        "%s", heard);
+    ck_assert_uint_eq(set.count, 3);
+    route_format(&set.routes[0].route, text);
+    ck_assert_str_eq(text, "16 nexthop dev a nexthop dev c");
+    route_format(&set.routes[1].route, text);
+    ck_assert_str_eq(text, "17 as 18 dev d");
+    ck_assert(set.routes[1].place.line == 5 && set.routes[2].place.line == 8);
+}
+END_TEST
+
+START_TEST(joined_lines_have_limits)
+{
+    static char lines[2 * ROUTE_TEXT_SIZE] = "16\n";
+
+    for (int hop = 0; hop <= ROUTE_HOPS_MAX; hop++)
+        text_append(lines, sizeof(lines), "nexthop dev eth%d\n", hop);
+    text_append(lines, sizeof(lines), "17 \\\n");
+    while (strlen(lines) < ROUTE_TEXT_SIZE * 3 / 2)
+        text_append(lines, sizeof(lines), "linkdown \\\n");
+    ck_assert(!load(lines, strlen(lines)));
+    ASSERT_CONTAINS(heard, "f:1: too many next hops; allowed: at most 16");
+    ASSERT_CONTAINS(heard, "f:19: the route's lines are too long together");
+}
+END_TEST
+
+START_TEST(a_file_of_commented_commands_is_pointed_out)
+{
+    ck_assert(load(BYTES("# ip route add 10/8 encap mpls 16\n16\n")) &&
+              load(BYTES("# ip is fun\n")));
+    ck_assert_str_eq(heard, "");
+    ck_assert(load(BYTES("# notes\n# ip -M route add 17 dev lo\n")));
+    ASSERT_CONTAINS(heard, "f:2: the file has no route");
+    ck_assert_uint_eq(set.count, 1);
+}
+END_TEST
+
 START_TEST(line_limit_is_exact)
 {
     static char line[ROUTE_LINE_MAX + 2] = "16";
@@ -111,6 +155,9 @@ void add_route_file_tests(TCase *tests)
     ADD_FOR_EACH(tests, any_encoding_gives_the_same_routes, same_two_routes);
     tcase_add_test(tests, binary_is_refused);
     tcase_add_test(tests, every_fault_is_heard);
+    tcase_add_test(tests, a_route_may_take_several_lines);
+    tcase_add_test(tests, joined_lines_have_limits);
+    tcase_add_test(tests, a_file_of_commented_commands_is_pointed_out);
     tcase_add_test(tests, line_limit_is_exact);
     tcase_add_test(tests, set_fills_and_truncates);
 }

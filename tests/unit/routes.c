@@ -1,6 +1,7 @@
 /* The route syntax. */
 #include <inttypes.h>
 
+#include "kernel-glue/netlink/settings.h"
 #include "mplscp/config/route.h"
 #include "tests/unit/suites.h"
 
@@ -40,15 +41,32 @@ static const char *const good_lines[][2] = {
     {"\t100\xc2\xa0"
      "dev\xa0lo\xe2\x80\xaf\r",
      "100 dev lo"},
+    {"ip -f mpls route add 100 nexthop as 200 via inet 203.0.113.1 dev eth0 nexthop as 300 dev $1",
+     "100 nexthop as 200 via inet 203.0.113.1 dev eth0 nexthop as 300 dev $IFNAME"},
+    {"10.0.0.0/8 nexthop encap mpls 21 via 203.0.113.1 weight 256 nexthop dev eth0 metric 5",
+     "10.0.0.0/8 metric 5 nexthop encap mpls 21 via inet 203.0.113.1 weight 256 "
+     "nexthop encap mpls implicit-null dev eth0"},
+    {"102 proto ldp linkdown \\\tnexthop as to 17 dev a linkdown \\\tnexthop dev b linkdown",
+     "102 nexthop as 17 dev a nexthop dev b"},
+    {"ip -M route add 101 nexthop dev lo", "101 nexthop dev lo"},
+    {"198.51.100.8 nhid 12  encap mpls  18 via 203.0.113.1 dev eth0 proto ospf metric 20 ",
+     "198.51.100.8/32 encap mpls 18 via inet 203.0.113.1 dev eth0 metric 20"},
+    {"ip route add vrf red 10.0.0.0/8 encap mpls 300/400", "10.0.0.0/8 encap mpls 300/400 vrf red"},
+    {"ip route change table 10 default encap mpls 301", "default encap mpls 301 table 10"},
+    {"root@pe1:~# ip -f mpls route add 103 dev lo # pop", "103 dev lo"},
+    {"[root@pe1 ~]# ip -M r a 103 dev lo", "103 dev lo"},
+    {"(lab) me@pe1:/etc$ sudo ip -M r a 103 dev lo", "103 dev lo"},
+    {"$ sudo ip -M route add 104 as 204", "104 as 204"},
+    {"105# ip -M route add 106", "105 dev $IFNAME"},
 };
 
 START_TEST(good_line_is_read)
 {
     char text[ROUTE_TEXT_SIZE];
-    struct route route;
+    struct route_buffer route;
 
     ck_assert_msg(route_parse(good_lines[_i][0], &route, &problem), "%s", problem.text);
-    route_format(&route, text);
+    route_format(&route.route, text);
     ck_assert_str_eq(text, good_lines[_i][good_lines[_i][1] != NULL]);
 }
 END_TEST
@@ -68,7 +86,16 @@ static const char *const bad_lines[][2] = {
     {"100 dev \x1b[2J", "\"\\x1b[2J\""},
     {"100 via inet6 10.0.0.1", "not an IPv6 address"},
     {"100 ttl-propagate yes", "allowed: enabled or disabled"},
-    {"100 nexthop via 10.0.0.1", "multipath"},
+    {"100 dev lo nexthop via 10.0.0.1", "\"dev\" stands before \"nexthop\""},
+    {"100 nexthop dev lo nexthop", "needs labels, via or dev"},
+    {"100 nexthop dev a weight 2 nexthop dev b", "allowed: 1"},
+    {"10.0.0.0/8 encap mpls 100 weight 2", "only after \"nexthop\""},
+    {"10.0.0.0/8 nexthop encap mpls 100 weight 0", "allowed: 1 to 256"},
+    {"10.0.0.0/8 nexthop dev a nexthop dev b", "needs \"encap mpls LABELS\""},
+    {"198.51.100.8 nhid 12 proto ospf", "\"nhid 12\" names a next hop that the route does not"},
+    {"100 vrf red", "write \"dev red\""},
+    {"10.0.0.0/8 encap mpls 100 vrf red table 5", "each name a table"},
+    {"ip netns exec pe1 ip route add 10.0.0.0/8 encap mpls 100", "names a network namespace"},
     {"10.0.0.0/8", "needs \"encap mpls LABELS\""},
     {"10.0.0.0/8 as 100", "allowed after a prefix"},
     {"10.0.0.0/8 encap ip id 1", "allowed: mpls"},
@@ -85,13 +112,13 @@ static const char *const bad_lines[][2] = {
     {"ip -4 route add 100 dev lo", "\"100\" for ip's family flag; allowed: an IPv4 prefix"},
     {"ip -6 route add 10.0.0.0/8 encap mpls 100", "allowed: an IPv6 prefix"},
     {"ip -M route add default encap mpls 100", "bad incoming label \"default\""},
-    {"ip route del 100", "allowed: add or replace"},
+    {"ip route del 100", "allowed: add, change or replace"},
     {"ip -n other route add 100", "bad ip flag \"-n\""},
 };
 
 START_TEST(bad_line_is_explained)
 {
-    struct route route;
+    struct route_buffer route;
 
     ck_assert(!route_parse(bad_lines[_i][0], &route, &problem));
     ASSERT_CONTAINS(problem.text, bad_lines[_i][1]);
@@ -117,14 +144,19 @@ static const char *const distinct_lines[] = {
     "default encap mpls 100 src 10.0.0.1",
     "default encap mpls 100 via 10.0.0.1",
     "default encap mpls 100 via 10.0.0.1 onlink",
+    "default encap mpls 100 vrf red",
+    "default encap mpls 100 vrf blue",
+    "default nexthop encap mpls 100 nexthop encap mpls 101",
+    "default nexthop encap mpls 100 nexthop encap mpls 101 weight 2",
 };
 
 static uint64_t digest_of(const char *line, int ifindex)
 {
-    struct route route;
+    struct route_buffer route;
 
     ck_assert(route_parse(line, &route, &problem));
-    return route_digest(&route, ifindex);
+    route.hops[0].ifindex = ifindex;
+    return route_digest(&route.route);
 }
 
 START_TEST(digest_tells_routes_apart)
@@ -157,11 +189,11 @@ START_TEST(order_and_spacing_do_not_matter)
     const char *clauses[] = {"encap mpls 100/200", "dev eth0",   "via 10.0.0.1", "metric 9",
                              "TABLE 12",           "Mtu 1400",   "src 10.0.0.2", "onlink",
                              "proto static",       "scope link", "ttl 3"};
-    struct route first;
+    struct route_buffer first;
 
     for (int round = 0; round < PROPERTY_ROUNDS; round++) {
         char line[ROUTE_TEXT_SIZE] = "10.1.0.0/16";
-        struct route route;
+        struct route_buffer route;
 
         for (size_t i = 0; i < COUNT_OF(clauses); i++) {
             size_t other = i + random_below((uint32_t)(COUNT_OF(clauses) - i));
@@ -173,8 +205,8 @@ START_TEST(order_and_spacing_do_not_matter)
         }
         ck_assert_msg(route_parse(line, &route, &problem), "%s: %s", line, problem.text);
         if (round == 0)
-            first = route;
-        ck_assert_msg(route_equal(&first, &route), "%s", line);
+            route_buffer_fill(&first, &route.route);
+        ck_assert_msg(route_equal(&first.route, &route.route), "%s", line);
     }
 }
 END_TEST
@@ -187,9 +219,10 @@ START_TEST(printed_route_reads_back_the_same)
         {"default", "0.0.0.0/0", "::/0", "192.0.2.0/24", "2001:db8::/32", "100"},
         {"", "encap mpls 200", "encap mpls 3", "as 200", "as 3"},
         {"", "via 192.0.2.1", "via fe80::1", "via inet6 fe80::1", "via fe80::1 onlink"},
-        {"", "dev eth0", "dev $IFNAME"},
+        {"", "dev eth0", "dev $IFNAME",
+         "nexthop dev eth0 nexthop encap mpls 7000 via inet6 fe80::2"},
         {"", "src 192.0.2.2", "src 2001:db8::2"},
-        {"", "metric 0", "metric 1024", "pref medium"},
+        {"", "metric 0", "metric 1024", "pref medium", "vrf red"},
     };
     size_t chosen[COUNT_OF(parts)] = {0};
     size_t accepted = 0;
@@ -197,13 +230,14 @@ START_TEST(printed_route_reads_back_the_same)
     for (size_t carry = 0; carry < COUNT_OF(parts);) {
         char line[ROUTE_TEXT_SIZE] = "";
         char printed[ROUTE_TEXT_SIZE];
-        struct route route, again;
+        struct route_buffer route, again;
 
         for (size_t i = 0; i < COUNT_OF(parts); i++)
             text_append(line, sizeof(line), "%s ", parts[i][chosen[i]]);
         if (route_parse(line, &route, &problem)) {
-            route_format(&route, printed);
-            ck_assert_msg(route_parse(printed, &again, &problem) && route_equal(&route, &again),
+            route_format(&route.route, printed);
+            ck_assert_msg(route_parse(printed, &again, &problem) &&
+                              route_equal(&route.route, &again.route),
                           "\"%s\" is printed as \"%s\"", line, printed);
             accepted++;
         }
@@ -214,10 +248,22 @@ START_TEST(printed_route_reads_back_the_same)
 }
 END_TEST
 
+START_TEST(kernels_that_break_multipath_are_known)
+{
+    static const char *const sound[] = {"6.1.0-50-amd64", "6.18.44", "7.1.6", "7.2.12+deb14",
+                                        "8.0"};
+    static const char *const broken[] = {"6.19.0-rc1", "6.19.14", "7.0.3", "7.1", "7.1.5+deb14"};
+
+    ck_assert(!kernel_breaks_label_multipath(sound[_i]));
+    ck_assert(kernel_breaks_label_multipath(broken[_i]));
+}
+END_TEST
+
 void add_route_tests(TCase *tests)
 {
     ADD_FOR_EACH(tests, good_line_is_read, good_lines);
     ADD_FOR_EACH(tests, bad_line_is_explained, bad_lines);
+    tcase_add_loop_test(tests, kernels_that_break_multipath_are_known, 0, 5);
     tcase_add_test(tests, digest_tells_routes_apart);
     tcase_add_test(tests, digest_never_changes);
     tcase_add_test(tests, printed_route_reads_back_the_same);

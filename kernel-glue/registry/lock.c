@@ -1,0 +1,145 @@
+#include "kernel-glue/registry/lock.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "kernel-glue/registry/clock.h"
+
+#define PATH REGISTRY_ROOT "/lock"
+
+enum {
+    LEVELS = 4,
+    PATIENCE_MS = 20000,
+};
+
+static int held = -1;
+static struct timespec last_overtaking; /* the file's time stamp, when the lock was taken */
+
+/* Who has been in the way at each level. Release 0.1's locks all show as process -1. */
+static struct obstacle {
+    pid_t pid;
+    int64_t since;
+} obstacles[LEVELS];
+
+/* Level 0 is the byte that release 0.1 locks. A process's lock tells others its id. */
+static struct flock byte_at(const struct registry *registry, int level)
+{
+    return (struct flock){
+        .l_type = F_WRLCK,
+        .l_whence = SEEK_SET,
+        .l_start = (off_t)(registry->namespace + ((uint64_t)level << 32)),
+        .l_len = 1,
+    };
+}
+
+bool process_is_stopped(pid_t pid)
+{
+    char text[128] = "";
+    const char *name_end;
+    FILE *file;
+
+    snprintf(text, sizeof(text), "/proc/%d/stat", pid);
+    file = fopen(text, "re");
+    if (file == NULL)
+        return false;
+    name_end = fgets(text, sizeof(text), file) != NULL ? strrchr(text, ')') : NULL;
+    fclose(file);
+    return name_end != NULL && strncmp(name_end, ") T", 3) == 0;
+}
+
+static bool is_stuck(struct obstacle *obstacle, pid_t holder)
+{
+    if (obstacle->since == 0 || obstacle->pid != holder)
+        *obstacle = (struct obstacle){holder, now_milliseconds()};
+    return process_is_stopped(holder) || now_milliseconds() - obstacle->since >= PATIENCE_MS;
+}
+
+/* Takes the first free level, if all the others are free or stuck. */
+static bool take_level(int fd, const struct registry *registry, bool *overtakes)
+{
+    bool taken = false;
+
+    for (int level = 0; level < LEVELS; level++) {
+        struct flock byte = byte_at(registry, level);
+
+        if (!taken && fcntl(fd, F_SETLK, &byte) == 0) {
+            taken = true;
+            obstacles[level].since = 0;
+            continue;
+        }
+        if (fcntl(fd, F_GETLK, &byte) != 0 || (byte.l_type == F_UNLCK && !taken))
+            return false;
+        if (byte.l_type == F_UNLCK)
+            obstacles[level].since = 0;
+        else if (is_stuck(&obstacles[level], byte.l_pid))
+            *overtakes = true;
+        else
+            return false;
+    }
+    return taken;
+}
+
+static struct timespec time_stamp(int fd)
+{
+    struct stat status = {0};
+
+    fstat(fd, &status);
+    return status.st_mtim;
+}
+
+bool registry_lock(const struct registry *registry)
+{
+    struct timespec now[2] = {{.tv_nsec = UTIME_OMIT}};
+    bool overtakes = false;
+    int fd;
+
+    /* Closing a second descriptor would release the first one's lock. */
+    errno = EAGAIN;
+    fd = held < 0 ? open(PATH, O_RDWR | O_CREAT | O_CLOEXEC, 0600) : -1;
+    if (fd < 0)
+        return false;
+    if (!take_level(fd, registry, &overtakes)) {
+        close(fd);
+        errno = EAGAIN;
+        return false;
+    }
+    if (overtakes && clock_gettime(CLOCK_REALTIME, &now[1]) == 0)
+        futimens(fd, now);
+    last_overtaking = time_stamp(fd);
+    held = fd;
+    return true;
+}
+
+bool registry_lock_is_overtaken(void)
+{
+    struct timespec now = time_stamp(held);
+
+    return now.tv_sec != last_overtaking.tv_sec || now.tv_nsec != last_overtaking.tv_nsec;
+}
+
+void registry_unlock(void)
+{
+    close(held);
+    held = -1;
+}
+
+pid_t registry_stopped_holder(const struct registry *registry)
+{
+    int fd = open(PATH, O_RDONLY | O_CLOEXEC);
+    pid_t stopped = 0;
+
+    if (fd < 0)
+        return 0;
+    for (int level = 0; stopped == 0 && level < LEVELS; level++) {
+        struct flock byte = byte_at(registry, level);
+
+        if (fcntl(fd, F_GETLK, &byte) == 0 && byte.l_type != F_UNLCK &&
+            process_is_stopped(byte.l_pid))
+            stopped = byte.l_pid;
+    }
+    close(fd);
+    return stopped;
+}

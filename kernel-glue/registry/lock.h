@@ -1,0 +1,22 @@
+/*
+ * The namespace's lock: one byte of /run/mplscp/lock, which only root can open.
+ *
+ * A holder that is stopped, or that does not let go, is overtaken: the others then
+ * exclude each other by a further byte. When it runs again it finds that out, and
+ * starts its work anew.
+ */
+#ifndef KERNEL_GLUE_REGISTRY_LOCK_H
+#define KERNEL_GLUE_REGISTRY_LOCK_H
+
+#include "kernel-glue/registry/registry.h"
+
+/* Never waits. Returns false and EAGAIN if it is taken, even by this process. */
+bool registry_lock(const struct registry *registry);
+bool registry_lock_is_overtaken(void);
+void registry_unlock(void);
+
+/* The stopped process that holds it, or 0. Not for a process that may hold it itself. */
+pid_t registry_stopped_holder(const struct registry *registry);
+bool process_is_stopped(pid_t pid);
+
+#endif

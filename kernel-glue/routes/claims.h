@@ -1,0 +1,44 @@
+/*
+ * The routes that a link may have in the kernel, as it writes them down before it
+ * adds them. Each is claimed by its digest; and since the kernel takes next hops
+ * out of a multipath route when their interface goes, by one for each hop too.
+ *
+ * IPv6 routes are also noted whole, for deleting them unseen: the kernel edits
+ * their mtu and src in place, and a dump may skip them while others are changing.
+ */
+#ifndef KERNEL_GLUE_ROUTES_CLAIMS_H
+#define KERNEL_GLUE_ROUTES_CLAIMS_H
+
+#include "kernel-glue/registry/registry.h"
+#include "kernel-glue/routes/digest-set.h"
+
+/* One next hop, with all that a deletion must match. */
+struct ipv6_claim {
+    uint64_t digest; /* of the whole route */
+    struct address destination, via;
+    uint32_t prefix_length, table, metric;
+    int32_t ifindex;
+};
+
+/* All zeros is empty. */
+struct claims {
+    struct digest_set digests;
+    struct vector ipv6; /* struct ipv6_claim */
+};
+
+void claims_add(struct claims *claims, const struct route *route);
+void claims_merge(struct claims *claims, const struct claims *more);
+void claims_free(struct claims *claims);
+
+/* The route is claimed whole, or is what remains of a multipath route that is. */
+bool claims_cover(const struct claims *claims, const struct route *route);
+
+void ipv6_claim_route(const struct ipv6_claim *claim, struct route_buffer *buffer);
+
+/* Adds those of the link with this id. */
+bool claims_read(struct claims *claims, const struct registry *registry, const char *id,
+                 struct problem *problem);
+bool claims_write(const struct claims *claims, const struct registry *registry, const char *id,
+                  struct problem *problem);
+
+#endif

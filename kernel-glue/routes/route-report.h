@@ -1,0 +1,35 @@
+/* A link's routes and accept list in the registry, for mplscpctl. */
+#ifndef KERNEL_GLUE_ROUTES_ROUTE_REPORT_H
+#define KERNEL_GLUE_ROUTES_ROUTE_REPORT_H
+
+#include "kernel-glue/routes/route-sync.h"
+#include "mplscp/config/accept.h"
+
+enum {
+    ROUTE_REPORT_FORMAT = 2,
+};
+
+struct route_report {
+    struct route route;
+    uint64_t key;    /* with its VRF's table, once that is known */
+    uint64_t digest; /* 0 if no device was found for it */
+    enum label_action action;
+    char reason[REASON_SIZE];
+};
+
+/* sync is the pass that has just dealt with them, or NULL. */
+bool route_report_write(const struct registry *registry, const char *id,
+                        const struct route_set *set, const struct route_sync *sync,
+                        struct problem *problem);
+
+/* Fills `reports` with struct route_report. */
+bool route_report_read(const struct registry *registry, const struct registry_entry *entry,
+                       struct vector *reports, struct problem *problem);
+void route_report_free(struct vector *reports);
+
+bool accept_report_write(const struct registry *registry, const char *id,
+                         const struct accept_list *list, struct problem *problem);
+bool accept_report_read(const struct registry *registry, const char *id,
+                        char text[ACCEPT_TEXT_SIZE], struct problem *problem);
+
+#endif

@@ -1,0 +1,34 @@
+/* Hears of the changes in the kernel that can undo, or make possible, what one link wants. */
+#ifndef KERNEL_GLUE_WATCH_H
+#define KERNEL_GLUE_WATCH_H
+
+#include "kernel-glue/hooks.h"
+#include "kernel-glue/routes/route-sync.h"
+
+/* The sets hold keys: see bpf/event-keys.h. */
+struct watch {
+    struct nl_sock *socket; /* NULL while the link wants nothing */
+    struct interface link;
+    struct digest_set standing;      /* events that may take away what is in place */
+    struct digest_set awaited;       /* events that may let a refused route in */
+    struct digest_set held_by_links; /* the keys of routes, not of events */
+    uint32_t own_port;
+};
+
+struct watch_news {
+    bool link;       /* the link itself, or its hooks, changed */
+    bool routes;     /* routes or settings may be gone, or possible now */
+    bool interfaces; /* there is a new one */
+};
+
+/* For a pass that has planned its routes, before it looks at the kernel's. */
+bool watch_routes(struct watch *watch, struct hooks *hooks, const struct interface *link,
+                  const struct route_sync *sync, struct problem *problem);
+
+/* After the pass. Returns true if it awaits something new, which may have come meanwhile. */
+bool watch_refusals(struct watch *watch, struct hooks *hooks, const struct route_sync *sync);
+
+struct watch_news watch_read(struct watch *watch);
+void watch_close(struct watch *watch, struct hooks *hooks);
+
+#endif

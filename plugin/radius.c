@@ -1,0 +1,101 @@
+#include "plugin/radius.h"
+
+#include <dlfcn.h>
+
+#include "plugin/compat.h"
+
+#include "mplscp/config/peer-setting.h"
+#include "mplscp/vector.h"
+#include "mplscp/wire.h"
+#include "plugin/profile.h"
+
+static radius_hook *next_hook;
+
+/* The last reply. */
+static struct {
+    struct vector attributes; /* struct attribute */
+    bool is_new;              /* it came in this authentication */
+    char *peer;               /* whom it was applied to */
+} reply;
+
+static void hear_reply(struct radius_pair *pairs)
+{
+    vector_free(&reply.attributes);
+    free(reply.peer);
+    reply.peer = NULL;
+    reply.is_new = true;
+    for (const struct radius_pair *pair = pairs; pair != NULL; pair = pair->next) {
+        struct attribute attribute = {
+            .type = (enum attribute_type)pair->attribute,
+            .length = smaller(pair->lvalue, ATTRIBUTE_VALUE_MAX),
+        };
+
+        if (pair->vendorcode != RADIUS_NO_VENDOR || pair->type != RADIUS_STRING ||
+            (pair->attribute != ATTRIBUTE_FILTER_ID && pair->attribute != ATTRIBUTE_FRAMED_ROUTE))
+            continue;
+        memcpy(attribute.value, pair->strvalue, attribute.length);
+        vector_add(&reply.attributes, &attribute, sizeof(attribute));
+    }
+    if (next_hook != NULL)
+        next_hook(pairs);
+}
+
+/* There is one hook, and radattr.so overwrites it when it loads; so we come last, and chain. */
+bool radius_listen(void)
+{
+    radius_hook **hook = dlsym(RTLD_DEFAULT, "radius_attributes_hook");
+
+    if (hook != NULL && *hook != hear_reply) {
+        next_hook = *hook;
+        *hook = hear_reply;
+    }
+    return hook != NULL;
+}
+
+void radius_expect_reply(void)
+{
+    reply.is_new = false;
+}
+
+static bool keep_fault(void *problem, enum route_verdict verdict, const char *message)
+{
+    if (!route_verdict_is_harmless(verdict))
+        complain(problem, "%s", message + strlen("RADIUS: "));
+    return true;
+}
+
+static bool apply(const struct attribute *attribute)
+{
+    char route[ATTRIBUTE_VALUE_MAX + 1];
+    char quoted[ATTRIBUTE_VALUE_MAX * sizeof("\\xNN")];
+    struct problem problem;
+    struct route_listener listener = {keep_fault, &problem};
+    enum setting_kind kind = peer_setting_read(attribute, &profile.policy, route, &problem);
+
+    if (kind == SETTING_ROUTE ? profile_add_route(route, (struct place){"RADIUS", 0}, &listener)
+                              : kind != SETTING_WRONG)
+        return true;
+    text_escape(quoted, sizeof(quoted), attribute->value, attribute->length);
+    error("MPLSCP: RADIUS %s \"%s\": %s", attribute_name(attribute->type), quoted, problem.text);
+    return false;
+}
+
+bool radius_apply(void)
+{
+    const lcp_options *asked = &lcp_gotoptions[0];
+    bool sound = true;
+
+    if (!asked->neg_upap && !asked->neg_chap && !asked->neg_eap)
+        return true;
+    if (reply.is_new && reply.peer == NULL)
+        reply.peer = strdup(peer_authname);
+    /* radius.so passes on only the first CHAP reply in a pppd's life. */
+    if ((!reply.is_new && !asked->neg_chap) || reply.peer == NULL ||
+        strcmp(reply.peer, peer_authname) != 0 || reply.attributes.failed) {
+        error("MPLSCP: mpls-radius is set, but radius.so passed on no reply for this peer");
+        return false;
+    }
+    for (size_t i = 0; i < reply.attributes.count; i++)
+        sound = apply((struct attribute *)reply.attributes.items + i) && sound;
+    return sound;
+}

@@ -1,0 +1,209 @@
+"""While a link is Opened its routes are in the kernel whenever they can be, with no reload."""
+import os
+import signal
+import subprocess
+
+import pytest
+
+from harness.loads import churn
+from harness.measures import resting_wakeups
+from harness.packets import stack, udp
+from harness.peer import CONF_ACK, CONF_REQ, MPLS, TERM_REQ
+from harness.pppd import routes
+from harness.waiting import until
+
+BY_ETHERNET = "encap mpls 100 via 2001:db8:e::1 dev eth0"
+
+
+@pytest.fixture(autouse=True)
+def ethernet(a):
+    a.ip("link add eth0 up type dummy", "address add 203.0.113.2/24 dev eth0",
+         "address add 2001:db8:e::2/64 dev eth0")
+
+
+def expect_all_installed(host, name="ppp0"):
+    until(lambda: all(route["installed"] for route in host.link(name)["routes"]), "every route")
+
+
+def test_what_others_remove_comes_back(net, a):
+    pppd, _ = net.opened(a, *routes(
+        "5000 dev lo", "200 as 300", "192.0.2.0/24 encap mpls 100", "default encap mpls 100 table 9",
+        "2001:db8:2::/48 encap mpls 100", "198.51.100.0/24 encap mpls 100 via 203.0.113.1 dev eth0"))
+    a.label_route("20 dev lo")
+    before = a.routes()
+    for change in (lambda: a.ip("route flush dev ppp0", "route flush table 9"),
+                   lambda: a.run("ip", "-6", "route", "flush", "dev", "ppp0"),
+                   lambda: a.run("ip", "-M", "route", "del", 200),
+                   lambda: a.set("mpls/platform_labels", 100),
+                   lambda: a.ip("address del 203.0.113.2/24 dev eth0",
+                                "address add 203.0.113.2/24 dev eth0")):
+        change()
+        until(lambda: a.routes() == before, "the routes to come back")
+    a.ip("link set eth0 down")
+    pppd.expect("198.51.100.0/24.* refused")
+    a.ip("link set eth0 up")
+    expect_all_installed(a)
+    for device in ("ppp0", "lo"):
+        a.set(f"mpls/conf/{device}/input", 0)
+        until(lambda: a.get(f"mpls/conf/{device}/input"), "input to come back")
+    assert "20 dev lo" in a.routes() and pppd.count("backing off|MPLSCP down") == 0
+
+
+@pytest.mark.parametrize("route, remedy", [
+    ("100 dev red", "link add red up type vrf table 10"),
+    ("198.51.100.0/24 vrf red encap mpls 100", "link add red up type vrf table 10"),
+    ("100 dev wan", "link set eth0 down\nlink set eth0 name wan up"),
+    ("198.51.100.0/24 encap mpls 100 src 192.0.2.9", "address add 192.0.2.9/32 dev lo"),
+    ("2001:db8:2::/48 encap mpls 100 src 2001:db8:9::9", "address add 2001:db8:9::9/128 dev eth0"),
+    ("100 as 200 via 10.7.7.7", "address add 10.7.7.1/20 dev eth0"),
+    ("198.51.100.0/24 encap mpls 100 via 10.7.7.7 dev eth0", "route add 10.0.0.0/8 dev eth0"),
+], ids=["dev", "vrf", "rename", "src", "src6", "gateway", "gateway route"])
+def test_a_route_goes_in_when_what_it_needs_appears(net, a, route, remedy):
+    pppd, _ = net.opened(a, "nompls-slowpath", *routes(route))
+    assert pppd.count("refused") == 1
+    a.ip(remedy)
+    expect_all_installed(a)
+
+
+def test_a_route_goes_in_when_another_program_lets_go(net, a):
+    a.label_route("100 as 900 dev lo")
+    a.ip("route add 198.51.100.0/24 dev eth0", "route add 192.0.2.0/24 dev eth0",
+         "route add 2001:db8:2::/48 dev eth0")
+    _, peer = net.opened(a, "mpls-accept", "routes", *routes(
+        "100 as 200", "198.51.100.0/24 encap mpls 100", "192.0.2.0/24 encap mpls 100",
+        "2001:db8:2::/48 encap mpls 100"))
+    a.ip("route del 198.51.100.0/24", "route del 2001:db8:2::/48")
+    a.expect_routes("198.51.100.0/24", "2001:db8:2::/48")
+    a.ip("link set eth0 down")  # its IPv4 routes go unannounced
+    a.run("ip", "-M", "route", "del", 100)
+    expect_all_installed(a)
+    peer.send_raw(MPLS, stack(100) + b"accepted")
+    assert peer.receive_raw(MPLS).endswith(b"accepted")
+    a.label_route("100 as 900 dev lo")
+    until(lambda: "held by another program" in (a.link()["routes"][0]["reason"] or ""))
+    peer.send_raw(MPLS, stack(100) + udp("192.0.2.2", "192.0.2.1", b"not ours any more"))
+    a.expect_counter("accept_dropped", 1)
+
+
+def test_a_waiting_link_takes_over_from_a_killed_one_but_not_from_a_flushed_one(net, a):
+    wanted = routes("default encap mpls 200")
+    holder, _ = net.opened(a, *wanted)
+    waiter, _ = net.opened(a, *wanted)
+    resting_wakeups(waiter.pid)
+    a.ip("route flush dev ppp0")
+    until(lambda: a.our_routes() == ["default encap mpls 200 dev ppp0 scope link"])
+    holder.kill()
+    until(lambda: a.our_routes() == ["default encap mpls 200 dev ppp1 scope link"])
+
+
+def test_required_outlasts_a_route_that_goes_for_a_while(net, a):
+    pppd, _ = net.opened(a, "mpls-required", *routes("default encap mpls 100 via 203.0.113.1"))
+    a.ip("link set eth0 down")
+    pppd.expect("refused")
+    a.ip("link set eth0 up")
+    expect_all_installed(a)
+    assert pppd.count("required") == 0
+
+
+def test_a_program_that_keeps_deleting_is_backed_off_from(net, a):
+    pppd, _ = net.opened(a, "nompls-slowpath", *routes("100 dev lo"))
+    deleted = 0
+    while not pppd.count("backing off"):
+        a.expect_routes("100")
+        a.run("ip", "-M", "route", "del", 100)
+        deleted += 1
+        assert deleted < 100
+    for _ in range(2):
+        a.expect_routes("100")
+        a.run("ip", "-M", "route", "del", 100)
+    a.expect_routes("100")
+    assert pppd.count("keeps deleting the routes or settings of ppp0; backing off") == 1
+
+
+def test_others_changes_wake_no_pppd(net, a):
+    links = [net.opened(a, "mpls-accept", "routes", *routes(
+        "16 dev lo", f"{100 + i} dev lo", f"10.9.{i}.0/24 encap mpls 100", "17 dev nosuch",
+        f"2001:db8:9:{i}::/64 encap mpls 100", "18 via 172.31.0.1")) for i in range(3)]
+    (leaver, leaver_peer), *idle = links
+    before = [resting_wakeups(pppd.pid) for pppd, _ in idle]
+    churn(a, 600)
+    a.ip("route flush dev ppp0")
+    until(lambda: "10.9.0.0/24" in a.destinations())
+    leaver_peer.hang_up(leaver)
+    net.opened(a, *routes("16 dev lo", "200 dev lo", "10.8.0.0/24 encap mpls 100"))
+    assert [resting_wakeups(pppd.pid) for pppd, _ in idle] == before
+
+
+@pytest.mark.parametrize("ending", ["hang up", "kill"])
+def test_ipv6_routes_that_the_kernel_edited_go_with_the_link(net, a, ending):
+    a.ip("address add 2001:db8:9::9/128 dev lo")
+    pppd, peer = net.opened(a, *routes(f"2001:db8:2::/48 {BY_ETHERNET} mtu 1480",
+                                       f"2001:db8:3::/48 {BY_ETHERNET} src 2001:db8:9::9"))
+    pppd.signal(signal.SIGSTOP)
+    a.ip("link set eth0 mtu 1400", "address del 2001:db8:9::9/128 dev lo")
+    assert ["mtu 1400" in line or "src" not in line for line in a.our_routes()] == [True, True]
+    if ending == "kill":
+        pppd.kill()
+        pppd, peer = net.opened(a)
+    pppd.signal(signal.SIGCONT)
+    peer.hang_up(pppd)
+    a.expect_clean()
+
+
+def test_ipv6_routes_follow_their_mtu_and_source(net, a):
+    a.ip("address add 2001:db8:9::9/128 dev lo")
+    pppd, _ = net.opened(a, *routes(f"2001:db8:2::/48 {BY_ETHERNET} mtu 1480",
+                                    f"2001:db8:3::/48 {BY_ETHERNET} src 2001:db8:9::9"))
+    before = a.our_routes()
+    a.ip("link set eth0 mtu 1400", "address del 2001:db8:9::9/128 dev lo")
+    pppd.expect("2001:db8:3::/48.* refused")
+    assert [route["installed"] for route in a.link()["routes"]] == [True, False]
+    assert ["mtu 1400" in line for line in a.our_routes()] == [True]
+    a.ip("link set eth0 mtu 1500", "address add 2001:db8:9::9/128 dev lo")
+    until(lambda: a.our_routes() == before, "the routes as they were written")
+
+
+@pytest.mark.needs("strace")
+def test_a_dump_that_skips_routes_neither_loses_nor_strands_one(net, a):
+    """The kernel restarts an IPv6 dump by position, so routes deleted ahead of ours hide as many."""
+    table = net.file("".join(f"2001:db8:f:{i:x}::/64 {BY_ETHERNET}\n" for i in range(1500)))
+    slow_reads = ("strace", "-o", "/dev/null", "-e", "trace=recvmsg", "-e",
+                  "inject=recvmsg:delay_exit=20000")
+    pppd, peer = net.opened(a, "nompls-slowpath", "mpls-routes", table, wrapper=slow_reads)
+    ahead = [f"2001:db8:1:{i:x}::/64 dev eth0" for i in range(200)]
+    batch = net.file("".join(f"route {verb} {line}\n" for verb in ("add", "del") for line in ahead))
+    rival = a.start("timeout", 200, "sh", "-c", f"while ip -batch {batch}; do :; done")
+    for _ in range(3):
+        assert a.run("mplscpctl", "reload", "ppp0") == (
+            "0 added, 0 removed, 1500 unchanged, 0 refused\n")
+    peer.send(TERM_REQ, 1)
+    pppd.expect_down()
+    os.killpg(rival.pid, signal.SIGKILL)
+    assert a.our_routes() == []
+
+
+@pytest.mark.needs("strace")
+def test_a_stopped_pppd_that_holds_the_lock_is_named_and_overtaken(net, a):
+    table = net.file("".join(f"{1000 + i} dev lo\n" for i in range(300)))
+    stuck, stuck_peer = net.scripted(a, "mpls-routes", table, "mplscp-restart", 200)
+    request = stuck_peer.expect(CONF_REQ)
+    stuck_peer.send(CONF_REQ, 1)
+    stuck_peer.settle()
+    tracer = a.start("strace", "-o", "/dev/null", "-e", "trace=renameat,?renameat2", "-e",
+                     "inject=renameat,?renameat2:signal=STOP:when=1", "-p", stuck.pid,
+                     stderr=subprocess.PIPE)
+    assert b"attached" in tracer.stderr.readline()
+    stuck_peer.send(CONF_ACK, request.id)
+    until(lambda: list(a.registry.glob("*.claims")), "it to be in the middle of a pass")
+    tracer.terminate()
+    tracer.wait()
+    stuck.signal(signal.SIGSTOP)
+    until(lambda: f"pppd {stuck.pid} is stopped, and holds the lock"
+          in a.attempt("mplscpctl", "doctor").stdout, "doctor to name it")
+    other, other_peer = net.opened(a, *routes("5000 dev lo"))
+    stuck.signal(signal.SIGCONT)
+    stuck.expect_up()
+    assert len(a.our_routes()) == 301
+    for pppd, peer in ((stuck, stuck_peer), (other, other_peer)):
+        peer.hang_up(pppd)
+    a.expect_clean()
