@@ -49,6 +49,8 @@ static size_t class_attachments(const struct programs *programs, const struct in
 {
     size_t count = 0;
 
+    if (interface->gives_back)
+        return 0;
     if (!link_entry_exists(programs, interface->index))
         list[count++] = (struct attachment){
             interface->index, INGRESS,

@@ -6,6 +6,10 @@
 #include "kernel-glue/bpf/event-keys.h"
 #include "mplscp/wire.h"
 
+enum {
+    EVENTS_AT_ONCE = 1000, /* so that a storm of them cannot keep pppd from its link */
+};
+
 static void want_index(struct digest_set *keys, enum event_kind kind, int ifindex)
 {
     digest_set_add(keys, event_key(kind, (uint32_t)ifindex));
@@ -263,8 +267,9 @@ struct watch_news watch_read(struct watch *watch)
 {
     struct reading reading = {.watch = watch};
 
-    if (watch->socket != NULL && !netlink_drain(watch->socket, read_event, &reading))
-        reading.news.link = reading.news.interfaces = true;
+    if (watch->socket != NULL &&
+        !netlink_drain(watch->socket, EVENTS_AT_ONCE, read_event, &reading))
+        reading.news.routes = reading.news.lost = true;
     return reading.news;
 }
 

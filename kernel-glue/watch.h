@@ -19,6 +19,7 @@ struct watch_news {
     bool link;       /* the link itself, or its hooks, changed */
     bool routes;     /* routes or settings may be gone, or possible now */
     bool interfaces; /* there is a new one */
+    bool lost;       /* some events were not heard */
 };
 
 /* For a pass that has planned its routes, before it looks at the kernel's. */

@@ -90,8 +90,8 @@ static void come_up(void)
     plane.status.up = true;
     plane.status.up_since = now_milliseconds() / 1000;
     events->changed();
-    notice("MPLSCP up on %s, %zu of %zu routes installed", plane.status.interface, tally.installed,
-           tally.wanted);
+    notice("MPLSCP up on %s, %d of %d routes installed", plane.status.interface,
+           (int)tally.installed, (int)tally.wanted);
     np_up(0, PROTOCOL_MPLSCP);
     scripts_follow(true);
 }

@@ -101,9 +101,9 @@ void passes_read_watch(void)
 {
     struct watch_news news = watch_read(&plane->watch);
 
-    plane->new_interfaces |= news.interfaces;
+    plane->new_interfaces |= news.interfaces || news.lost;
     /* While an administrator holds the interface down, nothing could be installed. */
-    if (!plane->watch.link.up)
+    if (!plane->watch.link.up && !news.lost)
         return;
     if (news.link || news.interfaces)
         passes_request();

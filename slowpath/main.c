@@ -113,7 +113,7 @@ static bool catch_up(struct problem *problem)
 {
     if (sources[POLL_LINKS].revents != 0)
         links_serve();
-    if ((!netlink_drain(events, mirror_apply, NULL) || mirror_has_failed()) &&
+    if ((!netlink_drain(events, SIZE_MAX, mirror_apply, NULL) || mirror_has_failed()) &&
         !mirror_read_all(requests, problem))
         return false;
     links_pass_notices(mirror_set_link);

@@ -21,13 +21,18 @@ static struct nlattr *nested(struct nlattr *outer, int type)
     return outer != NULL ? nla_find(nla_data(outer), nla_len(outer), type) : NULL;
 }
 
-static uint32_t vrf_table_of(struct nlattr *info)
+static bool is_of_kind(struct nlattr *info, const char *name)
 {
     struct nlattr *kind = nested(info, IFLA_INFO_KIND);
 
-    if (kind == NULL || nla_strcmp(kind, "vrf") != 0)
-        return 0;
-    return netlink_u32(nested(nested(info, IFLA_INFO_DATA), IFLA_VRF_TABLE));
+    return kind != NULL && nla_strcmp(kind, name) == 0;
+}
+
+static uint32_t vrf_table_of(struct nlattr *info)
+{
+    return is_of_kind(info, "vrf")
+               ? netlink_u32(nested(nested(info, IFLA_INFO_DATA), IFLA_VRF_TABLE))
+               : 0;
 }
 
 bool interface_read(struct nlmsghdr *message, struct interface *interface)
@@ -47,6 +52,7 @@ bool interface_read(struct nlmsghdr *message, struct interface *interface)
         .up = header->ifi_flags & IFF_UP,
         .carrier = header->ifi_flags & IFF_LOWER_UP,
         .ethernet = header->ifi_type == ARPHRD_ETHER || header->ifi_type == ARPHRD_LOOPBACK,
+        .gives_back = is_of_kind(found[IFLA_LINKINFO], "ifb"),
         .has_neighbours = !(header->ifi_flags & (IFF_NOARP | IFF_LOOPBACK)),
     };
     nla_strlcpy(interface->name, found[IFLA_IFNAME], sizeof(interface->name));

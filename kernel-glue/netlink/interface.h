@@ -27,6 +27,7 @@ struct interface {
     bool up;
     bool carrier;
     bool ethernet;       /* frames start with an Ethernet header */
+    bool gives_back;     /* ifb, which shapes a packet and returns it to where it was */
     bool has_neighbours; /* unlike lo, a dummy or a point-to-point link */
     struct link_address address;
 };

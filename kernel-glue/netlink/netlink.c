@@ -80,16 +80,19 @@ static int receive(struct nl_sock *socket, netlink_reader *reader, void *context
     return length;
 }
 
-bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context)
+bool netlink_drain(struct nl_sock *socket, size_t most, netlink_reader *reader, void *context)
 {
     bool whole = true;
-    int result;
 
-    /* libnl reports an overrun as a lack of memory. */
-    while ((result = receive(socket, reader, context)) > 0 ||
-           (result == -NLE_NOMEM && errno == ENOBUFS))
-        whole = whole && result > 0;
-    return whole && result != -NLE_NOMEM;
+    for (size_t count = 0; count < most; count++) {
+        int result = receive(socket, reader, context);
+
+        /* libnl reports an overrun as a lack of memory. */
+        whole = whole && result != -NLE_NOMEM;
+        if (result <= 0 && (result != -NLE_NOMEM || errno != ENOBUFS))
+            return whole;
+    }
+    return false;
 }
 
 static void explain(struct nlmsghdr *message, int error, struct problem *problem)

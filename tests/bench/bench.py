@@ -4,21 +4,29 @@ Every figure is a ratio of two things measured in turn in this one run. A target
 that is missed is reported, and does not change the exit status.
 """
 import os
+import resource
 import subprocess
 import sys
 
 import footprint
 import installing
+import scale
 import throughput
 
+LONG = "sessions-1000"  # runs only when it is named
 BENCHMARKS = {
     "routes": installing.route_tables,
     "first-packet": installing.first_packet,
     "throughput": throughput.against_hand_configuration,
     "helper": throughput.cost_of_the_helper,
+    "class": throughput.cost_of_the_class,
+    "voice": throughput.voice_beside_bulk,
     "path-mtu": throughput.smaller_link,
     "memory": footprint.memory_and_wakeups,
-    "sessions": footprint.sessions,
+    "session-cost": scale.session_cost,
+    "churn": scale.foreign_changes,
+    "sessions": lambda: scale.sessions(200),
+    LONG: lambda: scale.sessions(1000),
     "cycles": footprint.cycles,
 }
 
@@ -27,11 +35,12 @@ def main(names):
     for name in names:
         if name not in BENCHMARKS:
             sys.exit(f"bench: unknown benchmark {name!r}; allowed: {', '.join(BENCHMARKS)}")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (8192, 8192))
     subprocess.check_call(["modprobe", "-a", "mpls_router", "mpls_iptunnel", "ppp_async", "pppoe"])
     version = subprocess.run(["pppd", "--version"], stdout=subprocess.PIPE,
                              stderr=subprocess.STDOUT, text=True).stdout.strip()
     print(f"Linux {os.uname().release}, {version}, {os.cpu_count()} processors")
-    for name in names or BENCHMARKS:
+    for name in names or [name for name in BENCHMARKS if name != LONG]:
         print(f"\n== {name}", flush=True)
         BENCHMARKS[name]()
 

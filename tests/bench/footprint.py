@@ -1,7 +1,7 @@
-"""Memory, wake-ups, and the large runs of the leak tests."""
+"""Memory, wake-ups, and the large run of the leak test."""
 import time
 
-from harness.loads import many_sessions, open_and_close
+from harness.loads import open_and_close
 from harness.measures import private_kib, wakeups
 from harness.network import WITH_IP
 from harness.pppd import routes
@@ -49,12 +49,6 @@ def memory_and_wakeups():
         host, _ = idle_link(net, *routes(*(f"{16 + i} as 100" for i in range(100))))
         line("helper with 100 routes, private KiB", private_kib(host.wait_for_helper()),
              at_most=2048)
-
-
-def sessions():
-    with network() as net:
-        many_sessions(net, 200)
-    line("PPPoE sessions that came up, pinged and left clean", 200)
 
 
 def cycles():

@@ -1,12 +1,17 @@
 """How the benchmarks take turns and print."""
 import contextlib
 import statistics
+import subprocess
 
 from harness.network import Network
+from harness.waiting import until
 
 
 @contextlib.contextmanager
 def network():
+    """It starts once the kernel has let go of all that earlier contenders loaded."""
+    until(lambda: "mplscp" not in subprocess.check_output(["bpftool", "prog"], text=True),
+          "the last eBPF program to go", interval=0.5)
     made = Network()
     try:
         yield made

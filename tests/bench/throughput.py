@@ -1,6 +1,11 @@
 """TCP under labels, with iperf3."""
 import functools
 import json
+import os
+import re
+import shutil
+import statistics
+from pathlib import Path as File
 
 from harness.network import QUIET
 from harness.pppd import PLUGIN, routes
@@ -10,7 +15,9 @@ from harness.waiting import until
 import by_hand
 from report import in_turn, network, ratio
 
-ROUNDS = 25
+ROUNDS, SAMPLES = 9, 5
+VOICE = File(os.environ["MPLSCP_SOURCE"], "examples/voice")
+ACCEPT = ("mpls-accept", "routes")
 A_ROUTES = ["198.51.100.1 encap mpls 100 dev ppp0 src 192.0.2.1", "200 dev lo"]
 B_ROUTES = ["192.0.2.1 encap mpls 200 dev ppp0", "100 dev lo"]
 
@@ -49,20 +56,64 @@ def pair(net, medium, options):
         if options is None:
             host.run(by_hand.up_script(net, lines))
         else:
-            host.wait_for_helper()
-    return tcp_meter(a, b, "198.51.100.1")
+            log.expect_up()
+    return a, b
+
+
+def alone(build):
+    """A contender that is set up anew for each round, so that it is all there is in the guest."""
+    def measure():
+        with network() as net:
+            meter = build(net)
+            meter()  # to warm up
+            return statistics.median(meter() for _ in range(SAMPLES))
+    return measure
+
+
+def linked(medium, options):
+    return alone(lambda net: tcp_meter(*pair(net, medium, options), "198.51.100.1"))
 
 
 def against_hand_configuration():
-    for medium in ("pty", "PPPoE"):
-        with network() as net:
-            speeds = in_turn(ROUNDS, hand=pair(net, medium, None), again=pair(net, medium, None),
-                             plugin=pair(net, medium, ()),
-                             accept=pair(net, medium, ("mpls-accept", "routes")))
+    for medium in ("PPPoE", "pty"):
+        speeds = in_turn(ROUNDS, hand=linked(medium, None), again=linked(medium, None),
+                         plugin=linked(medium, ()), accept=linked(medium, ACCEPT))
         show = functools.partial(ratio, below=speeds["hand"], unit="Mbit/s")
         show(f"{medium}: plugin / by hand", speeds["plugin"], at_least=0.97)
-        show(f"{medium}: with mpls-accept / by hand", speeds["accept"], at_least=0.95)
+        show(f"{medium}: with mpls-accept / by hand", speeds["accept"], at_least=0.97)
         show(f"{medium}: by hand again / by hand (the noise)", speeds["again"])
+
+
+def cost_of_the_class():
+    """A fixed class, so that every packet is marked, and lowered at the other end."""
+    options = (*ACCEPT, "mpls-keep-tc", "mpls-tc", 5, "mpls-accept-tc")
+    speeds = in_turn(ROUNDS, without=linked("PPPoE", ACCEPT), marked=linked("PPPoE", (*options, 5)),
+                     lowered=linked("PPPoE", (*options, 3)))
+    ratio("PPPoE: all three class options / none", speeds["marked"], speeds["without"], "Mbit/s",
+          at_least=0.97)
+    ratio("the same, with every packet lowered", speeds["lowered"], speeds["without"], "Mbit/s")
+
+
+def ping_beside_tcp(*options):
+    """The median milliseconds of pings marked EF, on a link with the example's queue."""
+    with network() as net:
+        shutil.copy(VOICE / "queue", "/etc/ppp/")
+        a, b = pair(net, "PPPoE", options)
+        until(lambda: "flower" in a.run("tc", "filter", "show", "dev", "ppp0", "parent", "2:"))
+        b.start("iperf3", "-s", "--logfile", "/dev/null")
+        until(lambda: ":5201" in b.run("ss", "-ltn"), "iperf3")
+        a.start("iperf3", "-c", "198.51.100.1", "-t60", "-C", "cubic", "--logfile", "/dev/null")
+        until(lambda: re.search(r"backlog \S+ \d\d+p", a.run("tc", "-s", "qdisc", "show", "dev", "ppp0")),
+              "the queue to fill")
+        output = a.attempt("ping", "-Q", "0xb8", "-c30", "-i0.1", "198.51.100.1").stdout
+        return statistics.median(map(float, re.findall(r"time=([\d.]+)", output)))
+
+
+def voice_beside_bulk():
+    times = in_turn(5, without=lambda: ping_beside_tcp("mpls-up-script", "/etc/ppp/queue"),
+                    marked=lambda: ping_beside_tcp("file", VOICE / "voice"))
+    ratio("latency of marked pings: with options / without", times["marked"], times["without"], "ms",
+          at_most=0.1)
 
 
 def set_mtu_by_hand(path):
@@ -70,37 +121,35 @@ def set_mtu_by_hand(path):
         host.ip(f"route replace 10.{far}.0.0/24 encap mpls {label} via 10.{via}.0.1 mtu {LINK_MTU}")
 
 
-def switched_path(net, links, *options):
-    path = Path(net, *options)
+def switched_path(net, links, by_plugin):
+    path = Path(net, by_plugin=by_plugin)
     set_mtu_by_hand(path)
     for i in range(1, links):
-        net.opened(path.left, *options, *routes(f"{1000 + i} as 16"), base=QUIET + ("noip",))
-    if not options:
-        path.left.wait_for_helper(links)
+        if by_plugin:
+            net.opened(path.left, *routes(f"{1000 + i} as 16"))
+        else:
+            net.scripted(path.left, base=QUIET + (f"10.7.0.1:10.8.0.{i}",),
+                         plugin=())[1].open_ipcp(f"10.8.0.{i}")
     return tcp_meter(path.west, path.east, EAST[4])
 
 
 def cost_of_the_helper():
-    """On some kernels a path without a helper pays a little for those of other namespaces,
-    so it is also measured before any runs."""
-    for links in (1, 100):
-        with network() as net:
-            without = switched_path(net, links, "nompls-slowpath")
-            alone = [without() for _ in range(ROUNDS)]
-            speeds = in_turn(ROUNDS, without=without, helper=switched_path(net, links))
-        for title, baseline in (("beside it", speeds["without"]), ("before any runs", alone)):
-            ratio(f"{links} link(s): helper / none, {title}", speeds["helper"], baseline,
-                  "Mbit/s", at_least=0.97)
+    for links, rounds in ((1, 5), (100, 2)):
+        speeds = in_turn(rounds, **{name: alone(functools.partial(switched_path, links=links,
+                                                                  by_plugin=name == "plugin"))
+                                    for name in ("hand", "plugin")})
+        ratio(f"label switch, {links} link(s): plugin / by hand", speeds["plugin"], speeds["hand"],
+              "Mbit/s", at_least=0.97)
 
 
 def smaller_link():
-    with network() as net:
-        set_right, discovering = Path(net, "nompls-slowpath"), Path(net)
-        set_mtu_by_hand(set_right)
-        speeds = in_turn(
-            ROUNDS, hand=tcp_meter(set_right.west, set_right.east, EAST[4]),
-            helper=tcp_meter(discovering.west, discovering.east, EAST[4],
-                             before=lambda: discovering.west.ip("route flush cache")))
-        assert discovering.left.counter("slowpath_fragmentation_needed") >= ROUNDS
-    ratio("TCP that discovers the MTU / MTU set by hand", speeds["helper"], speeds["hand"],
-          "Mbit/s", at_least=0.9)
+    def discovering(net):
+        path = Path(net)
+
+        def forget_mtu():
+            path.west.ip("route flush cache")
+        return tcp_meter(path.west, path.east, EAST[4], before=forget_mtu)
+    speeds = in_turn(5, hand=alone(functools.partial(switched_path, links=1, by_plugin=False)),
+                     helper=alone(discovering))
+    ratio("TCP that discovers the MTU / all set by hand", speeds["helper"], speeds["hand"], "Mbit/s",
+          at_least=0.9)

@@ -1,4 +1,5 @@
 """examples/frr, run as its README says: FRR hands out the labels."""
+import itertools
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ from harness.packets import labels_of, tap
 from harness.pppd import Log
 from harness.waiting import until
 
+NEW_PREFIXES = itertools.count(1)
 EXAMPLE = Path(os.environ["MPLSCP_SOURCE"], "examples/frr")
 
 
@@ -38,17 +40,26 @@ def start_frr(net, host):
 
 
 def assert_flows_under_labels(r1, r2, r3):
-    """r2 is the last hop but one in both directions, so it pops."""
+    """r2 is the last hop but one in both directions. It pops for r1, and r3 asks for label 0."""
     def label_towards(host, address):
         found = re.search(r"encap mpls +(\d+)", host.run("ip", "route", "show", address))
-        return found and re.search(rf"^{found[1]} via .*proto ldp", r2.run("ip", "-M", "route"),
-                                   re.M) and int(found[1])
+        return found and re.search(rf"^{found[1]} .*via .*proto ldp",
+                                   r2.run("ip", "-M", "route"), re.M) and int(found[1])
     until(lambda: label_towards(r1, "10.255.0.3") and label_towards(r3, "10.255.0.1")
           and r1.pings("10.255.0.3", "-I", "10.255.0.1", wait=1), "LDP", patience=120, interval=1)
-    by_ethernet, by_pppoe = tap(r2, "eth0"), tap(r2, "core0")
+    # So LDP's own session crosses under Explicit NULL, and must keep TTL 255 to outlive this.
+    until(lambda: re.search(r"encap mpls +0 ", r2.run("ip", "route", "show", "10.255.0.3")))
+    by_ethernet, by_pppoe, at_r3 = tap(r2, "eth0"), tap(r2, "core0"), tap(r3, "core0")
     assert r1.pings("10.255.0.3", "-I", "10.255.0.1")
     assert labels_of(by_ethernet.recv(2000))[0] == [(label_towards(r1, "10.255.0.3"), 64)]
     assert labels_of(by_pppoe.recv(2000))[0] == [(label_towards(r3, "10.255.0.1"), 64)]
+    until(lambda: labels_of(at_r3.recv(2000))[0] == [(0, 63)], "the ping under Explicit NULL")
+
+    # A new prefix reaches r3 only if it takes in what r2 says over that session.
+    address = f"10.254.0.{next(NEW_PREFIXES)}"
+    r1.ip(f"address add {address}/32 dev lo")
+    until(lambda: label_towards(r3, address), "a label from over the link", patience=120, interval=1)
+    assert "TcpExtTCPMinTTLDrop 0 " in " ".join(r3.run("nstat", "-asz").split())
 
 
 @pytest.mark.slow

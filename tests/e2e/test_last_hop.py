@@ -269,7 +269,8 @@ def test_no_packet_gets_round_an_ingress_filter(net, a):
 
 def test_a_scripts_own_ingress_qdisc_still_goes_in(net, a):
     link = Link(net, a)
-    tc(a, "qdisc add dev ppp0 ingress", "filter add dev ppp0 ingress prio 1 protocol all matchall")
+    tc(a, "qdisc add dev ppp0 ingress",
+       "filter add dev ppp0 ingress prio 1 protocol all matchall classid 1:1")
     link.assert_enters_on("ppp0")
 
 

@@ -166,7 +166,8 @@ def test_ipv6_routes_follow_their_mtu_and_source(net, a):
 @pytest.mark.needs("strace")
 def test_a_dump_that_skips_routes_neither_loses_nor_strands_one(net, a):
     """The kernel restarts an IPv6 dump by position, so routes deleted ahead of ours hide as many."""
-    table = net.file("".join(f"2001:db8:f:{i:x}::/64 {BY_ETHERNET}\n" for i in range(1500)))
+    long_route = BY_ETHERNET.replace("100", "/".join(["100"] * 30))
+    table = net.file("".join(f"2001:db8:f:{i:x}::/64 {long_route}\n" for i in range(400)))
     slow_reads = ("strace", "-o", "/dev/null", "-e", "trace=recvmsg", "-e",
                   "inject=recvmsg:delay_exit=20000")
     pppd, peer = net.opened(a, "nompls-slowpath", "mpls-routes", table, wrapper=slow_reads)
@@ -175,7 +176,7 @@ def test_a_dump_that_skips_routes_neither_loses_nor_strands_one(net, a):
     rival = a.start("timeout", 200, "sh", "-c", f"while ip -batch {batch}; do :; done")
     for _ in range(3):
         assert a.run("mplscpctl", "reload", "ppp0") == (
-            "0 added, 0 removed, 1500 unchanged, 0 refused\n")
+            "0 added, 0 removed, 400 unchanged, 0 refused\n")
     peer.send(TERM_REQ, 1)
     pppd.expect_down()
     os.killpg(rival.pid, signal.SIGKILL)

@@ -126,7 +126,7 @@ def test_priority_lets_nftables_choose_and_the_qdisc_sees_the_class(net, a, b):
     switch = Switch(net, a, b, ["mpls-tc", "priority"])
     assert switch.pushed(priority=3) == [3, 3] and switch.pushed(priority=0x10001) == [7, 7]
     a.run("nft", "-f", "-", input="table ip t { chain c { type filter hook postrouting priority 0;"
-                                  "udp dport 9 meta priority set 0:5; }; }")
+                                  "udp dport 9 meta priority set 5; }; }")
     tc(a, "qdisc add dev ppp0 root handle 1: prio",
        "filter add dev ppp0 parent 1: protocol mpls_uc flower mpls_tc 5 action ok")
     assert switch.pushed() == [5, 5]

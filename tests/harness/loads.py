@@ -1,5 +1,6 @@
 """Loads that the tests run small and the benchmarks run large."""
 import signal
+import time
 
 from .measures import anonymous_kib, children, descriptors, has_open, sleep_number
 from .peer import CONF_ACK, CONF_REQ
@@ -7,20 +8,23 @@ from .pppd import PLUGIN, routes
 from .waiting import until
 
 
-def many_sessions(net, count):
-    """PPPoE sessions on one server: each passes a labelled ping, and all end leaving nothing."""
+def many_sessions(net, count, while_up=lambda server: None):
+    """PPPoE sessions on one server: each passes a labelled ping, and all end leaving nothing.
+    Returns the seconds that the stages took."""
+    def address(i):
+        return f"172.16.{i // 250}.{i % 250 + 1}"
     server, clients = net.host("server"), net.host("clients")
     net.ethernet(server, clients)
     server.ip("address add 198.51.100.1/32 dev lo")
     net.file("".join(f'user{i} * secret * -- mpls-route "{1000 + i} dev lo" '
-                     f'mpls-route "172.16.0.{i + 1} encap mpls {2000 + i}"\n'
+                     f'mpls-route "{address(i)} encap mpls {2000 + i}"\n'
                      for i in range(count)), 0o600, "/etc/ppp/pap-secrets")
     patient = ("lcp-max-configure", 200, "pap-max-authreq", 200, "pap-timeout", 0,
                "mplscp-max-configure", 200, "ipcp-max-configure", 200)
     net.pppoe_server(server, "eth0", "require-pap", "noccp", "noipv6", *PLUGIN, *patient,
                      "mpls-accept", "routes", *routes("16 dev lo"), sessions=count)
-    clients.ip(*(f"address add 172.16.0.{i + 1}/32 dev lo" for i in range(count)))
-    daemons = []
+    clients.ip(*(f"address add {address(i)}/32 dev lo" for i in range(count)))
+    daemons, started = [], time.monotonic()
     for i in range(count):
         # The clients share a namespace, so each has its own table and its own source address.
         daemons.append(net.pppoe_client(
@@ -28,19 +32,24 @@ def many_sessions(net, count):
             *routes(f"198.51.100.1 encap mpls {1000 + i} table {1000 + i}", f"{2000 + i} dev lo")))
         if i >= 4:
             daemons[i - 4].expect_up()
-    clients.ip(*(f"rule add from 172.16.0.{i + 1} table {1000 + i}" for i in range(count)))
+    clients.ip(*(f"rule add from {address(i)} table {1000 + i}" for i in range(count)))
     server.wait_for_helper(count)
     clients.wait_for_helper(count)
+    seconds = {"come up": time.monotonic() - started}
     for i in range(count):
-        assert clients.pings("198.51.100.1", "-I", f"172.16.0.{i + 1}"), i
+        assert clients.pings("198.51.100.1", "-I", address(i)), i
     links = server.links()
     assert [link["counters"]["rx_packets"] for link in links] == [1] * count
     assert len(server.helpers()) == 1
+    while_up(server)
+    started = time.monotonic()
     for daemon in daemons:
         daemon.signal(signal.SIGTERM)
     for host in (server, clients):
-        until(lambda: not host.processes("pppd"), "every pppd to end", patience=60 + count)
+        until(lambda: not host.processes("pppd"), "every pppd to end", patience=60 + count,
+              interval=count / 200)
         host.expect_clean()
+    return {**seconds, "end": time.monotonic() - started}
 
 
 def footprint(host, pppd):

@@ -69,7 +69,9 @@ class Peer:
         self.send_raw(protocol, packet(code, identifier, data))
 
     def read(self, timeout):
-        if select.select([self.fd], [], [], timeout)[0]:
+        waiting = select.poll()
+        waiting.register(self.fd, select.POLLIN)
+        if waiting.poll(timeout * 1000):
             *frames, self.unread = (self.unread + os.read(self.fd, 65536)).split(b"\x7e")
             for protocol, payload in map(unframe, filter(None, frames)):
                 self.inbox[protocol].append(payload)

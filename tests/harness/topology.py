@@ -34,21 +34,24 @@ def add_lan(network, router, edge, n, far, push, pop):
 
 class Path:
     def __init__(self, network, *options, left_route="100 as 101",
-                 right_route="101 as 102 via 10.3.0.2 dev lan", left_options=(), mtu=LINK_MTU):
+                 right_route="101 as 102 via inet 10.3.0.2 dev lan", left_options=(), mtu=LINK_MTU,
+                 by_plugin=True):
         self.west, self.left, self.right, self.east = map(
             network.host, ("west", "left", "right", "east"))
         add_lan(network, self.left, self.west, 1, far=3, push=100, pop=202)
         add_lan(network, self.right, self.east, 3, far=1, push=200, pop=102)
         network.ethernet(self.left, self.right, "wan", "wan")
-        shared = ("mtu", mtu, "mru", mtu, *PLUGIN, *options)
-        self.server = network.pppoe_server(self.right, "wan", "noauth", "noccp", "noipv6", *shared,
-                                           *routes(right_route, "200 as 201"))
-        self.client = network.pppoe_client(
-            self.left, "wan", *shared, *left_options,
-            *routes(left_route, "201 as 202 via 10.1.0.2 dev lan"))
-        self.client.expect_up()
-        self.server.expect_up()
-        if "nompls-slowpath" not in options:
-            self.left.wait_for_helper()
-            self.right.wait_for_helper()
+        left = (left_route, "201 as 202 via inet 10.1.0.2 dev lan")
+        right = (right_route, "200 as 201")
+
+        def words(lines):
+            return ("mtu", mtu, "mru", mtu, *(*PLUGIN, *options, *routes(*lines)) * by_plugin)
+        self.server = network.pppoe_server(self.right, "wan", "noauth", "noccp", "noipv6",
+                                           *words(right))
+        self.client = network.pppoe_client(self.left, "wan", *words(left), *left_options)
+        for log, host, lines in ((self.client, self.left, left), (self.server, self.right, right)):
+            log.expect("MPLSCP up" if by_plugin else "remote IP")
+            if not by_plugin:
+                host.label_route(*(line if "dev" in line else f"{line} dev ppp0" for line in lines))
+                host.set("mpls/conf/ppp0/input", 1)
         self.send_from_west = sender(self.west, "eth0", mac_address(self.left, "lan"))
