@@ -13,6 +13,8 @@ static size_t one_space(const char *text)
 
         return text[end] == 'm' ? end + 1 : 0;
     }
+    if (at[0] == '\\' && at[1] == '\t') /* ip -oneline's break before a next hop */
+        return 2;
     if (at[0] < 0x80)
         return at[0] == ' ' || (at[0] >= '\t' && at[0] <= '\r');
     if (at[0] == 0xa0) /* Latin-1's no-break space */

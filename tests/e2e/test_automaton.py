@@ -319,6 +319,7 @@ def test_reopened_mplscp_still_holds_the_link_when_ip_ends(net, a):
     pppd, peer = net.scripted(a, base=WITH_IP)
     peer.open_ipcp()
     peer.open_mplscp()
+    pppd.expect_up()
     peer.send(TERM_REQ, 1)
     peer.send(TERM_ACK, 1)
     peer.settle()

@@ -1,7 +1,6 @@
 """Options, route files as people save them, and who may give them."""
 import grp
 import os
-import re
 import subprocess
 from pathlib import Path
 
@@ -151,19 +150,15 @@ def test_unprivileged_caller_cannot_pick_the_directory_of_a_relative_path(net, a
     assert dry_run(a, cwd=net.directory)[0] == 0
 
 
-@pytest.mark.needs("strace")
-def test_unprivileged_caller_cannot_make_libnl_open_a_file(net, a):
+def test_unprivileged_caller_cannot_steer_libnl(net, a):
     net.file("plugin mplscp.so\n", path="/etc/ppp/options")
-    net.file("", path=net.directory / "classid")
-    environment = dict(os.environ, NLSYSCONFDIR=str(net.directory))
 
-    def opens_it(*who):
-        trace = a.attempt("strace", "-e", "trace=%file", "setpriv", *who, "pppd", "dryrun",
-                          env=environment).stderr
-        assert "mplscp.so" in trace
-        return re.search(rf"{net.directory}/classid", trace) is not None
-    assert opens_it()
-    assert not opens_it("--reuid=1234", "--regid=dip", "--clear-groups")
+    def obeys(*who):
+        result = a.attempt("setpriv", *who, "pppd", "dryrun", env=dict(os.environ, NLCB="unheard-of"))
+        assert "mplscp.so" in result.stdout + result.stderr
+        return "Unknown value for NLCB" in result.stderr
+    assert obeys()
+    assert not obeys("--reuid=1234", "--regid=dip", "--clear-groups")
 
 
 def test_unprivileged_caller_dials_roots_peers_file(net, a, b):

@@ -219,9 +219,9 @@ def test_required_ends_a_link_with_mppe(net, a, b):
 
 def test_mppe_that_starts_late_closes_mplscp(net, a):
     """After these two options pppd does not ask for MPPE, but agrees to it."""
-    pppd, peer = net.opened(a, "require-mppe-128", "nomppe", *A_ROUTES,
+    pppd, peer = net.opened(a, "require-mppe-40", "nomppe", *A_ROUTES,
                             base=("nodetach", "noauth", "noip", "noipv6"))
-    peer.send(CONF_REQ, 1, b"\x12\x06\x01\x00\x00\x40", CCP)
+    peer.send(CONF_REQ, 1, b"\x12\x06\x01\x00\x00\x20", CCP)
     peer.expect(CONF_ACK, CCP)
     peer.expect(TERM_REQ)
     pppd.expect_down()

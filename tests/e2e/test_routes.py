@@ -153,6 +153,7 @@ def test_routes_are_there_whichever_protocol_opens_first(net, a, order):
     for step in order.split():
         pppd.expect_up() if step == "up" else getattr(peer, f"open_{step}")()
     pppd.expect("remote IP")
+    pppd.expect_up()
     a.expect_routes("198.51.100.0/24", "192.0.2.0/24", "2001:db8::/32", "200", "201")
     assert (pppd.count("MPLSCP up"), pppd.count("refused")) == (1, 0)
 
