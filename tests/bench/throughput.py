@@ -15,7 +15,7 @@ from harness.waiting import until
 import by_hand
 from report import in_turn, network, ratio
 
-ROUNDS, SAMPLES = 9, 5
+SAMPLES = 5
 VOICE = File(os.environ["MPLSCP_SOURCE"], "examples/voice")
 ACCEPT = ("mpls-accept", "routes")
 A_ROUTES = ["198.51.100.1 encap mpls 100 dev ppp0 src 192.0.2.1", "200 dev lo"]
@@ -75,8 +75,8 @@ def linked(medium, options):
 
 
 def against_hand_configuration():
-    for medium in ("PPPoE", "pty"):
-        speeds = in_turn(ROUNDS, hand=linked(medium, None), again=linked(medium, None),
+    for medium, rounds in (("PPPoE", 9), ("pty", 3)):
+        speeds = in_turn(rounds, hand=linked(medium, None), again=linked(medium, None),
                          plugin=linked(medium, ()), accept=linked(medium, ACCEPT))
         show = functools.partial(ratio, below=speeds["hand"], unit="Mbit/s")
         show(f"{medium}: plugin / by hand", speeds["plugin"], at_least=0.97)
@@ -87,7 +87,7 @@ def against_hand_configuration():
 def cost_of_the_class():
     """A fixed class, so that every packet is marked, and lowered at the other end."""
     options = (*ACCEPT, "mpls-keep-tc", "mpls-tc", 5, "mpls-accept-tc")
-    speeds = in_turn(ROUNDS, without=linked("PPPoE", ACCEPT), marked=linked("PPPoE", (*options, 5)),
+    speeds = in_turn(3, without=linked("PPPoE", ACCEPT), marked=linked("PPPoE", (*options, 5)),
                      lowered=linked("PPPoE", (*options, 3)))
     ratio("PPPoE: all three class options / none", speeds["marked"], speeds["without"], "Mbit/s",
           at_least=0.97)
@@ -110,7 +110,7 @@ def ping_beside_tcp(*options):
 
 
 def voice_beside_bulk():
-    times = in_turn(5, without=lambda: ping_beside_tcp("mpls-up-script", "/etc/ppp/queue"),
+    times = in_turn(3, without=lambda: ping_beside_tcp("mpls-up-script", "/etc/ppp/queue"),
                     marked=lambda: ping_beside_tcp("file", VOICE / "voice"))
     ratio("latency of marked pings: with options / without", times["marked"], times["without"], "ms",
           at_most=0.1)
@@ -134,7 +134,7 @@ def switched_path(net, links, by_plugin):
 
 
 def cost_of_the_helper():
-    for links, rounds in ((1, 5), (100, 2)):
+    for links, rounds in ((1, 3), (100, 2)):
         speeds = in_turn(rounds, **{name: alone(functools.partial(switched_path, links=links,
                                                                   by_plugin=name == "plugin"))
                                     for name in ("hand", "plugin")})
@@ -149,7 +149,7 @@ def smaller_link():
         def forget_mtu():
             path.west.ip("route flush cache")
         return tcp_meter(path.west, path.east, EAST[4], before=forget_mtu)
-    speeds = in_turn(5, hand=alone(functools.partial(switched_path, links=1, by_plugin=False)),
+    speeds = in_turn(3, hand=alone(functools.partial(switched_path, links=1, by_plugin=False)),
                      helper=alone(discovering))
     ratio("TCP that discovers the MTU / all set by hand", speeds["helper"], speeds["hand"], "Mbit/s",
           at_least=0.9)

@@ -4,6 +4,7 @@ import struct
 import pytest
 
 from harness.network import WITH_IP
+from harness.measures import resting_wakeups
 from harness.packets import ETH_P_ALL, listener, sender, stack, tap, udp
 from harness.peer import (CODE_REJ, CONF_ACK, CONF_NAK, CONF_REJ, CONF_REQ, ECHO_REPLY, ECHO_REQ,
                           IP, IPCP, LCP, MPLS, MPLS_MULTICAST, MPLSCP, PROTOCOL_REJ, TERM_ACK,
@@ -235,9 +236,9 @@ def test_silent_before_the_network_phase(net, a):
     peer.send(CONF_REQ, 50)
     peer.open_lcp()
     peer.send(CONF_REQ, 51)
-    for _ in range(2):  # pppd reads LCP first, so one echo could overtake the request
-        peer.send(ECHO_REQ, 1, bytes(4), LCP)
-        peer.expect(ECHO_REPLY, LCP)
+    peer.send(ECHO_REQ, 1, bytes(4), LCP)
+    peer.expect(ECHO_REPLY, LCP)
+    resting_wakeups(pppd.pid)  # pppd reads LCP and PAP first, so those can overtake the requests
     assert not peer.inbox[MPLSCP]
     peer.log_in(b"user", b"secret")
     assert [found.code for found in peer.settle()] == [CONF_REQ]
