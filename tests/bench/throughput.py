@@ -103,7 +103,7 @@ def ping_beside_tcp(*options):
         b.start("iperf3", "-s", "--logfile", "/dev/null")
         until(lambda: ":5201" in b.run("ss", "-ltn"), "iperf3")
         a.start("iperf3", "-c", "198.51.100.1", "-t60", "-C", "cubic", "--logfile", "/dev/null")
-        until(lambda: re.search(r"backlog \S+ \d\d+p", a.run("tc", "-s", "qdisc", "show", "dev", "ppp0")),
+        until(lambda: re.search(r"backlog \S+ \d\d+p", a.run("tc", "-s", "qdisc")),
               "the queue to fill")
         output = a.attempt("ping", "-Q", "0xb8", "-c30", "-i0.1", "198.51.100.1").stdout
         return statistics.median(map(float, re.findall(r"time=([\d.]+)", output)))
@@ -112,8 +112,8 @@ def ping_beside_tcp(*options):
 def voice_beside_bulk():
     times = in_turn(3, without=lambda: ping_beside_tcp("mpls-up-script", "/etc/ppp/queue"),
                     marked=lambda: ping_beside_tcp("file", VOICE / "voice"))
-    ratio("latency of marked pings: with options / without", times["marked"], times["without"], "ms",
-          at_most=0.1)
+    ratio("latency of marked pings: with options / without", times["marked"], times["without"],
+          "ms", at_most=0.1)
 
 
 def set_mtu_by_hand(path):
@@ -151,5 +151,5 @@ def smaller_link():
         return tcp_meter(path.west, path.east, EAST[4], before=forget_mtu)
     speeds = in_turn(3, hand=alone(functools.partial(switched_path, links=1, by_plugin=False)),
                      helper=alone(discovering))
-    ratio("TCP that discovers the MTU / all set by hand", speeds["helper"], speeds["hand"], "Mbit/s",
-          at_least=0.9)
+    ratio("TCP that discovers the MTU / all set by hand", speeds["helper"], speeds["hand"],
+          "Mbit/s", at_least=0.9)

@@ -97,7 +97,8 @@ def test_two_customers_in_two_vrfs(net, a, b):
         for customer in ("red", "blue"):
             host = sites[customer, site] = net.host(customer)
             net.ethernet(router, host, f"{customer}0")
-            host.ip(f"address add 10.0.{site}.2/24 dev eth0", f"route add default via 10.0.{site}.1")
+            host.ip(f"address add 10.0.{site}.2/24 dev eth0",
+                    f"route add default via 10.0.{site}.1")
         router.run(EXAMPLES / "vrf/prepare", site)
     for router in (a, b):
         until(lambda: all(route["installed"] for route in router.link()["routes"]), "the routes")

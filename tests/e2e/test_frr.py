@@ -58,7 +58,8 @@ def assert_flows_under_labels(r1, r2, r3):
     # A new prefix reaches r3 only if it takes in what r2 says over that session.
     address = f"10.254.0.{next(NEW_PREFIXES)}"
     r1.ip(f"address add {address}/32 dev lo")
-    until(lambda: label_towards(r3, address), "a label from over the link", patience=120, interval=1)
+    until(lambda: label_towards(r3, address), "a label from over the link",
+          patience=120, interval=1)
     assert "TcpExtTCPMinTTLDrop 0 " in " ".join(r3.run("nstat", "-asz").split())
 
 

@@ -262,8 +262,8 @@ def test_no_packet_gets_round_an_ingress_filter(net, a):
     for ttl in (64, 1):
         for labels in stacks:
             link.send(labels, ttl=ttl)
-    until(lambda: f"(dropped {2 * len(stacks)}," in a.run("tc", "-s", "filter", "show", "dev", "ppp0",
-                                                          "ingress"), "the filter to see them all")
+    listing = ("tc", "-s", "filter", "show", "dev", "ppp0", "ingress")
+    until(lambda: f"(dropped {2 * len(stacks)}," in a.run(*listing), "the filter to see them all")
     assert not link.inbox.has_any() and not link.peer.settle(MPLS)
 
 

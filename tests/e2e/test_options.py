@@ -154,7 +154,8 @@ def test_unprivileged_caller_cannot_steer_libnl(net, a):
     net.file("plugin mplscp.so\n", path="/etc/ppp/options")
 
     def obeys(*who):
-        result = a.attempt("setpriv", *who, "pppd", "dryrun", env=dict(os.environ, NLCB="unheard-of"))
+        result = a.attempt("setpriv", *who, "pppd", "dryrun",
+                           env=dict(os.environ, NLCB="unheard-of"))
         assert "mplscp.so" in result.stdout + result.stderr
         return "Unknown value for NLCB" in result.stderr
     assert obeys()

@@ -27,8 +27,9 @@ def expect_all_installed(host, name="ppp0"):
 
 def test_what_others_remove_comes_back(net, a):
     pppd, _ = net.opened(a, *routes(
-        "5000 dev lo", "200 as 300", "192.0.2.0/24 encap mpls 100", "default encap mpls 100 table 9",
-        "2001:db8:2::/48 encap mpls 100", "198.51.100.0/24 encap mpls 100 via 203.0.113.1 dev eth0"))
+        "5000 dev lo", "200 as 300", "192.0.2.0/24 encap mpls 100",
+        "default encap mpls 100 table 9", "2001:db8:2::/48 encap mpls 100",
+        "198.51.100.0/24 encap mpls 100 via 203.0.113.1 dev eth0"))
     a.label_route("20 dev lo")
     before = a.routes()
     for change in (lambda: a.ip("route flush dev ppp0", "route flush table 9"),
@@ -136,11 +137,12 @@ def test_others_changes_wake_no_pppd(net, a):
 
 @pytest.mark.parametrize("ending", ["hang up", "kill"])
 def test_ipv6_routes_that_the_kernel_edited_go_with_the_link(net, a, ending):
-    a.ip("address add 2001:db8:9::9/128 dev lo")
+    """The address is on eth0, since Linux 6.1 edits only the routes of its device."""
+    a.ip("address add 2001:db8:9::9/128 dev eth0 nodad")
     pppd, peer = net.opened(a, *routes(f"2001:db8:2::/48 {BY_ETHERNET} mtu 1480",
                                        f"2001:db8:3::/48 {BY_ETHERNET} src 2001:db8:9::9"))
     pppd.signal(signal.SIGSTOP)
-    a.ip("link set eth0 mtu 1400", "address del 2001:db8:9::9/128 dev lo")
+    a.ip("link set eth0 mtu 1400", "address del 2001:db8:9::9/128 dev eth0")
     assert ["mtu 1400" in line or "src" not in line for line in a.our_routes()] == [True, True]
     if ending == "kill":
         pppd.kill()
@@ -151,21 +153,21 @@ def test_ipv6_routes_that_the_kernel_edited_go_with_the_link(net, a, ending):
 
 
 def test_ipv6_routes_follow_their_mtu_and_source(net, a):
-    a.ip("address add 2001:db8:9::9/128 dev lo")
+    a.ip("address add 2001:db8:9::9/128 dev eth0 nodad")
     pppd, _ = net.opened(a, *routes(f"2001:db8:2::/48 {BY_ETHERNET} mtu 1480",
                                     f"2001:db8:3::/48 {BY_ETHERNET} src 2001:db8:9::9"))
     before = a.our_routes()
-    a.ip("link set eth0 mtu 1400", "address del 2001:db8:9::9/128 dev lo")
+    a.ip("link set eth0 mtu 1400", "address del 2001:db8:9::9/128 dev eth0")
     pppd.expect("2001:db8:3::/48.* refused")
     assert [route["installed"] for route in a.link()["routes"]] == [True, False]
     assert ["mtu 1400" in line for line in a.our_routes()] == [True]
-    a.ip("link set eth0 mtu 1500", "address add 2001:db8:9::9/128 dev lo")
+    a.ip("link set eth0 mtu 1500", "address add 2001:db8:9::9/128 dev eth0 nodad")
     until(lambda: a.our_routes() == before, "the routes as they were written")
 
 
 @pytest.mark.needs("strace")
 def test_a_dump_that_skips_routes_neither_loses_nor_strands_one(net, a):
-    """The kernel restarts an IPv6 dump by position, so routes deleted ahead of ours hide as many."""
+    """The kernel restarts an IPv6 dump by position, so deletions ahead of ours hide as many."""
     long_route = BY_ETHERNET.replace("100", "/".join(["100"] * 30))
     table = net.file("".join(f"2001:db8:f:{i:x}::/64 {long_route}\n" for i in range(400)))
     slow_reads = ("strace", "-o", "/dev/null", "-e", "trace=recvmsg", "-e",

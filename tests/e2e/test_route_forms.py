@@ -47,7 +47,8 @@ FORMS = [
     ("$ sudo ip -M route add 104 as 204", "-M 104 as 204 dev ppp0"),
 ]
 MULTIPATH = ["100 nexthop as 200 dev eth0 nexthop as 300 dev eth1",
-             "198.51.100.0/24 nexthop encap mpls 21 via 203.0.113.1 nexthop encap mpls 22 via 10.8.0.1",
+             "198.51.100.0/24 nexthop encap mpls 21 via 203.0.113.1 "
+             "nexthop encap mpls 22 via 10.8.0.1",
              "2001:db8:7::/48 nexthop encap mpls 21 via fe80::1 dev eth0 "
              "nexthop encap mpls 22 via fe80::1 dev eth1"]
 

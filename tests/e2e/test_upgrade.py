@@ -41,7 +41,8 @@ def test_an_old_link_works_on_beside_a_new_one(net, a, old):
     assert old[1].receive_raw(IP)[20] == 11
 
     link = a.link()
-    assert [route["route"] for route in link["routes"] if route["installed"]] == [*SHARED, "200 as 300"]
+    installed = [route["route"] for route in link["routes"] if route["installed"]]
+    assert installed == [*SHARED, "200 as 300"]
     assert (link["counters"]["accept_dropped"], link["pop_on_lo"]) == (2, True)
     assert "3 unchanged" in a.run("mplscpctl", "reload", "ppp0")
     assert "ppp0 runs an older release" in a.attempt("mplscpctl", "doctor").stdout
