@@ -1,6 +1,7 @@
 #include "kernel-glue/bpf/exception-filter.h"
 
 #include <bpf/bpf.h>
+#include <bpf/libbpf.h>
 #include <string.h>
 
 #include <exceptions.skel.h>

@@ -1,6 +1,7 @@
 #include "kernel-glue/bpf/programs.h"
 
 #include <bpf/bpf.h>
+#include <bpf/libbpf.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <string.h>

@@ -129,7 +129,7 @@ bool route_plan(struct route_planner *planner, const struct route *route, struct
         return false;
     plan->table = vrf.vrf_table;
     for (size_t i = 0; i < route->hop_count; i++) {
-        struct interface device;
+        struct interface device = {0};
         enum label_action action;
 
         if (!find_hop_device(planner, &route->hops[i], vrf.index, &device, problem)) {

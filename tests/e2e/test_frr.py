@@ -82,7 +82,7 @@ def test_ldp_over_pppoe_and_again_after_a_redial(net):
     client.expect_up()
     assert_flows_under_labels(r1, r2, r3)
     client.signal(signal.SIGHUP)
-    client.expect_up(2)
+    client.expect("MPLSCP up", 2, patience=120)  # it may redial before the one slot is free
     server.expect_up(2)
     assert_flows_under_labels(r1, r2, r3)
     assert r2.our_routes() == []

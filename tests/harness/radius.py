@@ -1,4 +1,4 @@
-"""Debian's FreeRADIUS, with its own configuration and the users of examples/radius."""
+"""Debian's FreeRADIUS, with its own configuration but for the files of examples/radius."""
 import os
 import shutil
 from pathlib import Path
@@ -18,6 +18,7 @@ def start_radius(net, host, more_users=""):
     with log.path.open("w") as out:
         host.start("unshare", "--mount", "sh", "-ec", f"""
             mount --bind {users} /etc/freeradius/3.0/mods-config/files/authorize
+            mount --bind {client}/clients.conf /etc/freeradius/3.0/clients.conf
             mount -t tmpfs -o mode=777 tmpfs /var/log/freeradius
             exec freeradius -f -s -l stdout""", stdout=out, stderr=out)
     log.expect("Ready to process requests", patience=120)
