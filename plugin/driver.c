@@ -14,8 +14,8 @@
 #include "plugin/timer.h"
 
 enum {
-    IPCP_WAIT_MS = 4000, /* outlasts one lost packet at the default restart time */
-    HELPER_WAIT_MS = 5000,
+    IPCP_WAIT_MS = 4000,    /* outlasts one lost packet at the default restart time */
+    HELPER_WAIT_MS = 15000, /* on a slow, busy host the verifier takes seconds */
     NCP_POLL_MS = 50,
     LOCK_WAIT_MS = 30000, /* past this, the next link clears up instead */
 };
@@ -122,8 +122,11 @@ static int advance(void)
     }
     if (state == AWAITING_IPCP && (!negotiating(ipcp_fsm) || now_milliseconds() >= deadline))
         start_installing();
-    if (state == AWAITING_HELPER && (!helper_is_awaited() || now_milliseconds() >= deadline))
+    if (state == AWAITING_HELPER && (!helper_is_awaited() || now_milliseconds() >= deadline)) {
+        if (helper_is_awaited())
+            warn("MPLSCP: mplscp-slowpath does not answer; going on without it");
         come_up();
+    }
     if (tally.awaiting_addresses > 0 && !addresses_pending()) {
         tally.awaiting_addresses = 0;
         passes_request();

@@ -53,10 +53,12 @@ def test_up_means_that_the_helper_is_ready(net, a):
 
 
 @pytest.mark.parametrize("body", ["exit 1", "exec sleep 200"], ids=["fails", "hangs"])
+@pytest.mark.slow
 def test_a_helper_that_cannot_start_does_not_hold_the_link_back(net, a, body):
     with replaced(os.environ["MPLSCP_HELPER"], net.script(body)):
-        net.opened(a, *routes("200 as 300"))
+        pppd, _ = net.opened(a, *routes("200 as 300"))
     assert a.link()["slowpath"] != "running"
+    assert pppd.count("does not answer") == ("sleep" in body)
 
 
 def test_the_socket_listens_only_while_exceptions_come(a, link):
