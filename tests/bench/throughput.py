@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import statistics
+import subprocess
 from pathlib import Path as File
 
 from harness.network import QUIET
@@ -102,10 +103,13 @@ def ping_beside_tcp(*options):
         until(lambda: "flower" in a.run("tc", "filter", "show", "dev", "ppp0", "parent", "2:"))
         b.start("iperf3", "-s", "--logfile", "/dev/null")
         until(lambda: ":5201" in b.run("ss", "-ltn"), "iperf3")
-        a.start("iperf3", "-c", "198.51.100.1", "-t60", "-C", "cubic", "--logfile", "/dev/null")
+        stream = a.start("iperf3", "-c", "198.51.100.1", "-t10", "-C", "cubic",
+                         stdout=subprocess.DEVNULL)
         until(lambda: re.search(r"backlog \S+ \d\d+p", a.run("tc", "-s", "qdisc")),
               "the queue to fill")
         output = a.attempt("ping", "-Q", "0xb8", "-c30", "-i0.1", "198.51.100.1").stdout
+        assert stream.poll() is None, "the stream ended before the pings"
+        stream.wait(60)  # if killed, its socket would keep the namespace for minutes
         return statistics.median(map(float, re.findall(r"time=([\d.]+)", output)))
 
 
