@@ -112,6 +112,8 @@ class Peer:
         self.send(CONF_ACK, request.id, request.data, protocol)
 
     def open_lcp(self, options=b"", speak_first=False):
+        if speak_first:
+            self.inbox.clear()  # a request that pppd had repeated must not be answered later
         self.negotiate(LCP, options, speak_first)
 
     def open_mplscp(self, speak_first=False):
