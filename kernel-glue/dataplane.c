@@ -99,7 +99,7 @@ static bool prepare_namespace(struct dataplane *plane, struct problem *problem)
 /* The watch is set between planning and looking, so that no change falls between the two. */
 static bool start_routes(struct dataplane *plane, struct problem *problem)
 {
-    bool wants_something = plane->goal.input || plane->goal.routes.count > 0;
+    bool wants_something = goal_wants_something(&plane->goal);
     struct problem reported_later;
 
     if (wants_something) {

@@ -19,6 +19,11 @@ struct dataplane_goal {
     bool leaving; /* for good */
 };
 
+static inline bool goal_wants_something(const struct dataplane_goal *goal)
+{
+    return goal->input || goal->routes.count > 0;
+}
+
 struct dataplane {
     struct nl_sock *socket;
     struct registry registry;

@@ -138,17 +138,20 @@ static bool open_socket(struct watch *watch, struct hooks *hooks, struct problem
 static bool join_groups(const struct watch *watch, const struct hooks *hooks,
                         const bool families[AF_MAX], struct problem *problem)
 {
-    const int groups[] = {
-        RTNLGRP_LINK,
-        RTNLGRP_MPLS_NETCONF,
-        families[AF_MPLS] ? RTNLGRP_MPLS_ROUTE : RTNLGRP_LINK,
-        families[AF_INET] ? RTNLGRP_IPV4_ROUTE : RTNLGRP_LINK,
-        families[AF_INET] ? RTNLGRP_IPV4_IFADDR : RTNLGRP_LINK,
-        families[AF_INET6] ? RTNLGRP_IPV6_ROUTE : RTNLGRP_LINK,
-        hooks->tcx ? RTNLGRP_LINK : RTNLGRP_TC,
-        0,
-    };
+    int groups[8] = {RTNLGRP_LINK, RTNLGRP_MPLS_NETCONF};
+    size_t count = 2;
 
+    if (families[AF_MPLS])
+        groups[count++] = RTNLGRP_MPLS_ROUTE;
+    if (families[AF_INET]) {
+        groups[count++] = RTNLGRP_IPV4_ROUTE;
+        groups[count++] = RTNLGRP_IPV4_IFADDR;
+    }
+    if (families[AF_INET6])
+        groups[count++] = RTNLGRP_IPV6_ROUTE;
+    if (!hooks->tcx)
+        groups[count++] = RTNLGRP_TC;
+    groups[count] = 0;
     return netlink_join(watch->socket, groups, problem);
 }
 

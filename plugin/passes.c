@@ -117,12 +117,12 @@ static enum pass_result begin(struct problem *problem)
     enum pass_result result;
 
     passes_read_watch(); /* this pass covers all that has happened so far */
-    if (!goal.input && goal.routes.count == 0)
+    if (!goal_wants_something(&goal))
         follow_watch(-1);
     result = dataplane_begin(plane, &goal, problem);
     if (result == PASS_BUSY)
         return result;
-    if (plane->watch.socket != NULL && (goal.input || goal.routes.count > 0))
+    if (plane->watch.socket != NULL && goal_wants_something(&goal))
         follow_watch(nl_socket_get_fd(plane->watch.socket));
     state = RUNNING;
     lock_delay = 0;

@@ -77,13 +77,9 @@ static void update_hook(int ifindex, const struct port *port, uint32_t flags)
     struct hooked_port *known = find_hooked(ifindex);
 
     if (known == NULL && flags != 0) {
-        bool ethernet = port->interface.ethernet;
+        int hook = exception_filter_watch(ifindex, port->interface.ethernet);
 
-        /* On a link it must follow the link's own program. */
-        vector_add(&hooked,
-                   &(struct hooked_port){
-                       ifindex, exception_filter_watch(ifindex, ethernet, ethernet), false},
-                   sizeof(*known));
+        vector_add(&hooked, &(struct hooked_port){ifindex, hook, false}, sizeof(*known));
         known = find_hooked(ifindex);
     }
     if (known == NULL)

@@ -34,12 +34,13 @@ int exception_filter_for_socket(void)
     return bpf_program__fd(loaded->progs.mplscp_capture);
 }
 
-int exception_filter_watch(int ifindex, bool ethernet, bool first)
+/* On an Ethernet it comes first; on a link it must follow the link's own program. */
+int exception_filter_watch(int ifindex, bool ethernet)
 {
     return tcx_link(
         ifindex,
         bpf_program__fd(ethernet ? loaded->progs.mplscp_watch_e : loaded->progs.mplscp_watch),
-        first);
+        ethernet);
 }
 
 static bool set(const struct bpf_map *map, uint32_t key, const void *value, struct problem *problem)

@@ -12,7 +12,7 @@ bool exception_filter_load(deferred_reader *reader, struct problem *problem);
 int exception_filter_for_socket(void);
 
 /* Until the descriptor returned is closed; or -1, as on a kernel without tcx. */
-int exception_filter_watch(int ifindex, bool ethernet, bool first);
+int exception_filter_watch(int ifindex, bool ethernet);
 
 /* `flags` holds those of enum port_flag; 0 takes the port out. */
 bool exception_filter_set_port(int ifindex, uint32_t flags, struct problem *problem);
