@@ -3,6 +3,8 @@
 # under a throw-away overlay. It has no network card.
 
 KERNEL_OPTIONS='console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable cryptomgr.notests'
+# QEMU translates code anew for each address that it runs at, so random ones slow every process.
+KERNEL_OPTIONS+=' norandmaps'
 
 kernel_version() {
     find "${root:?}/boot" -name 'vmlinuz-*' | sed 's/.*vmlinuz-//' | sort -V | tail -n 1
