@@ -68,7 +68,7 @@ static bool take(struct survey *survey, const char *only, struct problem *proble
 {
     if (!registry_open(&survey->registry, problem))
         return false;
-    if (!ownership_survey(&survey->ownership, &survey->registry, ""))
+    if (!ownership_survey(&survey->ownership, &survey->registry, "", NULL))
         return complain(problem, "%s", survey->ownership.problem.text);
     registry_read_held(&survey->registry, HELPER_NAME, HELPER_COUNTERS, &survey->helper,
                        sizeof(survey->helper), &survey->helper_runs);

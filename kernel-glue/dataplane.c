@@ -96,6 +96,66 @@ static bool prepare_namespace(struct dataplane *plane, struct problem *problem)
     return mpls_label_table_grow(highest, problem) && open_loopback(plane, problem);
 }
 
+struct needs {
+    struct hook_needs hooks;
+    bool helper;
+    bool old_filter;
+};
+
+static void add_needs(struct needs *needs, const struct link_status *status)
+{
+    needs->hooks.programs |= status->holds_programs;
+    needs->hooks.last_hop |= status->needs_last_hop;
+    needs->hooks.classes |= status->needs_classes;
+    needs->helper |= status->wants_helper;
+    needs->old_filter |= status->filtering && !status->has_policy;
+}
+
+static struct needs neighbours_needs(const struct dataplane *plane)
+{
+    struct needs needs = {0};
+
+    for (size_t i = 0; i < plane->ownership.entries.count; i++) {
+        const struct registry_entry *other = ownership_neighbour(&plane->ownership, i);
+
+        if (other != NULL)
+            add_needs(&needs, &other->status);
+    }
+    return needs;
+}
+
+/* The links that were read need all that is shared, so the others cannot change the outcome. */
+static bool leaves_nothing_to_clear(const struct dataplane *plane)
+{
+    const struct registry *registry = &plane->registry;
+    const struct registry_entry *entries = plane->ownership.entries.items;
+    struct needs needs = neighbours_needs(plane);
+
+    for (size_t i = 0; i < plane->ownership.entries.count; i++)
+        if (!entries[i].alive)
+            return false;
+    if (plane->goal.input)
+        add_needs(&needs, &plane->status);
+    return needs.hooks.last_hop && (needs.hooks.classes || !hooks_carry_classes(registry)) &&
+           (needs.helper || !registry_has(registry, HELPER_NAME, REGISTRY_SOCKET)) &&
+           (needs.old_filter || !old_filter_is_recorded(registry));
+}
+
+/* A link that claims nothing yet, or any more, seldom has to read every other. */
+static bool survey(struct dataplane *plane)
+{
+    struct registry_skim skim = {.socket = nl_socket_get_fd(plane->socket)};
+
+    if (!plane->input_on && !registry_has(&plane->registry, plane->id, REGISTRY_CLAIMS)) {
+        if (!ownership_survey(&plane->ownership, &plane->registry, plane->id, &skim))
+            return false;
+        if (!plane->ownership.partial || leaves_nothing_to_clear(plane))
+            return true;
+        ownership_free(&plane->ownership);
+    }
+    return ownership_survey(&plane->ownership, &plane->registry, plane->id, NULL);
+}
+
 /* The watch is set between planning and looking, so that no change falls between the two. */
 static bool start_routes(struct dataplane *plane, struct problem *problem)
 {
@@ -133,7 +193,7 @@ enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane
     plane->goal = *goal;
     plane->restored_input = false;
     plane->status.needs_classes = goal->input && class_policy_marks(&goal->policy->class);
-    if (!ownership_survey(&plane->ownership, &plane->registry, plane->id)) {
+    if (!survey(plane)) {
         *problem = plane->ownership.problem;
         return PASS_FAILED;
     }
@@ -205,34 +265,6 @@ static void note_holders(struct dataplane *plane)
     }
 }
 
-struct needs {
-    struct hook_needs hooks;
-    bool helper;
-    bool old_filter;
-};
-
-static void add_needs(struct needs *needs, const struct link_status *status)
-{
-    needs->hooks.programs |= status->holds_programs;
-    needs->hooks.last_hop |= status->needs_last_hop;
-    needs->hooks.classes |= status->needs_classes;
-    needs->helper |= status->wants_helper;
-    needs->old_filter |= status->filtering && !status->has_policy;
-}
-
-static struct needs neighbours_needs(const struct dataplane *plane)
-{
-    struct needs needs = {0};
-
-    for (size_t i = 0; i < plane->ownership.entries.count; i++) {
-        const struct registry_entry *other = ownership_neighbour(&plane->ownership, i);
-
-        if (other != NULL)
-            add_needs(&needs, &other->status);
-    }
-    return needs;
-}
-
 static void remove_unneeded(struct dataplane *plane, struct needs needs)
 {
     add_needs(&needs, &plane->status);
@@ -267,8 +299,12 @@ static enum pass_result finish(struct dataplane *plane, struct problem *problem)
 {
     struct needs needs = neighbours_needs(plane);
 
-    if (!route_sync_finish(&plane->sync, problem) ||
-        !settle_hooks(plane, needs.hooks.classes || plane->status.needs_classes, problem) ||
+    if (!route_sync_finish(&plane->sync, problem))
+        return PASS_FAILED;
+    /* The link has claims by now, so the next pass reads every other. */
+    if (plane->ownership.holder_unknown)
+        return PASS_BUSY;
+    if (!settle_hooks(plane, needs.hooks.classes || plane->status.needs_classes, problem) ||
         (plane->goal.input && !set_input(plane, true, problem)))
         return PASS_FAILED;
     if (registry_lock_is_overtaken())

@@ -46,7 +46,7 @@ struct dataplane {
 };
 
 enum pass_result {
-    PASS_BUSY, /* another link has the lock; the pass must be ended and begun again */
+    PASS_BUSY, /* as when another link has the lock: the pass must be ended and begun again */
     PASS_RUNNING,
     PASS_DONE, /* sync.states tell how each route fared */
     PASS_FAILED,

@@ -239,6 +239,13 @@ bool hooks_attach_classes(struct hooks *hooks, bool all, struct problem *problem
     return attached;
 }
 
+bool hooks_carry_classes(const struct registry *registry)
+{
+    struct record record;
+
+    return read_record(registry, &record) && record.classes;
+}
+
 static void forget_killed(const struct programs *programs, const struct vector *entries)
 {
     const struct registry_entry *entry = entries->items;

@@ -43,6 +43,8 @@ void hooks_withdraw(struct hooks *hooks);
 /* On this link, and on all interfaces if they lack it or `all` is set. */
 bool hooks_attach_classes(struct hooks *hooks, bool all, struct problem *problem);
 
+bool hooks_carry_classes(const struct registry *registry);
+
 /* `entries` holds a struct registry_entry for each link, with the dead ones. */
 void hooks_clear_up(struct hooks *hooks, const struct vector *entries, struct hook_needs needs);
 

@@ -32,6 +32,11 @@ bool old_filter_drops(const struct registry *registry, int unit, __u64 *drops)
     return found;
 }
 
+bool old_filter_is_recorded(const struct registry *registry)
+{
+    return registry_has(registry, RECORD, "");
+}
+
 void old_filter_remove(struct nl_sock *socket, const struct registry *registry)
 {
     struct record record;

@@ -9,6 +9,8 @@
 
 bool old_filter_drops(const struct registry *registry, int unit, __u64 *drops);
 
+bool old_filter_is_recorded(const struct registry *registry);
+
 /* Removes its program from lo. For when no such link filters any more. */
 void old_filter_remove(struct nl_sock *socket, const struct registry *registry);
 

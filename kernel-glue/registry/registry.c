@@ -4,13 +4,16 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <net/if.h>
 #include <stdio.h>
+#include <sys/ioctl.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 enum {
     ENROL_ATTEMPTS = 10,
+    ID_RANDOM_DIGITS = 8,
 };
 
 struct name {
@@ -99,13 +102,13 @@ int registry_hold(const struct registry *registry, const char *id, const char *s
 int registry_enrol(struct registry *registry, const struct link_status *status,
                    char id[REGISTRY_ID_SIZE], struct problem *problem)
 {
-    uint64_t random;
+    uint32_t random;
 
     if (getrandom(&random, sizeof(random), GRND_INSECURE) != sizeof(random)) {
         complain(problem, "cannot get a random number: %s", strerror(errno));
         return -1;
     }
-    snprintf(id, REGISTRY_ID_SIZE, "%016" PRIx64, random);
+    snprintf(id, REGISTRY_ID_SIZE, "%08" PRIx32 "%08" PRIx32, random, (uint32_t)status->ifindex);
     /* The last link to leave may remove the directory between any two steps. */
     for (int attempt = 0; attempt < ENROL_ATTEMPTS && registry_open(registry, problem); attempt++) {
         int entry = -1;
@@ -168,13 +171,24 @@ bool registry_read_held(const struct registry *registry, const char *id, const c
     return got;
 }
 
+/* An id of release 0.1 is all random, and so names no interface. */
+static bool interface_is_there(int socket, const char *id)
+{
+    struct ifreq request = {.ifr_ifindex = (int)strtoul(id + ID_RANDOM_DIGITS, NULL, 16)};
+
+    return ioctl(socket, SIOCGIFNAME, &request) == 0;
+}
+
+static bool is_status_file(const char *file)
+{
+    return strlen(file) >= REGISTRY_ID_SIZE &&
+           strcmp(file + REGISTRY_ID_SIZE - 1, REGISTRY_STATUS) == 0;
+}
+
 static bool list_entry(const struct registry *registry, const char *file, struct vector *entries)
 {
     struct registry_entry entry = {0};
 
-    if (strlen(file) < REGISTRY_ID_SIZE ||
-        strcmp(file + REGISTRY_ID_SIZE - 1, REGISTRY_STATUS) != 0)
-        return true;
     memcpy(entry.id, file, REGISTRY_ID_SIZE - 1);
     if (!registry_read_held(registry, entry.id, REGISTRY_STATUS, &entry.status,
                             sizeof(entry.status), &entry.alive))
@@ -183,7 +197,8 @@ static bool list_entry(const struct registry *registry, const char *file, struct
     return !entries->failed;
 }
 
-bool registry_list(const struct registry *registry, struct vector *entries, struct problem *problem)
+bool registry_list(const struct registry *registry, struct registry_skim *skim,
+                   struct vector *entries, struct problem *problem)
 {
     bool listed = true;
     DIR *directory;
@@ -198,8 +213,15 @@ bool registry_list(const struct registry *registry, struct vector *entries, stru
             close_keeping_errno(fd);
         return fail(registry, "list", problem);
     }
-    for (const struct dirent *file; listed && (file = readdir(directory)) != NULL;)
-        listed = list_entry(registry, file->d_name, entries) || fail(registry, "read", problem);
+    for (const struct dirent *file; listed && (file = readdir(directory)) != NULL;) {
+        if (!is_status_file(file->d_name))
+            continue;
+        if (skim != NULL && entries->count >= REGISTRY_FEW_LINKS &&
+            interface_is_there(skim->socket, file->d_name))
+            skim->left_out_any = true;
+        else
+            listed = list_entry(registry, file->d_name, entries) || fail(registry, "read", problem);
+    }
     closedir(directory);
     return listed;
 }

@@ -1,7 +1,8 @@
 /*
  * The registry: what the links of one network namespace know of each other.
  *
- * It is the directory /run/mplscp/net-INODE. Each link has a random id, and
+ * It is the directory /run/mplscp/net-INODE. Each link has an id, made of a random
+ * number and the index of its interface, and
  *
  *   ID.link    a struct link_status, write-locked for as long as its pppd lives
  *   ID.claims  the routes that the link may have in the kernel
@@ -33,6 +34,7 @@
 
 enum {
     REGISTRY_ID_SIZE = 17,
+    REGISTRY_FEW_LINKS = 8, /* beyond this, work that grows with their number is avoided */
 };
 
 struct registry {
@@ -44,6 +46,15 @@ struct registry_entry {
     char id[REGISTRY_ID_SIZE];
     bool alive;
     struct link_status status;
+};
+
+/*
+ * Keeps a listing cheap among many links. After the first few it leaves out those whose
+ * interface is there: a killed pppd's is not.
+ */
+struct registry_skim {
+    int socket; /* any, to ask after interfaces */
+    bool left_out_any;
 };
 
 /* With no links there is no directory: the registry then opens as an empty one. */
@@ -58,9 +69,9 @@ int registry_enrol(struct registry *registry, const struct link_status *status,
 void registry_publish(int entry, const struct link_status *status);
 void registry_forget(const struct registry *registry, const char *id);
 
-/* Adds a struct registry_entry for every link, alive or dead. */
-bool registry_list(const struct registry *registry, struct vector *entries,
-                   struct problem *problem);
+/* Adds a struct registry_entry for every link, alive or dead. `skim` may be NULL. */
+bool registry_list(const struct registry *registry, struct registry_skim *skim,
+                   struct vector *entries, struct problem *problem);
 
 /* These work on the file named id followed by suffix. */
 bool registry_write(const struct registry *registry, const char *id, const char *suffix,

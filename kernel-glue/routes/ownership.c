@@ -22,10 +22,11 @@ static void gather(struct ownership *ownership, bool neighbours, struct claims *
 }
 
 bool ownership_survey(struct ownership *ownership, const struct registry *registry,
-                      const char *own_id)
+                      const char *own_id, struct registry_skim *skim)
 {
     *ownership = (struct ownership){.registry = registry, .own_id = own_id};
-    ownership->failed = !registry_list(registry, &ownership->entries, &ownership->problem);
+    ownership->failed = !registry_list(registry, skim, &ownership->entries, &ownership->problem);
+    ownership->partial = skim != NULL && skim->left_out_any;
     gather(ownership, false, &ownership->released);
     return !ownership->failed;
 }
@@ -70,6 +71,7 @@ static const struct registry_entry *find_holder(struct ownership *ownership, uin
         if (digest_set_has(&ownership->holders[i].digests, digest))
             return entry;
     }
+    ownership->holder_unknown = ownership->partial;
     return NULL;
 }
 

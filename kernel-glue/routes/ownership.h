@@ -22,13 +22,15 @@ struct ownership {
     struct claims kept;     /* claimed by other live links; read when first needed */
     struct claims *holders; /* the same, by entry, for naming one */
     bool kept_known;
+    bool partial;        /* some live links were not read: see struct registry_skim */
+    bool holder_unknown; /* a route is in the way that may be of one of those */
     bool failed;
     struct problem problem;
 };
 
-/* own_id is "" for an onlooker. */
+/* own_id is "" for an onlooker. Only a pass that has nothing to delete may skim. */
 bool ownership_survey(struct ownership *ownership, const struct registry *registry,
-                      const char *own_id);
+                      const char *own_id, struct registry_skim *skim);
 void ownership_free(struct ownership *ownership);
 
 /* Another live link claims it. Answers true, and sets `failed`, if it cannot be sure. */

@@ -8,6 +8,7 @@ import pytest
 from harness.network import QUIET
 from harness.peer import CONF_ACK, CONF_REQ, TERM_REQ
 from harness.pppd import routes
+from harness.shaping import hooks
 from harness.waiting import until
 
 SHARED = ("100 dev lo", "198.51.100.0/24 encap mpls 7000 dev lo",
@@ -112,6 +113,30 @@ def test_next_link_clears_what_a_killed_pppd_left(net, a):
     for pppd, peer in (heir, survivor):
         peer.hang_up(pppd)
     a.expect_clean()
+
+
+@pytest.mark.slow
+def test_a_link_that_does_not_read_every_other_misses_none_that_matters(net, a):
+    """The ones that matter stand in the middle, whichever way the registry is listed."""
+    def crowd():
+        for _ in range(9):
+            net.opened(a, "nompls-slowpath")
+    crowd()
+    victim, _ = net.opened(a, "nompls-slowpath", *routes("100 dev lo"))
+    holder = net.opened(a, "mpls-keep-tc", *routes("101 as 200"))
+    crowd()
+    a.wait_for_helper()
+    assert "eth0" in [hook[0] for hook in hooks(a)]
+    holder[1].hang_up(holder[0])
+    assert "eth0" not in [hook[0] for hook in hooks(a)]
+    assert list(a.registry.glob("slowpath.*")) == []
+
+    late, late_peer = net.opened(a, "nompls-slowpath", *routes("100 as 300"))
+    assert f"held by ppp9 (pppd {victim.pid})" in late.text and "another program" not in late.text
+    late_peer.hang_up(late)
+    victim.kill()
+    net.opened(a, "nompls-slowpath")
+    assert a.destinations() == set()
 
 
 @pytest.mark.needs("strace")
