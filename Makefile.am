@@ -46,8 +46,9 @@ libkernel_glue_a_SOURCES = \
 
 # What runs in the kernel is built into the programs, as skeletons.
 bpf_sources = \
-	kernel-glue/bpf/class.bpf.h kernel-glue/bpf/events.bpf.c \
-	kernel-glue/bpf/exceptions.bpf.c kernel-glue/bpf/link.bpf.c kernel-glue/bpf/stack.bpf.h
+	kernel-glue/bpf/class.bpf.h kernel-glue/bpf/events.bpf.c kernel-glue/bpf/events.bpf.h \
+	kernel-glue/bpf/exceptions.bpf.c kernel-glue/bpf/link.bpf.c kernel-glue/bpf/relay.bpf.c \
+	kernel-glue/bpf/stack.bpf.h
 bpf_inputs = $(bpf_sources) kernel-glue/bpf/event-keys.h kernel-glue/bpf/exception-maps.h \
 	kernel-glue/bpf/link-maps.h mplscp/label-format.h
 BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Wconversion $(WERROR) -I$(top_srcdir) \
@@ -65,7 +66,7 @@ make_skeleton = sh -ec 'name=$$0 objects=; $(MKDIR_P) skeletons; for source; do 
 skeletons/link.skel.h: $(bpf_inputs)
 	$(AM_V_GEN)$(make_skeleton) link link events
 skeletons/exceptions.skel.h: $(bpf_inputs)
-	$(AM_V_GEN)$(make_skeleton) exceptions exceptions
+	$(AM_V_GEN)$(make_skeleton) exceptions exceptions relay
 CLEANFILES = skeletons/*
 
 # The helper's packet code, which makes no system call.
@@ -94,7 +95,7 @@ mplscp_slowpath_SOURCES = \
 	slowpath/capture.c slowpath/capture.h slowpath/deferred.c slowpath/deferred.h \
 	slowpath/filter-update.c slowpath/filter-update.h slowpath/links.c slowpath/links.h \
 	slowpath/main.c slowpath/mirror.c slowpath/mirror.h slowpath/output.c slowpath/output.h \
-	slowpath/privileges.c slowpath/privileges.h
+	slowpath/privileges.c slowpath/privileges.h slowpath/relay.c slowpath/relay.h
 mplscp_slowpath_LDADD = libexceptions.a $(glue_libs)
 
 bin_PROGRAMS = mplscpctl

@@ -192,6 +192,7 @@ enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane
     }
     plane->goal = *goal;
     plane->restored_input = false;
+    plane->new_interfaces |= plane->watch.relayed; /* word of one may be on its way */
     plane->status.needs_classes = goal->input && class_policy_marks(&goal->policy->class);
     if (!survey(plane)) {
         *problem = plane->ownership.problem;
@@ -310,6 +311,9 @@ static enum pass_result finish(struct dataplane *plane, struct problem *problem)
     if (registry_lock_is_overtaken())
         return PASS_BUSY;
     plane->needs_another = watch_refusals(&plane->watch, &plane->hooks, &plane->sync);
+    plane->watch.may_relay =
+        plane->watch.socket != NULL &&
+        (plane->ownership.partial || plane->ownership.entries.count > REGISTRY_FEW_LINKS);
     note_holders(plane);
     if (plane->goal.leaving)
         hooks_release(&plane->hooks);

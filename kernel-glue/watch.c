@@ -135,12 +135,14 @@ static bool open_socket(struct watch *watch, struct hooks *hooks, struct problem
 }
 
 /* Each event of a group runs the filter of every member, so a link joins only those it needs. */
-static bool join_groups(const struct watch *watch, const struct hooks *hooks,
-                        const bool families[AF_MAX], struct problem *problem)
+static bool join_groups(struct watch *watch, const struct hooks *hooks, const bool families[AF_MAX],
+                        struct problem *problem)
 {
-    int groups[8] = {RTNLGRP_LINK, RTNLGRP_MPLS_NETCONF};
-    size_t count = 2;
+    int *groups = watch->groups;
+    size_t count = 0;
 
+    groups[count++] = RTNLGRP_LINK;
+    groups[count++] = RTNLGRP_MPLS_NETCONF;
     if (families[AF_MPLS])
         groups[count++] = RTNLGRP_MPLS_ROUTE;
     if (families[AF_INET]) {
@@ -164,6 +166,7 @@ bool watch_routes(struct watch *watch, struct hooks *hooks, const struct interfa
     if (watch->socket == NULL && !open_socket(watch, hooks, problem))
         return false;
     watch->link = *link;
+    watch->may_relay = watch->relayed = false;
     digest_set_free(&watch->standing);
     want_index(&watch->standing, EVENT_INTERFACE, link->index);
     for (size_t i = 0; i < COUNT_OF(own_and_lo); i++) {
@@ -216,6 +219,43 @@ bool watch_refusals(struct watch *watch, struct hooks *hooks, const struct route
     return changed;
 }
 
+size_t watch_list_keys(const struct watch *watch, uint64_t *keys, size_t most)
+{
+    const struct digest_set *sets[] = {&watch->standing, &watch->awaited};
+    size_t count = 0;
+
+    if (!watch->may_relay || watch->standing.failed || watch->awaited.failed ||
+        watch->standing.count + watch->awaited.count > most)
+        return 0;
+    for (size_t i = 0; i < COUNT_OF(sets); i++)
+        for (size_t j = 0; j < sets[i]->capacity; j++)
+            if (sets[i]->slots[j] != 0)
+                keys[count++] = sets[i]->slots[j];
+    return count;
+}
+
+void watch_hand_over(struct watch *watch)
+{
+    static const int groups[] = {EVENT_GROUPS};
+
+    if (!watch->may_relay)
+        return;
+    for (size_t i = 0; i < COUNT_OF(groups); i++)
+        nl_socket_drop_membership(watch->socket, groups[i]);
+    watch->relayed = true;
+}
+
+void watch_take_back(struct watch *watch)
+{
+    struct problem reported_by_next_pass;
+
+    if (!watch->relayed)
+        return;
+    netlink_join(watch->socket, watch->groups, &reported_by_next_pass);
+    watch->may_relay = watch->relayed = false;
+    watch->missed = true;
+}
+
 struct reading {
     struct watch *watch;
     struct watch_news news;
@@ -266,13 +306,19 @@ static void read_event(struct nlmsghdr *message, void *context)
     }
 }
 
-struct watch_news watch_read(struct watch *watch)
+struct watch_news watch_read(struct watch *watch, const struct hooks *hooks)
 {
     struct reading reading = {.watch = watch};
+    struct problem ignored;
+    struct interface now;
 
-    if (watch->socket != NULL &&
-        !netlink_drain(watch->socket, EVENTS_AT_ONCE, read_event, &reading))
-        reading.news.routes = reading.news.lost = true;
+    if (watch->socket == NULL ||
+        (netlink_drain(watch->socket, EVENTS_AT_ONCE, read_event, &reading) && !watch->missed))
+        return reading.news;
+    watch->missed = false;
+    if (interface_get(hooks->socket, watch->link.index, NULL, &now, &ignored))
+        watch->link = now;
+    reading.news.routes = reading.news.lost = true;
     return reading.news;
 }
 
@@ -287,4 +333,5 @@ void watch_close(struct watch *watch, struct hooks *hooks)
     digest_set_free(&watch->awaited);
     digest_set_free(&watch->held_by_links);
     watch->socket = NULL;
+    watch->may_relay = watch->relayed = watch->missed = false;
 }

@@ -13,6 +13,10 @@ struct watch {
     struct digest_set awaited;       /* events that may let a refused route in */
     struct digest_set held_by_links; /* the keys of routes, not of events */
     uint32_t own_port;
+    int groups[8];  /* those that it needs; the list ends in 0 */
+    bool may_relay; /* links are many, and the sets are those of a finished pass */
+    bool relayed;   /* the helper listens in its place: see registry/helper.h */
+    bool missed;    /* it has taken over again, and not said so yet */
 };
 
 struct watch_news {
@@ -29,7 +33,12 @@ bool watch_routes(struct watch *watch, struct hooks *hooks, const struct interfa
 /* After the pass. Returns true if it awaits something new, which may have come meanwhile. */
 bool watch_refusals(struct watch *watch, struct hooks *hooks, const struct route_sync *sync);
 
-struct watch_news watch_read(struct watch *watch);
+/* The keys for the helper. Returns how many, or 0 if the link must listen itself. */
+size_t watch_list_keys(const struct watch *watch, uint64_t *keys, size_t most);
+void watch_hand_over(struct watch *watch);
+void watch_take_back(struct watch *watch);
+
+struct watch_news watch_read(struct watch *watch, const struct hooks *hooks);
 void watch_close(struct watch *watch, struct hooks *hooks);
 
 #endif

@@ -66,6 +66,19 @@ static void follow_rename(void)
         ppp_set_ifname(plane.link.name);
 }
 
+static void hear_watch(void)
+{
+    if (plane.watch.socket != NULL && strcmp(plane.watch.link.name, ppp_ifname()) != 0)
+        follow_rename();
+    driver_run();
+}
+
+static void read_watch(void)
+{
+    passes_read_watch();
+    hear_watch();
+}
+
 static void start_installing(void)
 {
     passes_interrupt();
@@ -81,7 +94,7 @@ static void start_awaiting_helper(void)
     state = AWAITING_HELPER;
     deadline = now_milliseconds() + HELPER_WAIT_MS;
     if (profile.slowpath)
-        helper_link_opened(&plane, driver_run);
+        helper_link_opened(&plane, read_watch);
 }
 
 static void come_up(void)
@@ -206,6 +219,7 @@ static void hear_pass_done(void)
         gate_open();
     report_pass();
     passes_end();
+    helper_offer_watch();
     /* Once it is up, a route that the kernel takes away for a while is waited for. */
     if (tally.refused > 0 && (state == INSTALLING || (carries_mpls() && is_reload)))
         events->incomplete("a route was refused");
@@ -309,9 +323,9 @@ static void hear_reloaded(void)
 {
     if (state != UP || profile_routes()->count == 0)
         list_routes();
+    /* This cuts short the wait for a helper that would not start. */
     if (state == UP && profile.slowpath)
-        helper_link_opened(&plane,
-                           driver_run); /* cuts short the wait for one that would not start */
+        helper_link_opened(&plane, read_watch);
     plane.new_interfaces = true;
     check_kernel();
 }
@@ -335,19 +349,13 @@ bool driver_holds_interface_up(void)
     return carries_mpls() || state == ABANDONING || state == REMOVING;
 }
 
-static void hear_watch(void)
-{
-    if (plane.watch.socket != NULL && strcmp(plane.watch.link.name, ppp_ifname()) != 0)
-        follow_rename();
-    driver_run();
-}
-
 void driver_notice_changes(void)
 {
     if (state == DETACHED)
         return;
-    passes_read_watch();
-    hear_watch();
+    if (plane.watch.relayed)
+        passes_request(); /* the helper's word would come too late */
+    read_watch();
 }
 
 bool driver_attach(const struct driver_events *new_events, struct problem *problem)

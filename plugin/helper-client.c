@@ -24,7 +24,7 @@ static int connection = -1;
 static bool opened;
 static int tries_awaited;
 static int answers_due;
-static void (*on_settled)(void);
+static void (*on_change)(void);
 static int restart_delay;
 static int64_t joined_at;
 
@@ -102,6 +102,7 @@ static void hang_up(void)
     close(connection);
     connection = -1;
     answers_due = 0;
+    watch_take_back(&plane->watch);
 }
 
 static void try_again(void)
@@ -115,6 +116,18 @@ static void try_again(void)
                             : back_off(&restart_delay, RESTART_FIRST_MS, RESTART_LONGEST_MS));
 }
 
+static void take_answer(char answer)
+{
+    bool is_latest = answer != HELPER_EVENT_CAME && --answers_due == 0;
+
+    if (is_latest)
+        tries_awaited = 0;
+    if (answer != HELPER_LISTENS)
+        watch_take_back(&plane->watch);
+    else if (is_latest && opened)
+        watch_hand_over(&plane->watch);
+}
+
 static void hear_helper(int fd, void *unused)
 {
     bool was_awaited = helper_is_awaited();
@@ -123,8 +136,7 @@ static void hear_helper(int fd, void *unused)
 
     (void)unused;
     while ((length = recv(fd, &answer, 1, 0)) > 0)
-        if (--answers_due == 0)
-            tries_awaited = 0;
+        take_answer(answer);
     if (length == 0 || errno != EAGAIN) {
         if (now_milliseconds() - joined_at >= HEALTHY_MS)
             restart_delay = 0;
@@ -132,20 +144,22 @@ static void hear_helper(int fd, void *unused)
             warn("MPLSCP: mplscp-slowpath has gone; starting another");
         try_again();
     }
-    if (was_awaited && !helper_is_awaited())
-        on_settled();
+    if ((was_awaited && !helper_is_awaited()) || plane->watch.missed)
+        on_change();
 }
 
 static void send_notice(void)
 {
-    struct helper_notice notice = {
-        .ifindex = plane->status.ifindex,
-        .opened = opened,
-        .pops_return = plane->status.hook_fault[0] == '\0',
-        .keeps_class = plane->status.class.keep,
-    };
+    struct helper_message message = {.notice = {
+                                         .ifindex = plane->status.ifindex,
+                                         .opened = opened,
+                                         .pops_return = plane->status.hook_fault[0] == '\0',
+                                         .keeps_class = plane->status.class.keep,
+                                     }};
+    size_t keys = opened ? watch_list_keys(&plane->watch, message.keys, HELPER_KEYS_MAX) : 0;
 
-    if (send(connection, &notice, sizeof(notice), MSG_NOSIGNAL) < 0)
+    if (send(connection, &message, sizeof(message.notice) + keys * sizeof(message.keys[0]),
+             MSG_NOSIGNAL) < 0)
         try_again();
     else
         answers_due += opened;
@@ -207,7 +221,7 @@ static void join(void *unused)
     if (!joined) {
         tries_awaited = 0;
         try_again();
-        on_settled();
+        on_change();
         return;
     }
     joined_at = now_milliseconds();
@@ -215,16 +229,22 @@ static void join(void *unused)
     send_notice();
 }
 
-void helper_link_opened(struct dataplane *dataplane, void (*settled)(void))
+void helper_link_opened(struct dataplane *dataplane, void (*changed)(void))
 {
     plane = dataplane;
-    on_settled = settled;
+    on_change = changed;
     opened = true;
     tries_awaited = TRIES_AWAITED;
     if (connection >= 0)
         send_notice();
     else
         join(NULL);
+}
+
+void helper_offer_watch(void)
+{
+    if (opened && connection >= 0 && plane->watch.may_relay)
+        send_notice();
 }
 
 bool helper_is_awaited(void)

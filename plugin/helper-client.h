@@ -4,8 +4,11 @@
 
 #include "kernel-glue/dataplane.h"
 
-/* Calls back from the main loop once the helper is no longer awaited. */
-void helper_link_opened(struct dataplane *dataplane, void (*settled)(void));
+/* Calls back from the main loop when the helper is no longer awaited, or the watch has news. */
+void helper_link_opened(struct dataplane *dataplane, void (*changed)(void));
+
+/* After a pass: asks it to listen in the place of the link's watch, if that would pay. */
+void helper_offer_watch(void);
 
 /* It has neither said that it is ready for this link, nor failed to start. */
 bool helper_is_awaited(void);

@@ -99,11 +99,11 @@ static void request_repair(void)
 
 void passes_read_watch(void)
 {
-    struct watch_news news = watch_read(&plane->watch);
+    struct watch_news news = watch_read(&plane->watch, &plane->hooks);
 
     plane->new_interfaces |= news.interfaces || news.lost;
     /* While an administrator holds the interface down, nothing could be installed. */
-    if (!plane->watch.link.up && !news.lost)
+    if (!plane->watch.link.up)
         return;
     if (news.link || news.interfaces)
         passes_request();

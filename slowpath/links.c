@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "mplscp/vector.h"
+#include "slowpath/relay.h"
 
 struct link {
     int fd;
@@ -15,6 +16,7 @@ struct link {
 struct news {
     struct helper_notice notice;
     int answer_to; /* a connection, or -1 */
+    char answer;
 };
 
 static int listener;
@@ -78,16 +80,21 @@ static void dismiss(struct link *link)
 
 static void hear(struct link *link)
 {
-    struct news heard = {.answer_to = -1};
-    ssize_t length = recv(link->fd, &heard.notice, sizeof(heard.notice), 0);
+    struct helper_message message = {0};
+    ssize_t length = recv(link->fd, &message, sizeof(message), 0);
+    struct news heard = {.notice = message.notice, .answer_to = -1};
+    size_t keys = 0;
     bool gone = length < (ssize_t)offsetof(struct helper_notice, pops_return);
 
     if (length < 0 && errno == EAGAIN)
         return;
-    if (gone)
+    if (gone) {
         heard.notice = (struct helper_notice){.ifindex = link->notice.ifindex};
-    else if (length == sizeof(heard.notice) && heard.notice.opened)
+    } else if ((size_t)length >= sizeof(heard.notice) && heard.notice.opened) {
         heard.answer_to = link->fd;
+        keys = ((size_t)length - sizeof(heard.notice)) / sizeof(message.keys[0]);
+    }
+    heard.answer = relay_subscribe(link->fd, message.keys, keys) ? HELPER_LISTENS : HELPER_READY;
     opened = opened - (link->notice.opened != 0) + (heard.notice.opened != 0);
     link->notice = heard.notice;
     vector_add(&news, &heard, sizeof(heard));
@@ -115,9 +122,11 @@ void links_pass_notices(void (*take)(const struct helper_notice *notice))
 
 void links_answer(void)
 {
+    const struct news *all = news.items;
+
     for (size_t i = 0; i < news.count; i++)
-        if (((struct news *)news.items)[i].answer_to >= 0)
-            send(((struct news *)news.items)[i].answer_to, "", 1, MSG_NOSIGNAL);
+        if (all[i].answer_to >= 0)
+            send(all[i].answer_to, &all[i].answer, 1, MSG_NOSIGNAL);
     news.count = 0;
 }
 

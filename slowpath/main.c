@@ -17,6 +17,7 @@
 #include "slowpath/links.h"
 #include "slowpath/output.h"
 #include "slowpath/privileges.h"
+#include "slowpath/relay.h"
 
 enum {
     PACKETS_PER_TURN = 64,
@@ -28,6 +29,7 @@ enum {
 enum {
     POLL_LINKS,
     POLL_EVENTS,
+    POLL_RELAY,
     POLL_PACKETS,
     POLL_DEFERRED,
     POLL_COUNT,
@@ -111,6 +113,9 @@ static bool set_listening(bool wanted, struct problem *problem)
 /* A link speaks after it has changed the kernel, so its events are read after its notice. */
 static bool catch_up(struct problem *problem)
 {
+    /* First, so that no link is told of an event between its notice and the answer. */
+    if (sources[POLL_RELAY].revents != 0)
+        relay_serve();
     if (sources[POLL_LINKS].revents != 0)
         links_serve();
     if ((!netlink_drain(events, SIZE_MAX, mirror_apply, NULL) || mirror_has_failed()) &&
@@ -180,10 +185,12 @@ static bool start(struct problem *problem)
         return false;
     sources[POLL_LINKS].fd = links_open(HELPER_LISTENER_FD, problem);
     sources[POLL_EVENTS].fd = nl_socket_get_fd(events);
+    sources[POLL_RELAY].fd = relay_open(problem);
     sources[POLL_PACKETS].fd = capture_open(exception_filter_for_socket(), problem);
     sources[POLL_DEFERRED].fd = exception_filter_deferred_fd();
-    setsockopt(sources[POLL_EVENTS].fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){EVENT_QUEUE_BYTES},
-               sizeof(int));
+    for (size_t i = POLL_EVENTS; i <= POLL_RELAY; i++)
+        setsockopt(sources[i].fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){EVENT_QUEUE_BYTES},
+                   sizeof(int));
     for (size_t i = 0; i < POLL_COUNT; i++) {
         sources[i].events = POLLIN;
         if (sources[i].fd < 0)

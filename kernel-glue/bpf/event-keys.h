@@ -22,6 +22,11 @@ enum {
     EVENT_ARPHRD_PPP = 512,
 };
 
+/* Those that have events with keys, but for RTNLGRP_TC, which only kernels without tcx need. */
+#define EVENT_GROUPS                                                                               \
+    RTNLGRP_LINK, RTNLGRP_MPLS_NETCONF, RTNLGRP_MPLS_ROUTE, RTNLGRP_IPV4_ROUTE,                    \
+        RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_ROUTE
+
 enum event_kind {
     EVENT_INTERFACE = 1,    /* by index: changed or gone */
     EVENT_INTERFACE_GONE,   /* by index */

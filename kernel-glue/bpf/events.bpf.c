@@ -1,9 +1,5 @@
 /* The filter on a link's netlink socket: see event-keys.h. It is linked with link.bpf.c. */
-#include <linux/bpf.h>
-
-#include <bpf/bpf_helpers.h>
-
-#include "kernel-glue/bpf/event-keys.h"
+#include "kernel-glue/bpf/events.bpf.h"
 #include "kernel-glue/bpf/link-maps.h"
 
 struct {
@@ -26,16 +22,9 @@ int mplscp_events(struct __sk_buff *skb)
     const struct event_filter *filter;
     __u64 keys[EVENT_KEYS_MAX] = {0};
     struct event event = {0};
-    __u64 size = skb->len;
     __u64 cookie;
 
-    if (size > sizeof(event))
-        size = sizeof(event);
-    barrier_var(size);
-    if (size < sizeof(event.header) || bpf_skb_load_bytes(skb, 0, &event, (__u32)size) != 0)
-        return 0;
-    event_keys(&event, keys);
-    if (keys[0] == 0 && keys[1] == 0)
+    if (!load_event(skb, &event, keys))
         return 0;
     cookie = bpf_get_socket_cookie(skb);
     filter = bpf_map_lookup_elem(&event_filters, &cookie);

@@ -82,3 +82,19 @@ uint64_t exception_filter_overruns(void)
 {
     return __atomic_exchange_n(&loaded->bss->overruns, 0, __ATOMIC_RELAXED);
 }
+
+int exception_filter_for_relay(void)
+{
+    return bpf_program__fd(loaded->progs.mplscp_relay);
+}
+
+bool exception_filter_count_key(uint64_t key, bool one_more)
+{
+    int map = bpf_map__fd(loaded->maps.wanted_keys);
+    uint32_t links = 0;
+
+    bpf_map_lookup_elem(map, &key, &links);
+    links = one_more ? links + 1 : links - 1;
+    return (links > 0 ? bpf_map_update_elem(map, &key, &links, BPF_ANY)
+                      : bpf_map_delete_elem(map, &key)) == 0;
+}

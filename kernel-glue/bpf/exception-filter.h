@@ -1,4 +1,4 @@
-/* The helper's programs and maps: see exceptions.bpf.c. Only loading them needs root. */
+/* The helper's programs and maps: see exceptions.bpf.c and relay.bpf.c. Loading needs root. */
 #ifndef KERNEL_GLUE_BPF_EXCEPTION_FILTER_H
 #define KERNEL_GLUE_BPF_EXCEPTION_FILTER_H
 
@@ -28,5 +28,9 @@ void exception_filter_read_deferred(void);
 
 /* How many found no room since the last call. */
 uint64_t exception_filter_overruns(void);
+
+/* It lets the events through whose key some link wants. Counting fails if there is no room. */
+int exception_filter_for_relay(void);
+bool exception_filter_count_key(uint64_t key, bool one_more);
 
 #endif

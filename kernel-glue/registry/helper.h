@@ -7,6 +7,12 @@
  * helper answers an opening with one byte, once it is ready for the link. It
  * leaves with its last connection; a link that loses its connection
  * starts over.
+ *
+ * The kernel offers each netlink event to every listener in turn. So where links
+ * are many, an idle one puts the keys of the events that it waits for behind its
+ * notice, and stops listening once the answer is HELPER_LISTENS. At the first such
+ * event the helper sends HELPER_EVENT_CAME and forgets the keys. The link then
+ * listens again and asks the kernel what is there, as it does if the helper goes.
  */
 #ifndef KERNEL_GLUE_REGISTRY_HELPER_H
 #define KERNEL_GLUE_REGISTRY_HELPER_H
@@ -21,6 +27,14 @@ enum {
     HELPER_COUNTERS_FD = 4,
     HELPER_REVISION = 2,
     HELPER_OUTCOMES_MAX = 32,
+    HELPER_KEYS_MAX = 256,
+};
+
+/* What the helper sends. */
+enum {
+    HELPER_READY = 0,
+    HELPER_LISTENS, /* and is ready */
+    HELPER_EVENT_CAME,
 };
 
 struct helper_notice {
@@ -31,6 +45,12 @@ struct helper_notice {
     uint8_t pops_return; /* what a local pop uncovers comes in by the link again */
     uint8_t keeps_class;
     uint8_t unused[6];
+};
+
+/* It ends after its last key. */
+struct helper_message {
+    struct helper_notice notice;
+    uint64_t keys[HELPER_KEYS_MAX];
 };
 
 /* New ones go at the end: a running helper may be older than mplscpctl. */
