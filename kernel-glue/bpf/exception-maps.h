@@ -27,7 +27,10 @@ struct label_block {
 
 enum {
     DEFERRED_RING_SIZE = 1 << 18,
+
+    /* A packet takes the least of these that holds it. The ring must hold TCP's first window. */
     DEFERRED_SMALL = 2048,
+    DEFERRED_MEDIUM = 16 * 1024,
     DEFERRED_LARGE = 66 * 1024,
 };
 

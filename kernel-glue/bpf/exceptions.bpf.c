@@ -182,6 +182,8 @@ __noinline int defer_if_exception(struct __sk_buff *skb, __u32 header_length)
         return TC_ACT_UNSPEC;
     if (skb->len <= DEFERRED_SMALL)
         return defer_within(skb, header_length, DEFERRED_SMALL);
+    if (skb->len <= DEFERRED_MEDIUM)
+        return defer_within(skb, header_length, DEFERRED_MEDIUM);
     return defer_within(skb, header_length, DEFERRED_LARGE);
 }
 

@@ -61,13 +61,36 @@ def test_a_helper_that_cannot_start_does_not_hold_the_link_back(net, a, body):
     assert pppd.count("does not answer") == ("sleep" in body)
 
 
+def is_listening(host):
+    """The helper's socket is raw, and the tests' are not."""
+    return any(line.split()[2:4] == [str(socket.SOCK_RAW.value), "8847"]
+               for line in host.run("cat", "/proc/net/packet").splitlines())
+
+
 def test_the_socket_listens_only_while_exceptions_come(a, link):
-    def listening():
-        return " 8847 " in a.run("cat", "/proc/net/packet")
     for _ in range(2):
-        until(lambda: listening() != HAS_TCX, "the socket to rest")
+        until(lambda: is_listening(a) != HAS_TCX, "the socket to rest")
         assert_answers(link[1])
     assert a.counter("slowpath_time_exceeded") == a.counter("rx_errors") == 2
+
+
+@pytest.mark.parametrize("size", [1400, 3000, 9000])
+def test_a_first_burst_waits_whole_for_a_slow_helper(net, a, b, link, size):
+    """TCP opens with ten segments, and GSO joins them into packets of such sizes."""
+    net.ethernet(a, b)
+    for host in (a, b):
+        host.ip("link set eth0 mtu 9100")
+    a.set("mpls/conf/eth0/input", 1)
+    send, helper = sender(b, "eth0", mac_address(a, "eth0")), a.wait_for_helper()
+    until(lambda: send(EXPIRED) and a.counter("slowpath_time_exceeded"), "it to watch eth0")
+    until(lambda: is_listening(a) != HAS_TCX, "the socket to rest")
+    before = a.counter("slowpath_time_exceeded")
+    os.kill(helper, signal.SIGSTOP)
+    for _ in range(10):
+        send(stack(200, ttl=1) + udp("10.1.0.2", "198.51.100.1", bytes(size)))
+    os.kill(helper, signal.SIGCONT)
+    until(lambda: total(a) >= before + 10, "each packet to be counted")
+    assert a.counter("slowpath_time_exceeded") == before + 10
 
 
 def test_lost_events_are_made_up_for(a, link):
