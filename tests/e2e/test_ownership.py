@@ -148,11 +148,13 @@ def test_kill_at_any_moment_never_blocks_the_next_link(net, a, call, nth):
     """strace kills pppd as it makes its nth call of one kind, going up or coming down."""
     table = net.file("".join(f"{100 + i} dev lo\n" for i in range(350)))
     calls = "renameat,?renameat2" if call == "renameat" else call
-    _, victim = net.dial(net.host("far"), a, ["maxconnect", 1],
-                         ["mpls-accept", "routes", "mpls-routes", table, "lcp-restart", 1],
-                         base=QUIET + ("noip",), up=False,
-                         b_wrapper=("strace", "-o", "/dev/null", "-e", f"trace={calls}", "-e",
-                                    f"inject={calls}:signal=KILL:when={nth}"))
+    far, victim = net.dial(net.host("far"), a, ["nompls-slowpath"],
+                           ["mpls-accept", "routes", "mpls-routes", table, "lcp-restart", 1],
+                           base=QUIET + ("noip",), up=False,
+                           b_wrapper=("strace", "-o", "/dev/null", "-e", f"trace={calls}", "-e",
+                                      f"inject={calls}:signal=KILL:when={nth}"))
+    until(lambda: not victim.running or victim.count("MPLSCP up"), "the victim to come up")
+    far.process.terminate()
     assert victim.exit_status() == -signal.SIGKILL
     pppd, peer = net.opened(a, "mpls-required", *routes("100 as 200"))
     assert a.destinations() == {"100"}

@@ -55,12 +55,15 @@ def test_demand_and_idle(net, a, b, server, ip):
                               *ip, *PLUGIN, *A_ROUTES)
     a.expect_routes("198.51.100.0/24", "200")
     assert a.get("mpls/conf/ppp0/input") == 0 and client.count("Starting link") == 0
-    out = listener(a)
     for times in (1, 2):
-        until(lambda: out.sendto(b"dial", ("::ffff:198.51.100.1", 9))
-              and client.count("Starting link") == times, "the traffic to dial", interval=0.2)
+        # It goes on until the link is up, which on a busy host takes longer than `idle`.
+        replies = Log(net.path("ping.log"))
+        with replies.path.open("w") as output:
+            ping = a.start("ping", "-n", "-i0.2", "-w120", "198.51.100.1", stdout=output)
         client.expect_up(times)
-        until(lambda: a.pings("198.51.100.1", wait=1), "a labelled ping")
+        replies.expect("bytes from")
+        ping.terminate()
+        assert client.count("Starting link") == times
         client.expect("lack of activity", times)
         client.expect("Connection terminated", times)
         a.expect_routes("198.51.100.0/24", "200")
@@ -85,8 +88,9 @@ def test_packet_that_dials_is_sent_once_opened(net, a):
 
 
 def test_labelled_traffic_is_not_idleness(net, a, b):
-    caller, _ = net.dial(a, b, [*A_ROUTES, "idle", 3], B_ROUTES, base=QUIET + ("noip",))
-    a.run("ping", "-c", 20, "-i", 0.25, "198.51.100.1")
+    caller, _ = net.dial(a, b, [*A_ROUTES, "idle", 3], B_ROUTES, base=QUIET + ("noip",), up=False)
+    caller.expect_up()  # its idle time runs from here, however long the other end takes
+    a.run("ping", "-c", 20, "-i", 0.25, "-w", 30, "198.51.100.1")
     assert caller.running
     assert caller.exit_status() == 12
 
