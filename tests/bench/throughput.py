@@ -88,7 +88,7 @@ def against_hand_configuration():
 def cost_of_the_class():
     """A fixed class, so that every packet is marked, and lowered at the other end."""
     options = (*ACCEPT, "mpls-keep-tc", "mpls-tc", 5, "mpls-accept-tc")
-    speeds = in_turn(3, without=linked("PPPoE", ACCEPT), marked=linked("PPPoE", (*options, 5)),
+    speeds = in_turn(9, without=linked("PPPoE", ACCEPT), marked=linked("PPPoE", (*options, 5)),
                      lowered=linked("PPPoE", (*options, 3)))
     ratio("PPPoE: all three class options / none", speeds["marked"], speeds["without"], "Mbit/s",
           at_least=0.97)
