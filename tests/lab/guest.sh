@@ -5,6 +5,8 @@
 KERNEL_OPTIONS='console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable cryptomgr.notests'
 # QEMU translates code anew for each address that it runs at, so random ones slow every process.
 KERNEL_OPTIONS+=' norandmaps'
+# QEMU 7.2's cmpxchg16b can leave a pointer in the flags, and the next interrupt then panics Linux.
+CPU=qemu64,-cx16
 
 kernel_version() {
     find "${root:?}/boot" -name 'vmlinuz-*' | sed 's/.*vmlinuz-//' | sort -V | tail -n 1
@@ -48,7 +50,7 @@ in_guest() {
     fi
     say "booting a ${suite:?} guest (Linux $(kernel_version))"
     # Through cat, because QEMU drops output that a full pipe does not take.
-    qemu-system-x86_64 -accel tcg -cpu qemu64 "${processors[@]}" -m "${MPLSCP_LAB_MEMORY:-3072}" \
+    qemu-system-x86_64 -accel tcg -cpu "$CPU" "${processors[@]}" -m "${MPLSCP_LAB_MEMORY:-3072}" \
         -nodefaults -nic none -display none -no-reboot \
         -kernel "$root/boot/vmlinuz-$(kernel_version)" -initrd "$run_dir/initramfs.cpio" \
         -append "$KERNEL_OPTIONS guest=$name" \
