@@ -101,9 +101,11 @@ def foreign_changes():
 
 def sessions(count):
     def report(server):
-        memory = statistics.median(map(private_kib, server.processes("pppd")))
-        line("private KiB of a server's pppd", int(memory))
-        line("private KiB of the helper", private_kib(server.helpers()[0]))
+        for name, pids in (("pppd", server.processes("pppd")), ("helper", server.helpers())):
+            line(f"the server's {name}: private KiB of one",
+                 int(statistics.median(map(private_kib, pids))))
+            line(f"the server's {name}: processor seconds in all",
+                 sum(map(processor_nanoseconds, pids)) / 1e9)
     with network() as net:
         for stage, seconds in many_sessions(net, count, report).items():
             line(f"{count} PPPoE sessions: seconds to {stage}", seconds)

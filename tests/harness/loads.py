@@ -32,6 +32,8 @@ def many_sessions(net, count, while_up=lambda server: None):
             *routes(f"198.51.100.1 encap mpls {1000 + i} table {1000 + i}", f"{2000 + i} dev lo")))
         if i >= 4:
             daemons[i - 4].expect_up()
+        if (i + 1) % 100 == 0:
+            print(f"{i + 1} have dialled after {time.monotonic() - started:.0f} s", flush=True)
     clients.ip(*(f"rule add from {address(i)} table {1000 + i}" for i in range(count)))
     server.wait_for_helper(count)
     clients.wait_for_helper(count)
