@@ -39,7 +39,8 @@ stop_guest() {
 in_guest() {
     local name=$1 out=$run_dir/out share=security_model=passthrough,multidevs=remap
     local input=/dev/null terminal=stdio,id=terminal
-    local -a processors=(-smp "${cpus:?}")
+    # With more, QEMU 7.2 can run stale code while Linux patches itself, which panics it.
+    local -a processors=(-smp "${MPLSCP_LAB_CPUS:-1}")
     shift
     # The clock then advances 8 ns an instruction, whatever else the host is doing.
     [[ ${counted:?} == no ]] || processors=(-smp 1 -icount shift=3)

@@ -101,10 +101,9 @@ lab_main() {
         exec sudo --preserve-env=MPLSCP_LAB_CACHE "$top/lab" "${original[@]}"
     fi
     if [[ $action == demo ]]; then prepare; else prepare test; fi
-    cpus=$(($(nproc) > 1 ? 2 : 1))
     case $action in
     demo) in_guest demo tests/sandbox ../src/tests/demo ;;
-    test) cpus=${MPLSCP_LAB_CPUS:-1} run_tests "${arguments[@]}" ;;
+    test) run_tests "${arguments[@]}" ;;
     bench) in_guest bench tests/sandbox python3 ../src/tests/bench/bench.py "${arguments[@]}" ;;
     shell) in_guest shell tests/sandbox bash -i ;;
     run)
