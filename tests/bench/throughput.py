@@ -3,7 +3,6 @@ import functools
 import json
 import os
 import re
-import shutil
 import statistics
 import subprocess
 from pathlib import Path as File
@@ -98,7 +97,7 @@ def cost_of_the_class():
 def ping_beside_tcp(*options):
     """The median milliseconds of pings marked EF, on a link with the example's queue."""
     with network() as net:
-        shutil.copy(VOICE / "queue", "/etc/ppp/")
+        net.install(VOICE / "queue", "/etc/ppp/")
         a, b = pair(net, "PPPoE", options)
         until(lambda: "flower" in a.run("tc", "filter", "show", "dev", "ppp0", "parent", "2:"))
         b.start("iperf3", "-s", "--logfile", "/dev/null")

@@ -2,7 +2,6 @@
 import os
 import re
 import select
-import shutil
 import socket
 from pathlib import Path
 
@@ -19,8 +18,9 @@ EXAMPLES = SOURCE / "examples"
 
 @pytest.fixture(autouse=True)
 def installed(net, a, b):
-    shutil.copytree(EXAMPLES / "peers", "/etc/ppp/peers", dirs_exist_ok=True)
-    shutil.copy(EXAMPLES / "pppoe-client.routes", "/etc/ppp/")
+    for file in (EXAMPLES / "peers").iterdir():
+        net.install(file, "/etc/ppp/peers")
+    net.install(EXAMPLES / "pppoe-client.routes", "/etc/ppp/")
     net.file((EXAMPLES / "chap-secrets").read_text(), 0o600, "/etc/ppp/chap-secrets")
     a.ip("address add 192.0.2.1/32 dev lo", "address add 2001:db8:1::1/128 dev lo")
     b.ip("address add 198.51.100.1/32 dev lo", "address add 2001:db8:2::1/128 dev lo")
@@ -71,8 +71,8 @@ def test_pppoe(net, a, b):
 
 
 def test_voice(net, a, b):
-    shutil.copy(EXAMPLES / "voice/voice", "/etc/ppp/peers/")
-    shutil.copy(EXAMPLES / "voice/queue", "/etc/ppp/")
+    net.install(EXAMPLES / "voice/voice", "/etc/ppp/peers/")
+    net.install(EXAMPLES / "voice/queue", "/etc/ppp/")
     ends = net.cable(a)
     logs = [net.pppd(host, "call", f"null-modem-{host.name}", end, "nodetach", "file",
                      "/etc/ppp/peers/voice") for host, end in zip((a, b), ends)]
@@ -92,7 +92,7 @@ def test_voice(net, a, b):
 def test_two_customers_in_two_vrfs(net, a, b):
     sites = {}
     for router, end, name, site in zip((a, b), net.cable(a), ("west", "east"), (1, 2)):
-        shutil.copy(EXAMPLES / "vrf" / name, "/etc/ppp/peers/")
+        net.install(EXAMPLES / "vrf" / name, "/etc/ppp/peers/")
         sites[name] = net.pppd(router, "call", name, end, "nodetach")
         for customer in ("red", "blue"):
             host = sites[customer, site] = net.host(customer)

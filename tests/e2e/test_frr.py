@@ -73,7 +73,7 @@ def test_ldp_over_pppoe_and_again_after_a_redial(net):
         host.run(EXAMPLE / "prepare", *ethernets)
     for starting in [start_frr(net, host) for host in (r1, r2, r3)]:
         assert starting.wait(120) == 0
-    shutil.copy(EXAMPLE / "ldp", "/etc/ppp/peers/")
+    net.install(EXAMPLE / "ldp", "/etc/ppp/peers/")
     server = Log(net.path("r2.log"))
     net.file(f"logfile {server.path}\n", path="/etc/ppp/options")
     net.start_pppoe_server(

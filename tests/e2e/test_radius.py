@@ -1,6 +1,5 @@
 """mpls-radius, against FreeRADIUS and with the files of examples/radius."""
 import re
-import shutil
 from pathlib import Path
 
 import pytest
@@ -37,7 +36,7 @@ def test_example_over_pppoe_with_chap_and_with_pap(net, a, b):
     net.ethernet(a, b)
     server = Log(net.path("b.log"))
     net.file(f"logfile {server.path}\n", path="/etc/ppp/options")
-    options = Path(shutil.copy(EXAMPLE / "pppoe-radius", "/etc/ppp/peers/"))
+    options = net.install(EXAMPLE / "pppoe-radius", "/etc/ppp/peers/")
     command = re.search(r"`pppoe-server (.*)`", (EXAMPLE / "README.md").read_text())[1]
     net.start_pppoe_server(b, *command.split())
     for times, method in enumerate(("chap", "pap"), 1):

@@ -40,6 +40,12 @@ class Network:
         path.chmod(mode)
         return path
 
+    def install(self, source, folder):
+        """pppd 2.5.3 refuses what a group may write, as it may in a checkout under umask 002."""
+        Path(folder).mkdir(0o755, exist_ok=True)
+        return self.file(source.read_bytes(), source.stat().st_mode & 0o755,
+                         Path(folder, source.name))
+
     def script(self, body, path=None):
         return self.file(f"#!/bin/sh\n{body}\n", 0o755, path)
 

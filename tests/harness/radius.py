@@ -1,6 +1,5 @@
 """Debian's FreeRADIUS, with its own configuration but for the files of examples/radius."""
 import os
-import shutil
 from pathlib import Path
 
 from .pppd import Log
@@ -11,7 +10,8 @@ EXAMPLE = Path(os.environ["MPLSCP_SOURCE"], "examples/radius")
 def start_radius(net, host, more_users=""):
     """It listens on the host's loopback, for as long as the host lives."""
     client = Path("/etc/ppp/radius")
-    shutil.copytree(EXAMPLE, client, dirs_exist_ok=True)
+    for file in EXAMPLE.iterdir():
+        net.install(file, client)
     (client / "port-id-map").touch()
     users = net.file((EXAMPLE / "users").read_text() + "\n" + more_users)
     log = Log(net.path("radius.log"))
