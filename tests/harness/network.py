@@ -16,6 +16,15 @@ QUIET = ("nodetach", "noauth", "noccp", "noipv6")
 WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 
 
+def patient(*options):
+    """For two pppd. On a busy host one can take longer to load its programs than the default
+    restart time, and the other's second request would then open MPLSCP twice."""
+    if PLUGIN[-1] not in options:
+        return options
+    at = options.index(PLUGIN[-1]) + 1
+    return (*options[:at], "mplscp-restart", 15, *options[at:])
+
+
 class Network:
     """Everything made here ends with close(). Link N joins 10.N.0.1 and 10.N.0.2."""
 
@@ -65,10 +74,10 @@ class Network:
         ends = self.cable(a)
         n = next(self.link_numbers)
         answerer = self.pppd(b, ends[1], *SERIAL, *base, "silent", f"10.{n}.0.2:10.{n}.0.1",
-                             *b_plugin, *b_options, wrapper=b_wrapper)
+                             *patient(*b_plugin, *b_options), wrapper=b_wrapper)
         answerer.expect("Connect:|Starting negotiation")
-        caller = self.pppd(a, ends[0], *SERIAL, *base, f"10.{n}.0.1:10.{n}.0.2", *a_plugin,
-                           *a_options)
+        caller = self.pppd(a, ends[0], *SERIAL, *base, f"10.{n}.0.1:10.{n}.0.2",
+                           *patient(*a_plugin, *a_options))
         if up:
             caller.expect_up()
             answerer.expect_up()
@@ -100,7 +109,7 @@ class Network:
     def pppoe_server(self, host, interface, *options, sessions=64):
         """Its end is 10.200.0.1; clients get 10.200.0.2 and up."""
         log = Log(self.path(f"{host.name}.log"))
-        words = " ".join(f'"{word}"' for word in ("logfile", log.path, *options))
+        words = " ".join(f'"{word}"' for word in ("logfile", log.path, *patient(*options)))
         file = self.file(words)
         self.start_pppoe_server(host, "-k", "-I", interface, "-O", file, "-N", sessions,
                                 "-L", "10.200.0.1", "-R", "10.200.0.2")
@@ -119,7 +128,7 @@ class Network:
     def pppoe_client(self, host, interface, *options):
         return self.pppd(host, "plugin", "rp-pppoe.so", f"nic-{interface}", *QUIET, "noipdefault",
                          "silent",  # its first request would beat the server's pppd, and be lost
-                         *options)
+                         *patient(*options))
 
     def logs(self):
         return {path.name: path.read_text(errors="replace")[-6000:]
