@@ -24,8 +24,8 @@ usage: sudo ./lab COMMAND [--suite NAME] [--counted] [ARGUMENT...]
   run CMD...       run one command in the guest
 
   --suite NAME     the guest's Debian release (default: trixie)
-  --counted        give the guest one processor, and a clock that counts its
-                   instructions, which steadies the benchmarks
+  --counted        give the guest a clock that counts its instructions, which
+                   steadies the benchmarks
 END
 }
 
