@@ -22,6 +22,7 @@ AS_IF([! "$CLANG" -print-targets 2>/dev/null | grep -qw bpf],
 AC_ARG_VAR([BPFTOOL], [the tool that builds the eBPF programs in])
 AC_PATH_PROG([BPFTOOL], [bpftool], [], [$PATH:/usr/sbin:/sbin])
 AS_IF([! "$BPFTOOL" version >/dev/null 2>&1], [MPLSCP_MISSING([bpftool], [bpftool])])
+AC_SUBST([BPF_TARGET], [bpf])
 dnl For the eBPF target, clang does not know where this machine's <asm/types.h> is.
 AC_SUBST([multiarch], [$($CC -print-multiarch 2>/dev/null)])
 
@@ -69,6 +70,12 @@ AC_ARG_WITH([rtprotosdir],
         [for the route protocol's name @<:@/etc/iproute2/rt_protos.d@:>@])],
     [rtprotosdir=$withval], [rtprotosdir=/etc/iproute2/rt_protos.d])
 AC_SUBST([rtprotosdir])
+
+AC_ARG_WITH([systemdsystemunitdir],
+    [AS_HELP_STRING([--with-systemdsystemunitdir=DIR],
+        [for the daemon's units @<:@PREFIX/lib/systemd/system@:>@])],
+    [systemdsystemunitdir=$withval], [systemdsystemunitdir='${prefix}/lib/systemd/system'])
+AC_SUBST([systemdsystemunitdir])
 
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [make warnings errors])])
 AS_IF([test "$enable_werror" = yes], [WERROR=-Werror])

@@ -6,7 +6,7 @@
 #include <linux/if_packet.h>
 #include <linux/virtio_net.h>
 
-#include "slowpath/icmp.h"
+#include "slowpath/packets/icmp.h"
 
 enum {
     QUEUE_BYTES = 1 << 19,

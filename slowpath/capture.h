@@ -2,7 +2,7 @@
 #ifndef SLOWPATH_CAPTURE_H
 #define SLOWPATH_CAPTURE_H
 
-#include "slowpath/exception.h"
+#include "slowpath/packets/exception.h"
 
 enum capture_result {
     CAPTURE_PACKET,

@@ -13,9 +13,9 @@
 #include "slowpath/capture.h"
 #include "slowpath/deferred.h"
 #include "slowpath/filter-update.h"
-#include "slowpath/limiter.h"
 #include "slowpath/links.h"
 #include "slowpath/output.h"
+#include "slowpath/packets/limiter.h"
 #include "slowpath/privileges.h"
 #include "slowpath/relay.h"
 

@@ -6,7 +6,7 @@
 #define SLOWPATH_MIRROR_H
 
 #include "kernel-glue/registry/helper.h"
-#include "slowpath/label-route.h"
+#include "slowpath/packets/label-route.h"
 
 struct port {
     struct interface interface;

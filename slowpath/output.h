@@ -3,7 +3,7 @@
 #define SLOWPATH_OUTPUT_H
 
 #include "kernel-glue/bpf/link-maps.h"
-#include "slowpath/exception.h"
+#include "slowpath/packets/exception.h"
 
 /* Needs root; the rest does not. */
 bool output_open(struct nl_sock *netlink, struct problem *problem);

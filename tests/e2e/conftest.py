@@ -12,7 +12,7 @@ from harness.network import Network  # noqa: E402
 TEST_SECONDS = 600
 
 # Only ./lab has the first release to upgrade from.
-collect_ignore = [] if os.path.exists("/lab/release/mplscp.so") else ["test_upgrade.py"]
+collect_ignore = [] if os.path.exists("/lab/releases/0.1/mplscp.so") else ["test_upgrade.py"]
 
 
 def out_of_time(*_):

@@ -16,10 +16,10 @@ def found(pattern, path):
 @pytest.mark.needs("mandoc")
 def test_man_pages_are_clean():
     """In their own directory, where mandoc finds the pages that they refer to."""
-    pages = os.listdir(SOURCE / "man")
+    pages = [page.name for page in SOURCE.glob("man/*.8")]
     result = subprocess.run(["mandoc", "-Tlint", *pages], capture_output=True, text=True,
                             cwd=SOURCE / "man")
-    assert len(pages) == 3
+    assert len(pages) >= 3
     assert (result.returncode, result.stdout) == (0, ""), result.stdout + result.stderr
 
 

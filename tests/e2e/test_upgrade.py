@@ -11,7 +11,7 @@ from harness.peer import IP, MPLS
 from harness.pppd import routes
 from harness.waiting import until
 
-RELEASE = Path("/lab/release")
+RELEASE = Path("/lab/releases/0.1")
 ENDS = ("192.0.2.2", "192.0.2.1")
 SHARED = ("100 dev lo", "2001:db8::/32 encap mpls 100 dev eth0")
 

@@ -1,8 +1,8 @@
-/* A label table and a record of what was sent, for driving slowpath/exception.c. */
+/* A label table and a record of what was sent, for driving slowpath/packets/exception.c. */
 #ifndef TESTS_FUZZ_FAKE_HOST_H
 #define TESTS_FUZZ_FAKE_HOST_H
 
-#include "slowpath/exception.h"
+#include "slowpath/packets/exception.h"
 
 /* Every way out has this MTU. */
 enum {

@@ -33,23 +33,3 @@ build_tests() {
         env -C src/tests/e2e MPLSCP_SOURCE=/lab/src PYTHONPATH=/lab/src/tests \
             PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 pytest-3 -qq --collect-only'
 }
-
-# The first release, whose links must run on beside today's. It needs the git history.
-build_release() {
-    local commit=2b6225b release=$work/release
-    [[ ! -e $release/mplscp.so ]] || return 0
-    rm -rf "$release"
-    mkdir "$release"
-    if ! git -c safe.directory="$top" -C "$top" archive $commit 2>/dev/null | tar -x -C "$release" \
-        2>/dev/null; then
-        say "no git history, so the tests of an upgrade from $commit are left out"
-        return 0
-    fi
-    # shellcheck disable=SC2016 # the inner shell expands this
-    step "building release $commit (once)" in_root sh -ec '
-        cd release
-        autoreconf -i
-        ./configure --prefix=/usr CFLAGS=-O0
-        make -j"$(nproc)" mplscp-slowpath
-        make -j"$(nproc)" mplscp.so'
-}

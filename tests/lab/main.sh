@@ -7,6 +7,8 @@
 . "$top/tests/lab/root.sh"
 # shellcheck source=tests/lab/build.sh
 . "$top/tests/lab/build.sh"
+# shellcheck source=tests/lab/releases.sh
+. "$top/tests/lab/releases.sh"
 # shellcheck source=tests/lab/guest.sh
 . "$top/tests/lab/guest.sh"
 # shellcheck source=tests/lab/test.sh

@@ -1,8 +1,8 @@
 /* The helper's packet code, against the fake host's label table. */
 #include <netinet/in.h>
 
-#include "slowpath/checksum.h"
-#include "slowpath/limiter.h"
+#include "slowpath/packets/checksum.h"
+#include "slowpath/packets/limiter.h"
 #include "tests/fuzz/fake-host.h"
 #include "tests/unit/suites.h"
 

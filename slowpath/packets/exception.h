@@ -3,14 +3,14 @@
  * It repeats the kernel's own lookups first, and acts only if those end in a
  * drop. It makes no system call: all that it needs is in struct host.
  */
-#ifndef SLOWPATH_EXCEPTION_H
-#define SLOWPATH_EXCEPTION_H
+#ifndef SLOWPATH_PACKETS_EXCEPTION_H
+#define SLOWPATH_PACKETS_EXCEPTION_H
 
 #include <sys/uio.h>
 
 #include "kernel-glue/registry/helper.h"
-#include "slowpath/label-route.h"
-#include "slowpath/offload.h"
+#include "slowpath/packets/label-route.h"
+#include "slowpath/packets/offload.h"
 
 struct arrival {
     uint8_t *bytes; /* from the top label */

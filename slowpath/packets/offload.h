@@ -3,10 +3,10 @@
  * nobody has done it yet: a checksum may be partial, and one huge packet may
  * stand for many segments (GSO, GRO).
  */
-#ifndef SLOWPATH_OFFLOAD_H
-#define SLOWPATH_OFFLOAD_H
+#ifndef SLOWPATH_PACKETS_OFFLOAD_H
+#define SLOWPATH_PACKETS_OFFLOAD_H
 
-#include "slowpath/fragment.h"
+#include "slowpath/packets/fragment.h"
 
 struct offload {
     size_t segment_size;      /* payload bytes in each; 0 for an ordinary packet */

@@ -1,6 +1,6 @@
 /* Token buckets (RFC 4443 section 2.4). */
-#ifndef SLOWPATH_LIMITER_H
-#define SLOWPATH_LIMITER_H
+#ifndef SLOWPATH_PACKETS_LIMITER_H
+#define SLOWPATH_PACKETS_LIMITER_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,4 +1,4 @@
-#include "slowpath/limiter.h"
+#include "slowpath/packets/limiter.h"
 
 enum {
     INTERFACE_BUCKETS = 256, /* shared by index, to bound the memory */

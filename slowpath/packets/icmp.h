@@ -1,9 +1,9 @@
 /* ICMP and ICMPv6 errors about a labelled datagram. */
-#ifndef SLOWPATH_ICMP_H
-#define SLOWPATH_ICMP_H
+#ifndef SLOWPATH_PACKETS_ICMP_H
+#define SLOWPATH_PACKETS_ICMP_H
 
 #include "mplscp/label-format.h"
-#include "slowpath/datagram.h"
+#include "slowpath/packets/datagram.h"
 
 enum {
     ICMP_ERROR_MAX = IPV6_MINIMUM_MTU,

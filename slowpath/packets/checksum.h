@@ -1,6 +1,6 @@
 /* The Internet checksum (RFC 1071). */
-#ifndef SLOWPATH_CHECKSUM_H
-#define SLOWPATH_CHECKSUM_H
+#ifndef SLOWPATH_PACKETS_CHECKSUM_H
+#define SLOWPATH_PACKETS_CHECKSUM_H
 
 #include "mplscp/wire.h"
 

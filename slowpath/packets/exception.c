@@ -1,9 +1,9 @@
-#include "slowpath/exception.h"
+#include "slowpath/packets/exception.h"
 
 #include <string.h>
 
 #include "mplscp/wire.h"
-#include "slowpath/icmp.h"
+#include "slowpath/packets/icmp.h"
 
 enum {
     ENTRY = LABEL_ENTRY_SIZE,

@@ -1,6 +1,6 @@
-#include "ctl/doctor-ip.h"
+#include "ctl/doctor/ip.h"
 
-#include "ctl/findings.h"
+#include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
 
 enum {

@@ -1,6 +1,6 @@
 /* How the checks of mplscpctl doctor say what they find. */
-#ifndef CTL_FINDINGS_H
-#define CTL_FINDINGS_H
+#ifndef CTL_DOCTOR_FINDINGS_H
+#define CTL_DOCTOR_FINDINGS_H
 
 #include "mplscp/text.h"
 

@@ -1,4 +1,4 @@
-#include "ctl/findings.h"
+#include "ctl/doctor/findings.h"
 
 #include <stdio.h>
 #include <string.h>

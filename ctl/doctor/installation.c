@@ -1,10 +1,10 @@
-#include "ctl/doctor-installation.h"
+#include "ctl/doctor/installation.h"
 
 #include <stdio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "ctl/findings.h"
+#include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
 
 #define MODULES "mpls_router mpls_iptunnel"
@@ -84,9 +84,35 @@ static void examine_helper(const struct survey *survey)
     }
 }
 
+static void examine_hooks(const struct link_status *status, const char *name)
+{
+    if (!status->has_policy) {
+        doctor_finding("%s runs an older release of mplscp, so what its peer sends under a popped "
+                       "label enters on lo, where a firewall may trust it",
+                       name);
+        doctor_fix("start its pppd anew; to end it: kill %d", status->pid);
+    }
+    if (status->hook_fault[0] != '\0') {
+        doctor_finding(
+            "%s: what the peer sends under a popped label enters on lo, where a firewall "
+            "may trust it: %s",
+            name, status->hook_fault);
+        doctor_fix("remove the cause (eBPF needs CAP_SYS_ADMIN), then redial: kill -HUP %d",
+                   status->pid);
+    }
+    if (status->class_fault[0] != '\0') {
+        doctor_finding("%s: the traffic class is not carried everywhere: %s", name,
+                       status->class_fault);
+        doctor_fix("remove the cause, then: mplscpctl reload %s", shell_quote(name).text);
+    }
+}
+
 void examine_installation(const struct survey *survey)
 {
     examine_modules(survey);
     examine_plugin();
     examine_helper(survey);
+    for (size_t i = 0; i < survey->count; i++)
+        if (survey->links[i].status->up)
+            examine_hooks(survey->links[i].status, survey->links[i].interface.name);
 }

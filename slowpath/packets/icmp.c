@@ -1,10 +1,10 @@
-#include "slowpath/icmp.h"
+#include "slowpath/packets/icmp.h"
 
 #include <netinet/icmp6.h>
 #include <netinet/ip_icmp.h>
 #include <string.h>
 
-#include "slowpath/checksum.h"
+#include "slowpath/packets/checksum.h"
 
 enum {
     ICMP_HEADER_SIZE = 8,

@@ -2,10 +2,10 @@
 #include <stdio.h>
 
 #include "ctl/commands.h"
-#include "ctl/doctor-installation.h"
-#include "ctl/doctor-ip.h"
-#include "ctl/doctor-mpls.h"
-#include "ctl/findings.h"
+#include "ctl/doctor/findings.h"
+#include "ctl/doctor/installation.h"
+#include "ctl/doctor/ip.h"
+#include "ctl/doctor/mpls.h"
 
 int command_doctor(const struct invocation *invocation)
 {

@@ -1,4 +1,4 @@
-#include "slowpath/fragment.h"
+#include "slowpath/packets/fragment.h"
 
 #include <netinet/ip.h>
 #include <string.h>

@@ -1,10 +1,10 @@
-#include "slowpath/offload.h"
+#include "slowpath/packets/offload.h"
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <string.h>
 
-#include "slowpath/checksum.h"
+#include "slowpath/packets/checksum.h"
 
 enum {
     TCP_HEADER_SIZE = 20,

@@ -1,8 +1,8 @@
 /* Fragmentation (RFC 3032 sections 3.4 and 3.5). */
-#ifndef SLOWPATH_FRAGMENT_H
-#define SLOWPATH_FRAGMENT_H
+#ifndef SLOWPATH_PACKETS_FRAGMENT_H
+#define SLOWPATH_PACKETS_FRAGMENT_H
 
-#include "slowpath/datagram.h"
+#include "slowpath/packets/datagram.h"
 
 /* Returns false to stop. */
 typedef bool piece_sink(const uint8_t *bytes, size_t length, void *context);

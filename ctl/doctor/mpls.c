@@ -1,6 +1,6 @@
-#include "ctl/doctor-mpls.h"
+#include "ctl/doctor/mpls.h"
 
-#include "ctl/findings.h"
+#include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/registry/lock.h"
 
@@ -131,29 +131,6 @@ static void examine_routes(const struct survey *survey, const struct surveyed_li
                    shell_quote(link->interface.name).text);
 }
 
-static void examine_hooks(const struct link_status *status, const char *name)
-{
-    if (!status->has_policy) {
-        doctor_finding("%s runs an older release of mplscp, so what its peer sends under a popped "
-                       "label enters on lo, where a firewall may trust it",
-                       name);
-        doctor_fix("start its pppd anew; to end it: kill %d", status->pid);
-    }
-    if (status->hook_fault[0] != '\0') {
-        doctor_finding(
-            "%s: what the peer sends under a popped label enters on lo, where a firewall "
-            "may trust it: %s",
-            name, status->hook_fault);
-        doctor_fix("remove the cause (eBPF needs CAP_SYS_ADMIN), then redial: kill -HUP %d",
-                   status->pid);
-    }
-    if (status->class_fault[0] != '\0') {
-        doctor_finding("%s: the traffic class is not carried everywhere: %s", name,
-                       status->class_fault);
-        doctor_fix("remove the cause, then: mplscpctl reload %s", shell_quote(name).text);
-    }
-}
-
 void examine_link(const struct survey *survey, const struct surveyed_link *link)
 {
     const struct link_status *status = link->status;
@@ -178,7 +155,6 @@ void examine_link(const struct survey *survey, const struct surveyed_link *link)
     if (!status->up)
         return;
     examine_interface(&link->interface, "so the peer's labelled packets are dropped");
-    examine_hooks(status, name);
     examine_routes(survey, link);
     if (status->dial_in && !status->filtering) {
         doctor_finding("%s: the dial-in peer %s may use any label, even another customer's", name,

@@ -1,6 +1,6 @@
 /* The IP datagram under a label stack. */
-#ifndef SLOWPATH_DATAGRAM_H
-#define SLOWPATH_DATAGRAM_H
+#ifndef SLOWPATH_PACKETS_DATAGRAM_H
+#define SLOWPATH_PACKETS_DATAGRAM_H
 
 #include "mplscp/address.h"
 

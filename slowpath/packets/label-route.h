@@ -1,6 +1,6 @@
 /* What the kernel does with a label. */
-#ifndef SLOWPATH_LABEL_ROUTE_H
-#define SLOWPATH_LABEL_ROUTE_H
+#ifndef SLOWPATH_PACKETS_LABEL_ROUTE_H
+#define SLOWPATH_PACKETS_LABEL_ROUTE_H
 
 #include "kernel-glue/netlink/interface.h"
 

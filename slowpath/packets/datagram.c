@@ -1,11 +1,11 @@
-#include "slowpath/datagram.h"
+#include "slowpath/packets/datagram.h"
 
 #include <netinet/icmp6.h>
 #include <netinet/in.h>
 #include <netinet/ip_icmp.h>
 #include <string.h>
 
-#include "slowpath/checksum.h"
+#include "slowpath/packets/checksum.h"
 
 static size_t ipv4_header_length(const uint8_t *header)
 {

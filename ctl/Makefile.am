@@ -1,0 +1,17 @@
+bin_PROGRAMS = mplscpctl
+mplscpctl_SOURCES = \
+	ctl/check.c \
+	ctl/commands.h \
+	ctl/main.c \
+	ctl/reload.c \
+	ctl/show-text.c \
+	ctl/show-text.h \
+	ctl/show.c \
+	ctl/survey.c \
+	ctl/survey.h
+mplscpctl_LDADD = $(glue_libs) $(JSON_LIBS)
+
+completiondir = $(datadir)/bash-completion/completions
+dist_completion_DATA = ctl/completion/mplscpctl
+
+include ctl/doctor/Makefile.am

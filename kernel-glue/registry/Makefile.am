@@ -1,0 +1,10 @@
+libkernel_glue_a_SOURCES += \
+	kernel-glue/registry/clock.h \
+	kernel-glue/registry/control.c \
+	kernel-glue/registry/control.h \
+	kernel-glue/registry/helper.h \
+	kernel-glue/registry/link-status.h \
+	kernel-glue/registry/lock.c \
+	kernel-glue/registry/lock.h \
+	kernel-glue/registry/registry.c \
+	kernel-glue/registry/registry.h
