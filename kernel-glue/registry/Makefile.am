@@ -6,5 +6,6 @@ libkernel_glue_a_SOURCES += \
 	kernel-glue/registry/link-status.h \
 	kernel-glue/registry/lock.c \
 	kernel-glue/registry/lock.h \
+	kernel-glue/registry/outcomes.h \
 	kernel-glue/registry/registry.c \
 	kernel-glue/registry/registry.h

@@ -19,6 +19,8 @@
 
 #include <stdint.h>
 
+#include "kernel-glue/registry/outcomes.h"
+
 #define HELPER_NAME "slowpath"
 #define HELPER_COUNTERS ".counters"
 
@@ -51,32 +53,6 @@ struct helper_notice {
 struct helper_message {
     struct helper_notice notice;
     uint64_t keys[HELPER_KEYS_MAX];
-};
-
-/* New ones go at the end: a running helper may be older than mplscpctl. */
-#define HELPER_OUTCOMES(OUTCOME)                                                                   \
-    OUTCOME(TIME_EXCEEDED, "time_exceeded")                                                        \
-    OUTCOME(FRAGMENTATION_NEEDED, "fragmentation_needed")                                          \
-    OUTCOME(PACKET_TOO_BIG, "packet_too_big")                                                      \
-    OUTCOME(ERROR_BY_LABEL, "errors_sent_by_label")                                                \
-    OUTCOME(FRAGMENTED, "fragmented")                                                              \
-    OUTCOME(ROUTER_ALERT, "router_alert")                                                          \
-    OUTCOME(ALERT_FORWARDED, "router_alert_forwarded")                                             \
-    OUTCOME(ALERT_AT_BOTTOM, "router_alert_at_bottom")                                             \
-    OUTCOME(LEFT_TO_KERNEL, "left_to_kernel")                                                      \
-    OUTCOME(NO_ROUTE, "no_route")                                                                  \
-    OUTCOME(UNKNOWN_PAYLOAD, "unknown_payload")                                                    \
-    OUTCOME(MALFORMED, "malformed")                                                                \
-    OUTCOME(ERROR_FORBIDDEN, "error_forbidden")                                                    \
-    OUTCOME(RATE_LIMITED, "rate_limited")                                                          \
-    OUTCOME(SEND_FAILED, "send_failed")                                                            \
-    OUTCOME(OVERRUN, "overrun")
-
-enum helper_outcome {
-#define AS_CONSTANT(constant, name) OUTCOME_##constant,
-    HELPER_OUTCOMES(AS_CONSTANT)
-#undef AS_CONSTANT
-    OUTCOME_COUNT
 };
 
 struct helper_counters {

@@ -8,7 +8,7 @@
 
 #include <sys/uio.h>
 
-#include "kernel-glue/registry/helper.h"
+#include "kernel-glue/registry/outcomes.h"
 #include "slowpath/packets/label-route.h"
 #include "slowpath/packets/offload.h"
 
