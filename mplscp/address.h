@@ -13,7 +13,7 @@ enum {
 /* Unused bytes are zero, so that two can be compared and hashed whole. */
 struct address {
     uint8_t bytes[16];
-    int family; /* AF_UNSPEC for none */
+    int32_t family; /* AF_UNSPEC for none */
 };
 
 size_t address_size(int family);

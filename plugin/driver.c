@@ -314,7 +314,7 @@ void driver_list_profile(void)
 
     if (state == DETACHED)
         return;
-    if (!accept_report_write(&plane.registry, plane.id, &profile.policy.accept, &problem))
+    if (!accept_report_write(&plane.registry, plane.id, &profile.policy, &problem))
         warn("MPLSCP: %s", problem.text);
     list_routes();
 }

@@ -67,7 +67,7 @@ static void examine_label_table(const struct survey *survey)
 static void report_leftover(const struct fib_route *found, void *ownership)
 {
     const struct route *route = &found->route;
-    char prefix[ADDRESS_TEXT_SIZE] = "";
+    char prefix[sizeof("/128 from /128") + ADDRESS_TEXT_SIZE + ADDRESS_TEXT_SIZE] = "";
 
     if (!ownership_may_delete(ownership, route))
         return;
@@ -77,9 +77,11 @@ static void report_leftover(const struct fib_route *found, void *ownership)
         return;
     }
     address_append(prefix, sizeof(prefix), &route->destination);
-    doctor_finding("a killed pppd left a route for %s/%u", prefix, route->prefix_length);
-    doctor_fix("ip route del %s/%u table %u metric %u proto %d", prefix, route->prefix_length,
-               route->table, route->metric, ROUTE_PROTOCOL);
+    text_append(prefix, sizeof(prefix), "/%u", route->prefix_length);
+    route_selectors_append(prefix, sizeof(prefix), route);
+    doctor_finding("a killed pppd left a route for %s", prefix);
+    doctor_fix("ip route del %s table %u metric %u proto %d", prefix, route->table, route->metric,
+               ROUTE_PROTOCOL);
 }
 
 static void examine_lock(const struct survey *survey)
@@ -156,7 +158,8 @@ void examine_link(const struct survey *survey, const struct surveyed_link *link)
         return;
     examine_interface(&link->interface, "so the peer's labelled packets are dropped");
     examine_routes(survey, link);
-    if (status->dial_in && !status->filtering) {
+    if (status->dial_in && !status->filtering &&
+        !accept_report_is_given(&survey->registry, link->entry->id)) {
         doctor_finding("%s: the dial-in peer %s may use any label, even another customer's", name,
                        status->peer);
         doctor_fix("add \"mpls-accept routes\" to its pppd options, then redial: kill -HUP %d",

@@ -16,6 +16,7 @@ struct reading {
     struct fib_route found;
     struct next_hop hops[KERNEL_HOPS_MAX];
     struct link_address link_vias[KERNEL_HOPS_MAX];
+    struct route_extras extras;
 };
 
 struct dump {
@@ -76,6 +77,7 @@ static void add_hop(struct reading *reading, struct nlattr **attributes,
         .ifindex = header->rtnh_ifindex,
         .extra_weight = header->rtnh_hops,
         .onlink = header->rtnh_flags & RTNH_F_ONLINK,
+        .realms = netlink_u32(attributes[RTA_FLOW]),
     };
     if (attributes[RTA_VIA] != NULL)
         read_via(attributes[RTA_VIA], hop, link_via);
@@ -112,10 +114,25 @@ static void read_label_fields(struct nlattr **attributes, struct route *route)
                                                                          : TTL_PROPAGATE_DISABLED;
 }
 
-static void read_push_fields(const struct rtmsg *header, struct nlattr **attributes,
-                             struct route *route)
+static void read_metrics(struct nlattr *nest, struct metrics *metrics)
 {
-    struct nlattr *metrics[RTAX_MTU + 1];
+    struct nlattr *found[METRIC_SLOTS];
+
+    if (nest == NULL || nla_parse_nested(found, METRIC_SLOTS - 1, nest, NULL) < 0)
+        return;
+    for (int metric = METRIC_LOCKS; metric < METRIC_SLOTS; metric++)
+        if (metric != METRIC_CONGESTION_CONTROL)
+            metrics->values[metric] = netlink_u32(found[metric]);
+        else if (found[metric] != NULL)
+            nla_strlcpy(metrics->congestion_control, found[metric],
+                        sizeof(metrics->congestion_control));
+}
+
+static void read_push_fields(const struct rtmsg *header, struct nlattr **attributes,
+                             struct reading *reading)
+{
+    uint8_t preference = attributes[RTA_PREF] != NULL ? nla_get_u8(attributes[RTA_PREF]) : 0;
+    struct route *route = &reading->found.route;
 
     route->destination = read_address(route->family, attributes[RTA_DST]);
     route->destination.family = route->family;
@@ -123,11 +140,17 @@ static void read_push_fields(const struct rtmsg *header, struct nlattr **attribu
     route->table = netlink_u32(attributes[RTA_TABLE]);
     route->metric = netlink_u32(attributes[RTA_PRIORITY]);
     route->source = read_address(route->family, attributes[RTA_PREFSRC]);
-    if (attributes[RTA_METRICS] != NULL &&
-        nla_parse_nested(metrics, RTAX_MTU, attributes[RTA_METRICS], NULL) == 0) {
-        route->mtu = netlink_u32(metrics[RTAX_MTU]);
-        route->mtu_locked = netlink_u32(metrics[RTAX_LOCK]) & 1U << RTAX_MTU;
-    }
+    if (attributes[RTA_METRICS] == NULL && header->rtm_src_len == 0 && header->rtm_tos == 0 &&
+        preference == PREFERENCE_MEDIUM)
+        return;
+    reading->extras = (struct route_extras){
+        .from = read_address(route->family, attributes[RTA_SRC]),
+        .from_length = header->rtm_src_len,
+        .tos = header->rtm_tos,
+        .preference = preference,
+    };
+    read_metrics(attributes[RTA_METRICS], &reading->extras.metrics);
+    route->extras = &reading->extras;
 }
 
 void fib_read(struct nlmsghdr *message, fib_reader *reader, void *context)
@@ -137,8 +160,7 @@ void fib_read(struct nlmsghdr *message, fib_reader *reader, void *context)
     struct reading reading;
     struct route *route = &reading.found.route;
 
-    if (nlmsg_parse(message, sizeof(*header), attributes, RTA_MAX, NULL) < 0 ||
-        header->rtm_tos != 0 || header->rtm_src_len != 0)
+    if (nlmsg_parse(message, sizeof(*header), attributes, RTA_MAX, NULL) < 0)
         return;
     reading.found = (struct fib_route){
         .route = {.family = header->rtm_family, .table = ROUTE_TABLE_MAIN, .hops = reading.hops},
@@ -148,7 +170,7 @@ void fib_read(struct nlmsghdr *message, fib_reader *reader, void *context)
     if (route->family == AF_MPLS)
         read_label_fields(attributes, route);
     else
-        read_push_fields(header, attributes, route);
+        read_push_fields(header, attributes, &reading);
     if (attributes[RTA_MULTIPATH] != NULL)
         add_listed_hops(&reading, attributes[RTA_MULTIPATH]);
     if (route->hop_count == 0)

@@ -38,6 +38,8 @@ static void put_hop(struct nl_msg *request, int family, const struct next_hop *h
     struct nlattr *encap;
 
     put_via(request, family, &hop->via);
+    if (hop->realms != 0)
+        nla_put_u32(request, RTA_FLOW, hop->realms);
     if (hop->out.depth == 0)
         return;
     if (family == AF_MPLS) {
@@ -77,22 +79,34 @@ static void put_label_fields(struct nl_msg *request, const struct route *route)
         nla_put_u8(request, RTA_TTL_PROPAGATE, route->ttl_propagate == TTL_PROPAGATE_ENABLED);
 }
 
+static void put_extras(struct nl_msg *request, const struct route_extras *extras)
+{
+    const struct metrics *metrics = &extras->metrics;
+    struct nlattr *nest;
+
+    put_address(request, RTA_SRC, &extras->from);
+    if (extras->preference != PREFERENCE_MEDIUM)
+        nla_put_u8(request, RTA_PREF, (uint8_t)extras->preference);
+    if (memcmp(metrics, &(struct metrics){0}, sizeof(*metrics)) == 0)
+        return;
+    nest = nla_nest_start(request, RTA_METRICS);
+    for (int metric = METRIC_LOCKS; metric < METRIC_SLOTS; metric++)
+        if (metrics->values[metric] != 0)
+            nla_put_u32(request, metric, metrics->values[metric]);
+    if (metrics->congestion_control[0] != '\0')
+        nla_put_string(request, METRIC_CONGESTION_CONTROL, metrics->congestion_control);
+    nla_nest_end(request, nest);
+}
+
 static void put_push_fields(struct nl_msg *request, const struct route *route)
 {
-    struct nlattr *metrics;
-
     put_address(request, RTA_DST, &route->destination);
     put_address(request, RTA_PREFSRC, &route->source);
     nla_put_u32(request, RTA_TABLE, route->table);
     if (route->metric != 0)
         nla_put_u32(request, RTA_PRIORITY, route->metric);
-    if (route->mtu == 0)
-        return;
-    metrics = nla_nest_start(request, RTA_METRICS);
-    nla_put_u32(request, RTAX_MTU, route->mtu);
-    if (route->mtu_locked)
-        nla_put_u32(request, RTAX_LOCK, 1U << RTAX_MTU);
-    nla_nest_end(request, metrics);
+    if (route->extras != NULL)
+        put_extras(request, route->extras);
 }
 
 static struct nl_msg *build(int type, int flags, const struct route *route, uint8_t scope)
@@ -102,6 +116,8 @@ static struct nl_msg *build(int type, int flags, const struct route *route, uint
     struct rtmsg header = {
         .rtm_family = (uint8_t)route->family,
         .rtm_dst_len = (uint8_t)(is_label ? LABEL_BITS : route->prefix_length),
+        .rtm_src_len = route_extras(route)->from_length,
+        .rtm_tos = route_extras(route)->tos,
         .rtm_table = is_label ? RT_TABLE_MAIN : RT_TABLE_UNSPEC,
         .rtm_protocol = ROUTE_PROTOCOL,
         .rtm_scope = scope,

@@ -3,10 +3,18 @@
 #include "mplscp/hash.h"
 
 /*
- * The file is the digests and then, after this word, the IPv6 claims. Release 0.1
- * reads all of it as digests, and the rest then match nothing.
+ * The file is the digests and then these sections of IPv6 claims, each after its mark. An
+ * earlier release reads a section that it does not know as more digests, which match nothing.
+ * So a new kind of claim needs a new section, ahead of the others.
  */
-#define IPV6_FOLLOWS UINT64_C(0x3676706936767069)
+static const struct section {
+    uint64_t mark;
+    bool has_from;
+    size_t claim_size;
+} sections[] = {
+    {UINT64_C(0x6d6f726636767069), true, sizeof(struct ipv6_claim)},
+    {UINT64_C(0x3676706936767069), false, offsetof(struct ipv6_claim, from)},
+};
 
 static uint64_t leg_digest(const struct route *route, size_t hop)
 {
@@ -17,6 +25,7 @@ static uint64_t leg_digest(const struct route *route, size_t hop)
 
 void claims_add(struct claims *claims, const struct route *route)
 {
+    const struct route_extras *extras = route_extras(route);
     uint64_t digest = route_digest(route);
 
     digest_set_add(&claims->digests, digest);
@@ -27,7 +36,8 @@ void claims_add(struct claims *claims, const struct route *route)
             vector_add(&claims->ipv6,
                        &(struct ipv6_claim){digest, route->destination, route->hops[i].via,
                                             route->prefix_length, route->table, route->metric,
-                                            route->hops[i].ifindex},
+                                            route->hops[i].ifindex, extras->from,
+                                            extras->from_length},
                        sizeof(struct ipv6_claim));
     }
 }
@@ -76,6 +86,10 @@ void ipv6_claim_route(const struct ipv6_claim *claim, struct route_buffer *buffe
         .hop_count = 1,
         .hops = buffer->hops,
     };
+    if (claim->from_length != 0) {
+        route_buffer_extras(buffer)->from = claim->from;
+        route_buffer_extras(buffer)->from_length = (uint8_t)claim->from_length;
+    }
 }
 
 static bool is_whole(const struct claims *claims, struct problem *problem)
@@ -83,30 +97,66 @@ static bool is_whole(const struct claims *claims, struct problem *problem)
     return !(claims->digests.failed || claims->ipv6.failed) || complain(problem, "out of memory");
 }
 
+static const struct section *section_marked(uint64_t word)
+{
+    for (size_t i = 0; i < COUNT_OF(sections); i++)
+        if (sections[i].mark == word)
+            return &sections[i];
+    return NULL;
+}
+
 bool claims_read(struct claims *claims, const struct registry *registry, const char *id,
                  struct problem *problem)
 {
-    const size_t claim_words = sizeof(struct ipv6_claim) / sizeof(uint64_t);
+    const struct section *section = NULL;
     const uint64_t *words;
     struct vector file;
-    size_t at = 0;
 
     if (!registry_read(registry, id, REGISTRY_CLAIMS, sizeof(*words), &file, problem))
         return false;
     words = file.items;
-    for (; at < file.count && words[at] != IPV6_FOLLOWS; at++)
-        digest_set_add(&claims->digests, words[at]);
-    for (at++; at + claim_words <= file.count; at += claim_words)
-        vector_add(&claims->ipv6, &words[at], sizeof(struct ipv6_claim));
+    for (size_t at = 0; at < file.count;) {
+        struct ipv6_claim claim = {0};
+
+        if (section_marked(words[at]) != NULL) {
+            section = section_marked(words[at++]);
+        } else if (section == NULL) {
+            digest_set_add(&claims->digests, words[at++]);
+        } else if (section->claim_size <= (file.count - at) * sizeof(*words)) {
+            vector_add(&claims->ipv6, memcpy(&claim, &words[at], section->claim_size),
+                       sizeof(claim));
+            at += section->claim_size / sizeof(*words);
+        } else {
+            break;
+        }
+    }
     vector_free(&file);
     return is_whole(claims, problem);
+}
+
+/* Returns the words written, which are none if no claim belongs there. */
+static size_t write_section(uint64_t *words, const struct section *section,
+                            const struct vector *ipv6)
+{
+    size_t count = 1;
+
+    words[0] = section->mark;
+    for (size_t i = 0; i < ipv6->count; i++) {
+        const struct ipv6_claim *claim = (const struct ipv6_claim *)ipv6->items + i;
+
+        if ((claim->from_length != 0) != section->has_from)
+            continue;
+        memcpy(words + count, claim, section->claim_size);
+        count += section->claim_size / sizeof(*words);
+    }
+    return count > 1 ? count : 0;
 }
 
 bool claims_write(const struct claims *claims, const struct registry *registry, const char *id,
                   struct problem *problem)
 {
-    size_t ipv6_size = claims->ipv6.count * sizeof(struct ipv6_claim);
-    uint64_t *words = malloc((claims->digests.count + 1) * sizeof(*words) + ipv6_size);
+    uint64_t *words = malloc((claims->digests.count + COUNT_OF(sections)) * sizeof(*words) +
+                             claims->ipv6.count * sizeof(struct ipv6_claim));
     size_t count = 0;
     bool written;
 
@@ -115,13 +165,10 @@ bool claims_write(const struct claims *claims, const struct registry *registry, 
     for (size_t i = 0; i < claims->digests.capacity; i++)
         if (claims->digests.slots[i] != 0)
             words[count++] = claims->digests.slots[i];
-    if (ipv6_size > 0) {
-        words[count++] = IPV6_FOLLOWS;
-        memcpy(words + count, claims->ipv6.items, ipv6_size);
-    }
-    written =
-        is_whole(claims, problem) && registry_write(registry, id, REGISTRY_CLAIMS, words,
-                                                    count * sizeof(*words) + ipv6_size, problem);
+    for (size_t i = 0; i < COUNT_OF(sections); i++)
+        count += write_section(words + count, &sections[i], &claims->ipv6);
+    written = is_whole(claims, problem) &&
+              registry_write(registry, id, REGISTRY_CLAIMS, words, count * sizeof(*words), problem);
     free(words);
     return written;
 }

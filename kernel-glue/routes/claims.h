@@ -18,7 +18,13 @@ struct ipv6_claim {
     struct address destination, via;
     uint32_t prefix_length, table, metric;
     int32_t ifindex;
+    struct address from;
+    uint32_t from_length;
 };
+
+_Static_assert(offsetof(struct ipv6_claim, via) == 28 && offsetof(struct ipv6_claim, from) == 64 &&
+                   sizeof(struct ipv6_claim) == 88,
+               "links of every release and ABI read these from one another's files");
 
 /* All zeros is empty. */
 struct claims {

@@ -28,16 +28,18 @@ static bool has_every_leg(const struct route *in, const struct route *of)
 
 bool route_serves_for(const struct route *found, const struct route *wanted, uint32_t device_mtu)
 {
-    struct route edited = *wanted;
+    struct route_buffer edited;
 
+    route_buffer_fill(&edited, wanted);
     /* The kernel lowers an IPv6 route's MTU with its interface's, and rightly. */
-    if (wanted->family == AF_INET6 && wanted->mtu > device_mtu && found->mtu == device_mtu)
-        edited.mtu = device_mtu;
-    if (route_digest(found) == route_digest(&edited))
+    if (wanted->family == AF_INET6 && route_mtu(wanted) > device_mtu &&
+        route_mtu(found) == device_mtu)
+        route_buffer_extras(&edited)->metrics.values[METRIC_MTU] = device_mtu;
+    if (route_digest(found) == route_digest(&edited.route))
         return true;
     /* It lists the IPv6 routes that others append as further hops of ours. */
     return wanted->family == AF_INET6 && found->hop_count > wanted->hop_count &&
-           has_every_leg(found, &edited);
+           has_every_leg(found, &edited.route);
 }
 
 bool route_remains_of(const struct route *found, const struct route *wanted)

@@ -124,7 +124,7 @@ bool route_plan(struct route_planner *planner, const struct route *route, struct
     struct interface vrf = {.vrf_table = route->table};
     bool found = true;
 
-    *plan = (struct route_plan){.mtu = route->mtu, .device_mtu = UINT32_MAX};
+    *plan = (struct route_plan){.mtu = route_mtu(route), .device_mtu = UINT32_MAX};
     if (route->vrf[0] != '\0' && !find_vrf(planner, route, &vrf, problem))
         return false;
     plan->table = vrf.vrf_table;
@@ -151,7 +151,8 @@ void route_plan_apply(const struct route_plan *plan, const struct route *route,
 {
     route_buffer_fill(planned, route);
     planned->route.table = plan->table;
-    planned->route.mtu = plan->mtu;
+    if (plan->mtu != route_mtu(route))
+        route_buffer_extras(planned)->metrics.values[METRIC_MTU] = plan->mtu;
     for (size_t i = 0; i < route->hop_count; i++)
         planned->hops[i].ifindex = plan->ifindexes[i];
 }

@@ -4,52 +4,73 @@
 
 #include "mplscp/wire.h"
 
-/*
- * The file holds this for each route, then the route's hops, then its reason. A change
- * to any of these structures needs a new ROUTE_REPORT_FORMAT, and a reader for this one.
- */
+enum {
+    FORMAT_OF_0_2 = 2,
+};
+
+/* What both formats begin a route with. */
+struct stored_head {
+    int32_t family;
+    uint32_t label;
+    struct address destination;
+    uint32_t prefix_length, table, metric;
+    char vrf[DEVICE_NAME_SIZE];
+    struct address source;
+};
+
+/* The file holds this for each route, then the route's hops, any extras, and its reason. */
 struct stored_route {
-    struct route route;
+    struct stored_head head;
+    uint8_t ttl_propagate, lists_hops, hop_count, has_extras;
     uint64_t key, digest;
     uint32_t action, reason_length;
 };
 
-/* What release 0.1 writes. It gives the size of this as its format. */
-struct old_report {
-    struct {
-        int family;
-        uint32_t label;
-        struct address destination;
-        uint32_t prefix_length, table, metric;
-        struct label_stack out;
-        struct address via, source;
-        char device[DEVICE_NAME_SIZE];
-        uint32_t ttl, mtu;
-        enum ttl_propagation ttl_propagate;
-        bool over_link, onlink, mtu_locked;
-    } route;
-    uint64_t digest;
-    char reason[REASON_SIZE];
+_Static_assert(offsetof(struct stored_route, key) == 80 && sizeof(struct stored_route) == 104 &&
+                   offsetof(struct next_hop, realms) == 168 && sizeof(struct next_hop) == 172 &&
+                   offsetof(struct route_extras, metrics) == 24 &&
+                   sizeof(struct route_extras) == 112,
+               "a change needs a new ROUTE_REPORT_FORMAT, and a reader for this one");
+
+/* Its layout is that of the writer's ABI. The hops that follow end before `realms`. */
+struct stored_route_of_0_2 {
+    struct stored_head head;
+    uint32_t mtu, ttl_propagate;
+    bool mtu_locked, lists_hops;
+    size_t hop_count;
+    void *hops;
+    uint64_t key, digest;
+    uint32_t action, reason_length;
 };
 
 static void store(FILE *file, const struct placed_route *wanted, const struct route_state *state,
                   const char *reason)
 {
-    struct stored_route stored = {.route = wanted->route, .key = wanted->key};
-    char escaped[REASON_SIZE] = "";
+    const struct route *route = &wanted->route;
+    struct stored_route stored = {
+        .head = {route->family, route->label, route->destination, route->prefix_length,
+                 route->table, route->metric, "", route->source},
+        .ttl_propagate = (uint8_t)route->ttl_propagate,
+        .lists_hops = route->lists_hops,
+        .hop_count = (uint8_t)route->hop_count,
+        .has_extras = route->extras != NULL,
+        .key = state != NULL ? state->key : wanted->key,
+        .digest = state != NULL ? state->digest : 0,
+        .action = state != NULL ? state->plan.action : 0,
+    };
+    char escaped[REASON_SIZE];
 
-    if (state != NULL) {
-        stored.key = state->key;
-        stored.digest = state->digest;
-        stored.action = state->plan.action;
-    }
-    if (reason != NULL)
+    memcpy(stored.head.vrf, route->vrf, sizeof(stored.head.vrf));
+    if (reason != NULL) {
         STATUS_SET(escaped, reason);
-    stored.route.hops = NULL; /* everyone may read the file */
-    stored.reason_length = (uint32_t)strlen(escaped);
+        stored.reason_length = (uint32_t)strlen(escaped);
+    }
     fwrite_unlocked(&stored, sizeof(stored), 1, file);
-    fwrite_unlocked(wanted->route.hops, sizeof(struct next_hop), wanted->route.hop_count, file);
-    fwrite_unlocked(escaped, 1, stored.reason_length, file);
+    fwrite_unlocked(route->hops, sizeof(*route->hops), route->hop_count, file);
+    if (route->extras != NULL)
+        fwrite_unlocked(route->extras, sizeof(*route->extras), 1, file);
+    if (reason != NULL)
+        fwrite_unlocked(escaped, 1, stored.reason_length, file);
 }
 
 bool route_report_write(const struct registry *registry, const char *id,
@@ -67,87 +88,106 @@ bool route_report_write(const struct registry *registry, const char *id,
     return registry_commit(registry, id, REGISTRY_ROUTES, file, problem);
 }
 
-static bool take(const uint8_t **at, const uint8_t *end, void *out, size_t size)
+struct reader {
+    const uint8_t *at, *end;
+    bool of_0_2;
+};
+
+static bool take(struct reader *reader, void *out, size_t size)
 {
-    if ((size_t)(end - *at) < size)
+    if ((size_t)(reader->end - reader->at) < size)
         return false;
-    memcpy(out, *at, size);
-    *at += size;
+    memcpy(out, reader->at, size);
+    reader->at += size;
     return true;
 }
 
-static bool read_present(const uint8_t **at, const uint8_t *end, struct route_report *report,
-                         struct next_hop *hops)
+static bool take_route_of_0_2(struct reader *reader, struct stored_route *stored,
+                              struct metrics *metrics)
 {
+    struct stored_route_of_0_2 old;
+
+    if (!take(reader, &old, sizeof(old)))
+        return false;
+    *stored = (struct stored_route){
+        .head = old.head,
+        .ttl_propagate = (uint8_t)old.ttl_propagate,
+        .lists_hops = old.lists_hops,
+        .hop_count = (uint8_t)smaller(old.hop_count, UINT8_MAX),
+        .key = old.key,
+        .digest = old.digest,
+        .action = old.action,
+        .reason_length = old.reason_length,
+    };
+    metrics->values[METRIC_MTU] = old.mtu;
+    metrics->values[METRIC_LOCKS] = old.mtu_locked ? 1U << METRIC_MTU : 0;
+    return true;
+}
+
+static struct route route_of(const struct stored_route *stored)
+{
+    struct route route = {
+        .family = stored->head.family,
+        .label = stored->head.label,
+        .destination = stored->head.destination,
+        .prefix_length = stored->head.prefix_length,
+        .table = stored->head.table,
+        .metric = stored->head.metric,
+        .source = stored->head.source,
+        .ttl_propagate = stored->ttl_propagate,
+        .lists_hops = stored->lists_hops,
+        .hop_count = stored->hop_count,
+    };
+
+    memcpy(route.vrf, stored->head.vrf, sizeof(route.vrf) - 1);
+    return route;
+}
+
+static bool take_report(struct reader *reader, struct route_report *report)
+{
+    size_t hop_size = reader->of_0_2 ? offsetof(struct next_hop, realms) : sizeof(struct next_hop);
+    struct next_hop hops[ROUTE_HOPS_MAX];
+    struct route_extras extras = {0};
     struct stored_route stored;
 
-    if (!take(at, end, &stored, sizeof(stored)))
+    if (!(reader->of_0_2 ? take_route_of_0_2(reader, &stored, &extras.metrics)
+                         : take(reader, &stored, sizeof(stored))) ||
+        stored.hop_count == 0 || stored.hop_count > ROUTE_HOPS_MAX ||
+        stored.reason_length >= REASON_SIZE)
         return false;
-    *report = (struct route_report){stored.route, stored.key, stored.digest, stored.action, ""};
+    for (size_t i = 0; i < stored.hop_count; i++) {
+        hops[i].realms = 0;
+        if (!take(reader, &hops[i], hop_size) || hops[i].out.depth > LABEL_STACK_MAX)
+            return false;
+    }
+    *report =
+        (struct route_report){route_of(&stored), stored.key, stored.digest, stored.action, ""};
     report->route.hops = hops;
-    return stored.route.hop_count <= ROUTE_HOPS_MAX && stored.reason_length < REASON_SIZE &&
-           take(at, end, hops, stored.route.hop_count * sizeof(*hops)) &&
-           take(at, end, report->reason, stored.reason_length);
-}
-
-static bool read_old(const uint8_t **at, const uint8_t *end, struct route_report *report,
-                     struct next_hop *hop)
-{
-    struct old_report old;
-
-    if (!take(at, end, &old, sizeof(old)))
-        return false;
-    *hop = (struct next_hop){
-        .out = old.route.out,
-        .via = old.route.via,
-        .ttl = (uint8_t)old.route.ttl,
-        .over_link = old.route.over_link,
-        .onlink = old.route.onlink,
-    };
-    memcpy(hop->device, old.route.device, sizeof(hop->device));
-    report->route = (struct route){
-        .family = old.route.family,
-        .label = old.route.label,
-        .destination = old.route.destination,
-        .prefix_length = old.route.prefix_length,
-        .table = old.route.table,
-        .metric = old.route.metric,
-        .source = old.route.source,
-        .mtu = old.route.mtu,
-        .ttl_propagate = old.route.ttl_propagate,
-        .mtu_locked = old.route.mtu_locked,
-        .hop_count = 1,
-        .hops = hop,
-    };
-    report->key = route_key(&report->route);
-    report->digest = old.digest;
-    report->action = hop->out.depth == 0 && strcmp(hop->device, "lo") == 0 ? LABEL_POPPED_ONTO_LO
-                                                                           : LABEL_SWAPPED;
-    memcpy(report->reason, old.reason, sizeof(report->reason));
-    return true;
+    if (stored.has_extras || extras.metrics.values[METRIC_MTU] != 0)
+        report->route.extras = &extras;
+    return (!stored.has_extras || take(reader, &extras, sizeof(extras))) &&
+           take(reader, report->reason, stored.reason_length) &&
+           route_copy(&report->route, &report->route);
 }
 
 bool route_report_read(const struct registry *registry, const struct registry_entry *entry,
                        struct vector *reports, struct problem *problem)
 {
-    bool old = entry->status.report_format == sizeof(struct old_report);
-    struct next_hop hops[ROUTE_HOPS_MAX];
-    const uint8_t *at, *end;
+    struct reader reader = {.of_0_2 = entry->status.report_format == FORMAT_OF_0_2};
     struct vector file;
     bool whole = true;
 
-    if (!old && entry->status.report_format != ROUTE_REPORT_FORMAT)
+    if (!reader.of_0_2 && entry->status.report_format != ROUTE_REPORT_FORMAT)
         return complain(problem, "pppd %d runs another release of mplscp; restart it",
                         entry->status.pid);
     if (!registry_read(registry, entry->id, REGISTRY_ROUTES, 1, &file, problem))
         return false;
-    at = file.items;
-    end = at + file.count;
-    while (whole && at < end) {
+    reader.at = file.items;
+    reader.end = reader.at + file.count;
+    while (whole && reader.at < reader.end) {
         struct route_report report;
 
-        whole = (old ? read_old : read_present)(&at, end, &report, hops) &&
-                route_copy(&report.route, &report.route);
+        whole = take_report(&reader, &report);
         if (whole)
             vector_add(reports, &report, sizeof(report));
     }
@@ -164,15 +204,15 @@ void route_report_free(struct vector *reports)
 }
 
 bool accept_report_write(const struct registry *registry, const char *id,
-                         const struct accept_list *list, struct problem *problem)
+                         const struct policy *policy, struct problem *problem)
 {
     char text[ACCEPT_TEXT_SIZE];
 
-    if (!list->restricted) {
+    if (!policy->accept_is_given && !policy->accept.restricted) {
         registry_remove(registry, id, REGISTRY_ACCEPT);
         return true;
     }
-    accept_list_format(list, text);
+    accept_list_format(&policy->accept, text);
     return registry_write(registry, id, REGISTRY_ACCEPT, text, strlen(text) + 1, problem);
 }
 
@@ -190,4 +230,15 @@ bool accept_report_read(const struct registry *registry, const char *id,
         text_append(text, ACCEPT_TEXT_SIZE, "%.*s", (int)file.count, (const char *)file.items);
     vector_free(&file);
     return true;
+}
+
+bool accept_report_is_given(const struct registry *registry, const char *id)
+{
+    struct problem unreadable;
+    struct vector file = {0};
+    bool given =
+        registry_read(registry, id, REGISTRY_ACCEPT, 1, &file, &unreadable) && file.count > 0;
+
+    vector_free(&file);
+    return given;
 }

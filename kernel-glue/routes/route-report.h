@@ -6,7 +6,7 @@
 #include "mplscp/config/accept.h"
 
 enum {
-    ROUTE_REPORT_FORMAT = 2,
+    ROUTE_REPORT_FORMAT = 3,
 };
 
 struct route_report {
@@ -28,8 +28,11 @@ bool route_report_read(const struct registry *registry, const struct registry_en
 void route_report_free(struct vector *reports);
 
 bool accept_report_write(const struct registry *registry, const char *id,
-                         const struct accept_list *list, struct problem *problem);
+                         const struct policy *policy, struct problem *problem);
 bool accept_report_read(const struct registry *registry, const char *id,
                         char text[ACCEPT_TEXT_SIZE], struct problem *problem);
+
+/* The link was given a list, if only "any". */
+bool accept_report_is_given(const struct registry *registry, const char *id);
 
 #endif

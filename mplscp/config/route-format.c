@@ -3,6 +3,19 @@
 
 #define APPEND(...) text_append(text, ROUTE_TEXT_SIZE, __VA_ARGS__)
 
+void route_selectors_append(char *out, size_t size, const struct route *route)
+{
+    const struct route_extras *extras = route_extras(route);
+
+    if (extras->from_length != 0) {
+        text_append(out, size, " from ");
+        address_append(out, size, &extras->from);
+        text_append(out, size, "/%u", extras->from_length);
+    }
+    if (extras->tos != 0)
+        text_append(out, size, " tos 0x%02x", extras->tos);
+}
+
 static void format_destination(const struct route *route, char *text)
 {
     bool by_ipv6 = false;
@@ -17,6 +30,7 @@ static void format_destination(const struct route *route, char *text)
         address_append(text, ROUTE_TEXT_SIZE, &route->destination);
         APPEND("/%u", route->prefix_length);
     }
+    route_selectors_append(text, ROUTE_TEXT_SIZE, route);
 }
 
 static void format_hop(const struct route *route, const struct next_hop *hop, char *text)
@@ -40,6 +54,10 @@ static void format_hop(const struct route *route, const struct next_hop *hop, ch
         APPEND(" dev $IFNAME");
     if (hop->onlink)
         APPEND(" onlink");
+    if (hop->realms > UINT16_MAX)
+        APPEND(" realms %u/%u", hop->realms >> 16, hop->realms & UINT16_MAX);
+    else if (hop->realms != 0)
+        APPEND(" realm %u", hop->realms);
     if (hop->extra_weight != 0)
         APPEND(" weight %u", hop->extra_weight + 1U);
 }
@@ -56,8 +74,11 @@ static void format_settings(const struct route *route, char *text)
         APPEND(" src ");
         address_append(text, ROUTE_TEXT_SIZE, &route->source);
     }
-    if (route->mtu != 0)
-        APPEND(" mtu %s%u", route->mtu_locked ? "lock " : "", route->mtu);
+    if (route->extras != NULL) {
+        metrics_append(text, ROUTE_TEXT_SIZE, &route->extras->metrics);
+        if (route->extras->preference != PREFERENCE_MEDIUM)
+            APPEND(" pref %s", route->extras->preference == PREFERENCE_HIGH ? "high" : "low");
+    }
     if (route->ttl_propagate != TTL_PROPAGATE_DEFAULT)
         APPEND(" ttl-propagate %s",
                route->ttl_propagate == TTL_PROPAGATE_ENABLED ? "enabled" : "disabled");

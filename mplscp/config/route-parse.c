@@ -1,23 +1,28 @@
-/* The route syntax: [ip ... route add] DESTINATION [CLAUSE]... [nexthop [CLAUSE]...]... */
+/* The route syntax: [ip ... route add] [CLAUSE]... DESTINATION [CLAUSE]... [nexthop [CLAUSE]...]...
+ */
 #include "mplscp/config/route.h"
 
 #include <ctype.h>
 #include <string.h>
+#include <strings.h>
 
-#include "mplscp/config/ip-command.h"
-#include "mplscp/config/table-name.h"
+#include "mplscp/config/ip-names.h"
+#include "mplscp/config/route-settle.h"
+
+enum {
+    ABBREVIATION_MIN = 3,
+};
 
 struct parser {
     struct words words;
+    struct route_buffer *buffer;
     struct route *route;
     struct next_hop *hop; /* being read */
     struct problem *problem;
-    const char *keyword;       /* of the clause being read */
-    struct ip_command command; /* its family may also come from a clause that only IPv6 has */
-    uint32_t seen;             /* a bit for each clause, of the route and of this hop */
-    const char *nhid;
-    bool has_via_inet6;
-    bool has_encap;
+    struct route_wording wording;
+    const char *keyword; /* of the clause being read */
+    unsigned int metric; /* that it sets, if it does */
+    uint64_t seen;       /* a bit for each clause, of the route and of this hop */
 };
 
 static const char *take_value(struct parser *parser, const char *what)
@@ -69,7 +74,7 @@ static bool read_encap(struct parser *parser)
 {
     if (!words_take_keyword(&parser->words, "mpls"))
         return refuse_value(parser, "mpls");
-    parser->has_encap = true;
+    parser->wording.has_encap = true;
     parser->keyword = "encap mpls";
     return take_stack(parser);
 }
@@ -110,7 +115,7 @@ static bool read_via(struct parser *parser)
     int family = take_family(&parser->words);
     const char *word = parser->words.next;
 
-    parser->has_via_inet6 |= family == AF_INET6;
+    parser->wording.has_via_inet6 |= family == AF_INET6;
     if (!take_address(parser, &parser->hop->via))
         return false;
     if (family != AF_UNSPEC && family != parser->hop->via.family)
@@ -151,7 +156,7 @@ static bool read_vrf(struct parser *parser)
     return take_device_name(parser, parser->route->vrf);
 }
 
-static bool read_metric(struct parser *parser)
+static bool read_priority(struct parser *parser)
 {
     return take_number(parser, 0, UINT32_MAX, &parser->route->metric);
 }
@@ -163,11 +168,56 @@ static bool read_table(struct parser *parser)
     return word != NULL && table_parse(word, &parser->route->table, parser->problem);
 }
 
-static bool read_mtu(struct parser *parser)
+static bool read_metric(struct parser *parser)
 {
-    parser->route->mtu_locked = words_take_keyword(&parser->words, "lock");
-    /* RFC 791's least, and the most that the kernel stores unchanged. */
-    return take_number(parser, 68, 65520, &parser->route->mtu);
+    return metric_parse(parser->metric, &parser->words,
+                        &route_buffer_extras(parser->buffer)->metrics, parser->problem);
+}
+
+static bool read_realms(struct parser *parser)
+{
+    const char *word = take_value(parser, "a realm, or two as FROM/TO,");
+
+    return word != NULL && realms_parse(word, &parser->hop->realms, parser->problem);
+}
+
+static bool read_tos(struct parser *parser)
+{
+    const char *word = take_value(parser, "a number or name");
+
+    return word != NULL &&
+           dsfield_parse(word, &route_buffer_extras(parser->buffer)->tos, parser->problem);
+}
+
+static void presume_ipv6(struct parser *parser)
+{
+    if (parser->wording.command.family == AF_UNSPEC && parser->route->family == AF_UNSPEC)
+        parser->wording.command.family = AF_INET6;
+}
+
+static bool read_from(struct parser *parser)
+{
+    const char *word = take_value(parser, "a prefix");
+    struct address from;
+    uint32_t length;
+
+    if (word == NULL || keyword_is_among(word, "default|all|any"))
+        return word != NULL;
+    if (!prefix_parse(word, &from, &length, parser->problem))
+        return false;
+    if (from.family == AF_INET6)
+        presume_ipv6(parser);
+    if (length != 0) {
+        route_buffer_extras(parser->buffer)->from = from;
+        route_buffer_extras(parser->buffer)->from_length = (uint8_t)length;
+    }
+    return true;
+}
+
+static bool refuse_expiry(struct parser *parser)
+{
+    return complain(parser->problem, "\"expires\" is not allowed: a link's routes last as long as "
+                                     "it does, and one that goes is put back");
 }
 
 static bool read_source(struct parser *parser)
@@ -194,9 +244,14 @@ static bool read_onlink(struct parser *parser)
 
 static bool read_preference(struct parser *parser)
 {
-    if (parser->command.family == AF_UNSPEC)
-        parser->command.family = AF_INET6;
-    return words_take_keyword(&parser->words, "medium") || refuse_value(parser, "medium");
+    presume_ipv6(parser);
+    if (words_take_keyword(&parser->words, "high|1"))
+        route_buffer_extras(parser->buffer)->preference = PREFERENCE_HIGH;
+    else if (words_take_keyword(&parser->words, "low|3"))
+        route_buffer_extras(parser->buffer)->preference = PREFERENCE_LOW;
+    else if (!words_take_keyword(&parser->words, "medium|0"))
+        return refuse_value(parser, "low, medium or high");
+    return true;
 }
 
 static bool skip_value(struct parser *parser)
@@ -212,8 +267,8 @@ static bool skip_flag(struct parser *parser)
 
 static bool read_nhid(struct parser *parser)
 {
-    parser->nhid = take_value(parser, "a number");
-    return parser->nhid != NULL;
+    parser->wording.nhid = take_value(parser, "a number");
+    return parser->wording.nhid != NULL;
 }
 
 enum {
@@ -221,77 +276,125 @@ enum {
     FOR_LABEL = 2,
     FOR_BOTH = FOR_PUSH | FOR_LABEL,
     OF_HOP = 4,
-    MAY_LEAD = 8,  /* may stand before the destination */
+    SYNONYM = 8,   /* of the clause above */
     REPEATED = 16, /* may stand for the route and again for each hop */
 };
 
+/* Clauses are numbered through this table, and then through the metrics. */
 static const struct clause {
     const char *keyword;
     unsigned int use;
     bool (*read)(struct parser *parser);
 } clauses[] = {
     {"dev", FOR_BOTH | OF_HOP, read_device},
+    {"oif", FOR_BOTH | OF_HOP | SYNONYM, read_device},
     {"as", FOR_LABEL | OF_HOP, read_as},
     {"encap", FOR_PUSH | OF_HOP, read_encap},
     {"via", FOR_BOTH | OF_HOP, read_via},
     {"ttl", FOR_PUSH | OF_HOP, read_ttl},
     {"onlink", FOR_PUSH | OF_HOP, read_onlink},
     {"weight", FOR_BOTH | OF_HOP, read_weight},
-    {"metric", FOR_PUSH, read_metric},
-    {"table", FOR_BOTH | MAY_LEAD, read_table},
-    {"vrf", FOR_BOTH | MAY_LEAD, read_vrf},
-    {"mtu", FOR_PUSH, read_mtu},
+    {"realms", FOR_PUSH | OF_HOP, read_realms},
+    {"metric", FOR_PUSH, read_priority},
+    {"priority", FOR_PUSH | SYNONYM, read_priority},
+    {"preference", FOR_PUSH | SYNONYM, read_priority},
+    {"table", FOR_BOTH, read_table},
+    {"vrf", FOR_BOTH, read_vrf},
     {"src", FOR_PUSH, read_source},
+    {"from", FOR_PUSH, read_from},
+    {"tos", FOR_PUSH, read_tos},
+    {"dsfield", FOR_PUSH | SYNONYM, read_tos},
+    {"pref", FOR_PUSH, read_preference},
+    {"expires", FOR_PUSH, refuse_expiry},
     {"ttl-propagate", FOR_LABEL, read_ttl_propagate},
     {"ttl-propogate", FOR_LABEL, read_ttl_propagate}, /* as ip spells it in its output */
     /* What ip prints about a route, and the plugin or the kernel decides. */
     {"nhid", FOR_PUSH, read_nhid},
-    {"pref", FOR_PUSH, read_preference},
-    {"proto", FOR_BOTH, skip_value},
-    {"protocol", FOR_BOTH, skip_value},
+    {"protocol", FOR_BOTH | REPEATED, skip_value},
     {"scope", FOR_BOTH, skip_value},
     {"linkdown", FOR_BOTH | REPEATED, skip_flag},
     {"dead", FOR_BOTH | REPEATED, skip_flag},
+    {"offload", FOR_BOTH | REPEATED, skip_flag},
+    {"trap", FOR_BOTH | REPEATED, skip_flag},
+    {"rt_offload", FOR_PUSH, skip_flag},
+    {"rt_offload_failed", FOR_PUSH, skip_flag},
+    {"rt_trap", FOR_PUSH, skip_flag},
     {"\\", FOR_BOTH | REPEATED, skip_flag}, /* ip -oneline's line break */
 };
 
-static const struct clause *find_clause(const char *word, unsigned int use)
+enum {
+    CLAUSE_COUNT = COUNT_OF(clauses) + METRIC_SLOTS - METRIC_MTU,
+    NO_CLAUSE = CLAUSE_COUNT,
+};
+
+_Static_assert(CLAUSE_COUNT <= 64, "each clause has a bit in `seen`");
+
+static unsigned int metric_of(size_t number)
 {
-    for (size_t i = 0; word != NULL && i < COUNT_OF(clauses); i++)
-        if ((clauses[i].use & use) && strcasecmp(word, clauses[i].keyword) == 0)
-            return &clauses[i];
-    return NULL;
+    return (unsigned int)(number - COUNT_OF(clauses) + METRIC_MTU);
 }
 
-static uint32_t bit_of(const struct clause *clause)
+static struct clause clause_at(size_t number)
 {
-    return 1U << (clause - clauses);
+    if (number < COUNT_OF(clauses))
+        return clauses[number];
+    return (struct clause){metric_keyword(metric_of(number)), FOR_PUSH, read_metric};
 }
 
-static bool read_clause(struct parser *parser, const struct clause *clause)
+/* ip takes the start of a keyword, as in "proto" and "realm". Here it must fit only one. */
+static size_t find_clause(const char *word)
+{
+    size_t length, found = NO_CLAUSE, count = 0;
+
+    if (word == NULL || isdigit((unsigned char)word[0]))
+        return NO_CLAUSE;
+    length = strlen(word);
+    for (size_t number = 0; number < CLAUSE_COUNT; number++) {
+        const char *keyword = clause_at(number).keyword;
+
+        if (strncasecmp(word, keyword, length) != 0)
+            continue;
+        if (keyword[length] == '\0')
+            return number;
+        found = number;
+        count++;
+    }
+    return count == 1 && length >= ABBREVIATION_MIN ? found : NO_CLAUSE;
+}
+
+static uint64_t bit_of(size_t number)
+{
+    while (clause_at(number).use & SYNONYM)
+        number--;
+    return UINT64_C(1) << number;
+}
+
+static bool read_clause(struct parser *parser, size_t number)
 {
     const char *word = words_take(&parser->words);
+    struct clause clause = clause_at(number);
 
-    if ((parser->seen & bit_of(clause)) && !(clause->use & REPEATED))
+    if ((parser->seen & bit_of(number)) && !(clause.use & REPEATED))
         return complain(parser->problem, "\"%s\" is given twice; it is allowed once", word);
-    parser->seen |= bit_of(clause);
-    parser->keyword = clause->keyword;
-    return clause->read(parser);
+    parser->seen |= bit_of(number);
+    parser->keyword = clause.keyword;
+    parser->metric = metric_of(number);
+    return clause.read(parser);
 }
 
 static bool start_hop(struct parser *parser)
 {
     struct route *route = parser->route;
 
-    for (const struct clause *clause = clauses; clause < clauses + COUNT_OF(clauses); clause++) {
-        if (!(clause->use & OF_HOP))
+    for (size_t number = 0; number < COUNT_OF(clauses); number++) {
+        if (!(clauses[number].use & OF_HOP))
             continue;
-        if (!route->lists_hops && (parser->seen & bit_of(clause)))
+        if (!route->lists_hops && (parser->seen & bit_of(number)))
             return complain(parser->problem,
                             "\"%s\" stands before \"nexthop\"; allowed: after each \"nexthop\" "
                             "that it is meant for",
-                            clause->keyword);
-        parser->seen &= ~bit_of(clause);
+                            clauses[number].keyword);
+        parser->seen &= ~bit_of(number);
     }
     if (route->hop_count == ROUTE_HOPS_MAX)
         return complain(parser->problem, "too many next hops; allowed: at most %d", ROUTE_HOPS_MAX);
@@ -301,21 +404,39 @@ static bool start_hop(struct parser *parser)
     return true;
 }
 
+static bool suits_route(const struct parser *parser, size_t number)
+{
+    return number != NO_CLAUSE &&
+           (clause_at(number).use & (parser->route->family == AF_MPLS ? FOR_LABEL : FOR_PUSH));
+}
+
+static bool refuse_word(struct parser *parser, const char *word)
+{
+    char allowed[sizeof(parser->problem->text)] =
+        "a prefix: encap mpls, ttl, via, dev, onlink, "
+        "nexthop, weight, metric, table, vrf, src, from, tos, realms, pref";
+
+    for (unsigned int metric = METRIC_MTU; metric < METRIC_SLOTS; metric++)
+        text_append(allowed, sizeof(allowed), ", %s", metric_keyword(metric));
+    return complain(parser->problem, "unexpected \"%.64s\"; allowed after %s", word,
+                    parser->route->family == AF_MPLS
+                        ? "a label: as, via, dev, ttl-propagate, nexthop"
+                        : allowed);
+}
+
 static bool read_clauses(struct parser *parser)
 {
-    bool is_label = parser->route->family == AF_MPLS;
-
+    /* Those before the destination were read with no knowing what they were for. */
+    for (size_t number = 0; parser->seen >> number != 0; number++)
+        if ((parser->seen >> number & 1) && !suits_route(parser, number))
+            return refuse_word(parser, clause_at(number).keyword);
     while (parser->words.next != NULL) {
-        const struct clause *clause =
-            find_clause(parser->words.next, is_label ? FOR_LABEL : FOR_PUSH);
+        size_t number = find_clause(parser->words.next);
+        bool suits = suits_route(parser, number);
 
-        if (clause == NULL && !words_take_keyword(&parser->words, "nexthop"))
-            return complain(parser->problem, "unexpected \"%.64s\"; allowed after %s",
-                            parser->words.next,
-                            is_label ? "a label: as, via, dev, ttl-propagate, nexthop"
-                                     : "a prefix: encap mpls, ttl, via, dev, onlink, metric, "
-                                       "table, vrf, mtu, src, nexthop, weight");
-        if (!(clause != NULL ? read_clause(parser, clause) : start_hop(parser)))
+        if (!suits && !words_take_keyword(&parser->words, "nexthop"))
+            return refuse_word(parser, parser->words.next);
+        if (!(suits ? read_clause(parser, number) : start_hop(parser)))
             return false;
     }
     return true;
@@ -339,11 +460,10 @@ static bool read_prefix(struct parser *parser, const char *word)
 
 static bool read_destination(struct parser *parser)
 {
-    int flagged = parser->command.family;
-    const struct clause *leading;
+    int flagged = parser->wording.command.family;
     const char *word;
 
-    while ((leading = find_clause(parser->words.next, MAY_LEAD)) != NULL)
+    for (size_t leading; (leading = find_clause(parser->words.next)) != NO_CLAUSE;)
         if (!read_clause(parser, leading))
             return false;
     words_take_keyword(&parser->words, "to");
@@ -366,105 +486,10 @@ static bool read_destination(struct parser *parser)
                     flagged == AF_INET ? "IPv4" : "IPv6");
 }
 
-static bool settle_default(struct parser *parser)
-{
-    struct route *route = parser->route;
-    int family =
-        parser->command.family != AF_UNSPEC ? parser->command.family : route->source.family;
-
-    if (family == AF_UNSPEC && parser->has_via_inet6 && !parser->command.present)
-        return complain(parser->problem,
-                        "\"default\" with \"via inet6\" is ambiguous: ip prints IPv4 routes so, "
-                        "but reads it as IPv6; allowed: 0.0.0.0/0 or ::/0");
-    for (size_t i = 0; family == AF_UNSPEC && i < route->hop_count; i++)
-        family = route->hops[i].via.family;
-    route->family = route->destination.family = family != AF_UNSPEC ? family : AF_INET;
-    return true;
-}
-
-static bool refuse_family(struct parser *parser, const char *keyword, const struct address *address)
-{
-    char text[ADDRESS_TEXT_SIZE] = "";
-
-    address_append(text, sizeof(text), address);
-    return complain(parser->problem, "bad %s \"%s\" for this prefix; allowed: an %s address",
-                    keyword, text, parser->route->family == AF_INET ? "IPv4" : "IPv6");
-}
-
-static bool check_push_hop(struct parser *parser, const struct next_hop *hop)
-{
-    if (hop->out.depth == 0 && hop->ttl != 0)
-        return complain(parser->problem, "\"ttl %u\" needs a label, and implicit-null pushes none",
-                        hop->ttl);
-    if (hop->onlink && hop->via.family == AF_UNSPEC)
-        return complain(parser->problem, "\"onlink\" needs \"via ADDRESS\"");
-    if (parser->route->family == AF_INET6 && hop->via.family == AF_INET)
-        return refuse_family(parser, "via", &hop->via);
-    return true;
-}
-
-static bool finish_push(struct parser *parser)
-{
-    struct route *route = parser->route;
-
-    if (route->family == AF_UNSPEC && !settle_default(parser))
-        return false;
-    if (route->family == AF_INET6 && route->metric == 0)
-        route->metric = ROUTE_IPV6_METRIC;
-    if (!parser->has_encap)
-        return complain(parser->problem, "a route for a prefix needs \"encap mpls LABELS\"");
-    if (route->source.family != AF_UNSPEC && route->source.family != route->family)
-        return refuse_family(parser, "src", &route->source);
-    for (size_t i = 0; i < route->hop_count; i++)
-        if (!check_push_hop(parser, &route->hops[i]))
-            return false;
-    return true;
-}
-
-static bool settle_table(struct parser *parser)
-{
-    struct route *route = parser->route;
-
-    if (route->vrf[0] != '\0' && route->family == AF_MPLS)
-        return complain(parser->problem,
-                        "bad vrf \"%s\" for a label route, of which there is one table; to pop "
-                        "into it, write \"dev %s\"",
-                        route->vrf, route->vrf);
-    if (route->vrf[0] != '\0')
-        return route->table == 0 ||
-               complain(parser->problem,
-                        "\"vrf %s\" and \"table %u\" each name a table; allowed: one", route->vrf,
-                        route->table);
-    if (route->table == 0)
-        route->table = ROUTE_TABLE_MAIN;
-    return route->family != AF_MPLS || route->table == ROUTE_TABLE_MAIN ||
-           complain(parser->problem, "bad table \"%u\" for a label route; allowed: main",
-                    route->table);
-}
-
-/* A hop that names no way goes over the link. */
-static bool settle_hops(struct parser *parser)
-{
-    for (size_t i = 0; i < parser->route->hop_count; i++) {
-        struct next_hop *hop = &parser->route->hops[i];
-
-        if (hop->over_link || hop->device[0] != '\0' || hop->via.family != AF_UNSPEC)
-            continue;
-        if (parser->nhid != NULL)
-            return complain(parser->problem,
-                            "\"nhid %.64s\" names a next hop that the route does not show; "
-                            "allowed: with its via and dev, as \"ip nexthop\" lists them",
-                            parser->nhid);
-        if (parser->route->lists_hops && hop->out.depth == 0)
-            return complain(parser->problem, "\"nexthop\" needs labels, via or dev after it");
-        hop->over_link = true;
-    }
-    return true;
-}
-
 bool route_parse(const char *line, struct route_buffer *parsed, struct problem *problem)
 {
-    struct parser parser = {.route = &parsed->route, .hop = parsed->hops, .problem = problem};
+    struct parser parser = {
+        .buffer = parsed, .route = &parsed->route, .hop = parsed->hops, .problem = problem};
     size_t length = strlen(line);
     char copy[ROUTE_TEXT_SIZE];
 
@@ -476,7 +501,7 @@ bool route_parse(const char *line, struct route_buffer *parsed, struct problem *
                         sizeof(copy) - 1);
     memcpy(copy, line, length + 1);
     words_start(&parser.words, copy + prompt_length(copy));
-    return ip_command_read(&parser.words, &parser.command, problem) && read_destination(&parser) &&
-           read_clauses(&parser) && settle_table(&parser) && settle_hops(&parser) &&
-           (parser.route->family == AF_MPLS || finish_push(&parser));
+    return ip_command_read(&parser.words, &parser.wording.command, problem) &&
+           read_destination(&parser) && read_clauses(&parser) &&
+           route_settle(parsed, &parser.wording, problem);
 }

@@ -3,6 +3,7 @@
 #define MPLSCP_CONFIG_ROUTE_H
 
 #include "mplscp/address.h"
+#include "mplscp/config/metrics.h"
 #include "mplscp/label.h"
 
 enum {
@@ -20,16 +21,35 @@ enum ttl_propagation {
     TTL_PROPAGATE_DISABLED,
 };
 
+/* RFC 4191 section 2.1. */
+enum router_preference {
+    PREFERENCE_MEDIUM = 0,
+    PREFERENCE_HIGH = 1,
+    PREFERENCE_LOW = 3,
+};
+
 /* With neither device nor over_link, via picks the device. */
 struct next_hop {
     struct label_stack out;
     struct address via;
     char device[DEVICE_NAME_SIZE];
-    int ifindex; /* 0 until the kernel has been asked */
+    int32_t ifindex; /* 0 until the kernel has been asked */
     uint8_t ttl;
     uint8_t extra_weight; /* the weight less one, as the kernel keeps it */
     bool over_link;
     bool onlink;
+    uint32_t realms;
+};
+
+/* What few routes have. It is kept apart, so that the others stay cheap to copy and to digest. */
+struct route_extras {
+    /* The kernel files the route under these too: `from` for IPv6, and `tos` for IPv4. */
+    struct address from; /* none if its length is 0 */
+    uint8_t from_length;
+    uint8_t tos;
+
+    uint16_t preference; /* enum router_preference */
+    struct metrics metrics;
 };
 
 struct route {
@@ -44,23 +64,29 @@ struct route {
 
     /* What it does. */
     struct address source;
-    uint32_t mtu;
     enum ttl_propagation ttl_propagate;
-    bool mtu_locked;
     bool lists_hops; /* with "nexthop", as it must if there are several */
     size_t hop_count;
     struct next_hop *hops;
+    const struct route_extras *extras; /* NULL is as all zeros: read it by route_extras() */
 };
 
-/* A route with room for its hops. It points into itself, so it cannot be assigned. */
+/* A route with room for all its parts. It points into itself, so it cannot be assigned. */
 struct route_buffer {
     struct route route;
     struct next_hop hops[ROUTE_HOPS_MAX];
+    struct route_extras extras;
 };
+
+const struct route_extras *route_extras(const struct route *route);
+uint32_t route_mtu(const struct route *route);
 
 void route_buffer_fill(struct route_buffer *buffer, const struct route *route);
 
-/* The copy has its hops on the heap, until route_free(). */
+/* For changing them. */
+struct route_extras *route_buffer_extras(struct route_buffer *buffer);
+
+/* The copy has its parts on the heap, until route_free(). */
 bool route_copy(struct route *copy, const struct route *route);
 void route_free(struct route *route);
 
@@ -71,6 +97,9 @@ bool route_parse(const char *line, struct route_buffer *parsed, struct problem *
 
 /* The shortest text that parses back to the same route. */
 void route_format(const struct route *route, char text[ROUTE_TEXT_SIZE]);
+
+/* Adds a push route's "from" or "tos" clause, if it has one. */
+void route_selectors_append(char *out, size_t size, const struct route *route);
 
 /* Equal for routes that cannot both be in the kernel. */
 uint64_t route_key(const struct route *route);

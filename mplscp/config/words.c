@@ -2,6 +2,7 @@
 
 #include <stdint.h>
 #include <string.h>
+#include <strings.h>
 
 static size_t one_space(const char *text)
 {
@@ -70,21 +71,22 @@ void words_start(struct words *words, char *line)
     words_take(words);
 }
 
-bool words_take_keyword(struct words *words, const char *keywords)
+bool keyword_is_among(const char *word, const char *keywords)
 {
-    size_t length;
+    size_t length = strlen(word);
 
-    if (words->next == NULL)
-        return false;
-    length = strlen(words->next);
     for (const char *at = keywords; *at != '\0'; at += *at == '|') {
         size_t candidate = strcspn(at, "|");
 
-        if (candidate == length && strncasecmp(at, words->next, length) == 0) {
-            words_take(words);
+        if (candidate == length && strncasecmp(at, word, length) == 0)
             return true;
-        }
         at += candidate;
     }
     return false;
+}
+
+bool words_take_keyword(struct words *words, const char *keywords)
+{
+    return words->next != NULL && keyword_is_among(words->next, keywords) &&
+           words_take(words) != NULL;
 }

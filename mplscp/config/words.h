@@ -17,7 +17,10 @@ size_t space_length(const char *text);
 void words_start(struct words *words, char *line);
 const char *words_take(struct words *words);
 
-/* Takes the next word if it is one of these '|'-separated keywords, in any letter case. */
+/* The word is one of these '|'-separated keywords, in any letter case. */
+bool keyword_is_among(const char *word, const char *keywords);
+
+/* Takes the next word if it is among them. */
 bool words_take_keyword(struct words *words, const char *keywords);
 
 #endif

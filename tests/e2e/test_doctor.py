@@ -88,7 +88,10 @@ def test_peer_rejected_mplscp(net, a):
 
 
 def test_leftovers(net, a):
-    pppd, _ = net.opened(a, *routes("100 dev lo", "default encap mpls 100 dev lo table 9"))
+    a.ip("link add eth0 up type dummy")
+    pppd, _ = net.opened(a, *routes("100 dev lo", "default encap mpls 100 dev lo table 9",
+                                    "default tos 0x10 encap mpls 100 dev lo table 9",
+                                    "default from 2001:db8::/32 encap mpls 100 dev eth0"))
     pppd.kill()
     assert_fix_works(a, "a killed pppd left a route for label 100")
     assert a.our_routes() == []
@@ -115,15 +118,15 @@ def test_plugin_built_for_another_pppd(net, a):
     assert_healthy(a)
 
 
-@pytest.mark.parametrize("accept", ["any", "routes"])
+@pytest.mark.parametrize("accept", [None, "any", "routes"])
 def test_dial_in_link_that_accepts_any_label(net, a, accept):
     net.file("alice * secret *\n", 0o600, "/etc/ppp/pap-secrets")
-    pppd, peer = net.scripted(a, "require-pap", "mpls-accept", accept,
+    pppd, peer = net.scripted(a, "require-pap", *(("mpls-accept", accept) if accept else ()),
                               base=("nodetach", "noccp", "noip", "noipv6"))
     peer.log_in(b"alice", b"secret")
     peer.open_mplscp()
     a.wait_for_helper()
-    if accept == "any":
+    if accept is None:
         assert "mpls-accept routes" in diagnosis(a, "dial-in peer alice may use any label")[0]
     else:
         assert_healthy(a)

@@ -1,4 +1,8 @@
 """Multipath, VRFs, and the other forms in which people keep routes. ip is the oracle."""
+import os
+import random
+import socket
+
 import pytest
 
 from harness.network import WITH_IP
@@ -52,6 +56,46 @@ MULTIPATH = ["100 nexthop as 200 dev eth0 nexthop as 300 dev eth1",
              "2001:db8:7::/48 nexthop encap mpls 21 via fe80::1 dev eth0 "
              "nexthop encap mpls 22 via fe80::1 dev eth1"]
 
+NUMBERS = ["0", "1", "10", "0x20", "1400", "65535", "4294967295"]
+TIMES = ["8", "80", "200ms", "15msec", "1.5s", "2secs", "0.25s"]
+# ip has no "lock" for the rest.
+LOCKABLE = {
+    "mtu": ["1280", "1400"], "advmss": ["0", "536", "1448", "65495"], "hoplimit": ["1", "255"],
+    "rtt": TIMES, "rttvar": TIMES, "congctl": ["reno", "cubic"], "cwnd": NUMBERS[1:],
+    **dict.fromkeys(["window", "ssthresh", "initcwnd", "initrwnd", "reordering"], NUMBERS),
+}
+OTHERS = {
+    "rto_min": TIMES, "features": ["ecn"], "quickack": ["0", "1"], "fastopen_no_cookie": ["0", "1"],
+    "pref": ["low", "medium", "high"], "metric": ["7", "4000"], "table": ["main", "9", "1000"],
+}
+REALMS = ["", "", "realm 5", "realms 3/4", "realms cosmos/200", "realm 65540"]
+
+
+def generated_form(chance, number):
+    ipv4 = chance.random() < 0.5
+    clauses = [f"{name} {chance.choice(['', 'lock'])} {chance.choice(values)}"
+               for name, values in LOCKABLE.items() if chance.random() < 0.2]
+    clauses += [f"{name} {chance.choice(values)}"
+                for name, values in OTHERS.items() if chance.random() < 0.2]
+    clauses.append(chance.choice(
+        ["", "tos 0x10", "dsfield 08", "tos AF11", "dsfield EF"] if ipv4
+        else ["", "from 2001:db8:ffff::/48", "from 2001:db8:ffff::1", "from ::/0"]))
+    ways = ["via 203.0.113.1", "via 10.8.0.1"] if ipv4 else ["via fe80::1 dev eth0",
+                                                             "via fe80::1 dev eth1"]
+    hops = [f"encap mpls {100 + number} {way} {chance.choice(REALMS)}"
+            for way in chance.choice([["dev ppp0"], ways[:1], ways])]
+    if len(hops) == 1:
+        clauses.append(hops.pop())
+    chance.shuffle(clauses)
+    line = " ".join([f"10.100.{number}.0/24" if ipv4 else f"2001:db8:{number}::/48", *clauses,
+                     *(f"nexthop {hop}" for hop in hops)])
+    return line, f"-{4 if ipv4 else 6} {line}"
+
+
+def generated_forms():
+    chance = random.Random(int(os.environ.get("MPLSCP_SEED", 1)))
+    return [generated_form(chance, number) for number in range(120)]
+
 
 @pytest.fixture(autouse=True)
 def ethernets(a):
@@ -59,14 +103,15 @@ def ethernets(a):
          "link add eth1 up type dummy", "address add 10.8.0.2/24 dev eth1")
 
 
-def test_each_form_gives_the_route_that_ip_gives(net, a):
+@pytest.mark.parametrize("forms", [FORMS, generated_forms()], ids=["written", "generated"])
+def test_each_form_gives_the_route_that_ip_gives(net, a, forms):
     a.ip("link add red up type vrf table 55", "link add red0 up master red type dummy",
          "address add 203.0.113.2/24 dev red0")
-    table = net.file("\n\n".join(form for form, _ in FORMS))
+    table = net.file("\n\n".join(form for form, _ in forms))
     pppd, peer = net.scripted(a, "mpls-routes", table, base=WITH_IP)
     peer.open_ipcp()
     peer.open_mplscp()
-    pppd.expect(f"{len(FORMS)} of {len(FORMS)} routes")
+    pppd.expect(f"{len(forms)} of {len(forms)} routes")
     ours = a.run("ip", "-o", "route", "show", "table", "all", "proto", 181)
     shown = a.link()["routes"]
     assert all(route["installed"] for route in shown)
@@ -78,10 +123,62 @@ def test_each_form_gives_the_route_that_ip_gives(net, a):
         assert a.run("mplscpctl", "reload", "ppp0").startswith("0 added, 0 removed")
     peer.send(TERM_REQ, 1)
     a.expect_routes()
-    for _, arguments in FORMS:
+    for _, arguments in forms:  # in one -batch, ip mixes up the names that it has looked up
         family, *words = arguments.split()
         a.run("ip", family, "route", "add", "proto", 181, *words)
     assert a.run("ip", "-o", "route", "show", "table", "all", "proto", 181) == ours
+
+
+ATTRIBUTED = ["10.9.0.0/16 encap mpls 100 dev eth0 realm 5 advmss 1400 congctl reno",
+              "10.9.0.0/16 tos 0x10 encap mpls 101 dev eth0 initcwnd lock 20",
+              "2001:db8:9::/48 encap mpls 102 dev eth0 hoplimit 9 pref high",
+              "2001:db8:9::/48 from 2001:db8:1::/48 encap mpls 103 dev eth0 rtt 20ms"]
+
+
+def test_attributes_are_shared_repaired_reloaded_and_cleared(net, a):
+    table = net.file("\n".join(ATTRIBUTED))
+    first, first_peer = net.opened(a, *routes(*ATTRIBUTED))
+    second, _ = net.opened(a, "mpls-routes", table)
+    second.expect("4 of 4 routes")
+    before = a.our_routes()
+    assert len(before) == 4
+    assert [route["route"] for route in a.link("ppp1")["routes"]] == ATTRIBUTED
+
+    rival, rival_peer = net.opened(a, *routes(ATTRIBUTED[0].replace("1400", "1300")))
+    rival.expect("held by ppp.* advmss 1400")
+    rival_peer.hang_up(rival)
+    first_peer.hang_up(first)
+    assert a.our_routes() == before
+    for deletion in ("10.9.0.0/16 tos 0x10", "2001:db8:9::/48 from 2001:db8:1::/48"):
+        a.ip(f"route del {deletion}")
+        until(lambda: a.our_routes() == before, "the repair")
+
+    table.write_text("\n".join(ATTRIBUTED).replace("lock 20", "20").replace("high", "low"))
+    assert a.run("mplscpctl", "reload", "ppp1") == "2 added, 2 removed, 2 unchanged, 0 refused\n"
+    assert a.our_routes() == [line.replace("lock 20", "20").replace("high", "low")
+                              for line in before]
+    second.kill()
+    heir, heir_peer = net.opened(a)
+    heir_peer.hang_up(heir)
+    a.expect_clean()
+
+
+def test_tos_picks_the_label_and_advmss_is_advertised(net, a):
+    pppd, peer = net.scripted(a, *routes("10.9.0.0/16 encap mpls 100",
+                                         "10.9.0.0/16 tos 0x10 encap mpls 101 advmss 1234"),
+                              base=WITH_IP)
+    peer.open_ipcp()
+    peer.open_mplscp()
+    pppd.expect_up()
+    for tos, label in ((0, 100), (0x10, 101)):
+        with a.socket() as caller:
+            caller.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos)
+            caller.setblocking(False)
+            caller.connect_ex(("10.9.0.1", 80))
+            labels, syn = until(lambda: (seen := labels_of(peer.receive_raw(MPLS)))[1][1] == tos
+                                and seen)
+        assert labels[0][0] == label
+        assert (syn[40:44] == b"\2\4" + (1234).to_bytes(2, "big")) == (tos != 0)
 
 
 def test_multipath_routes_are_shared_reloaded_and_cleared(net, a):

@@ -9,6 +9,8 @@ ROUTES = """# seeds
 198.51.100.0/24 encap mpls 100/0/2 ttl 64 metric 5 table main mtu lock 1300 src 192.0.2.1
 ip -6 route add default encap mpls implicit-null via inet6 fe80::1 dev eth0 onlink pref medium
 ip -f mpls route replace 201 as to 301/router-alert/302 via 203.0.113.1 dev $IFNAME
+10/8 tos 0x10 encap mpls 100 realms 1/2 advmss lock 1448 rtt 1.5s features ecn congctl reno
+default from 2001:db8::/32 encap mpls 100 pref high rto_min 200ms hoplimit 9
 100 dev lo ttl-propagate disabled proto 181 linkdown
 root@pe1:~# ip route change vrf red 198.51.100.64/26 \\
     encap mpls 300/400

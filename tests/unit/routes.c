@@ -58,6 +58,18 @@ static const char *const good_lines[][2] = {
     {"(lab) me@pe1:/etc$ sudo ip -M r a 103 dev lo", "103 dev lo"},
     {"$ sudo ip -M route add 104 as 204", "104 as 204"},
     {"105# ip -M route add 106", "105 dev $IFNAME"},
+    {"10.0.0.0/8 tos 0x10 encap mpls 100 realms 1/2 advmss lock 1448 initcwnd 10 congctl reno"},
+    {"10/8 dsfield b8 encap mpls 100 realm 7", "10.0.0.0/8 tos 0xb8 encap mpls 100 realm 7"},
+    {"10/8 encap mpls 100 rtt 1.5s rttvar 0.0001s rto_min lock 200ms",
+     "10.0.0.0/8 encap mpls 100 rtt 1500ms rttvar 1ms rto_min 200ms"},
+    {"10.0.0.0/8 encap mpls 100 rtt 9 hoplimit lock 0 features ecn tcp_usec_ts quickack 1"},
+    {"10/8 encap mpls 100 features ecn 0x3 window 0", "10.0.0.0/8 encap mpls 100 features 0x3"},
+    {"default from 2001:db8::/32 encap mpls 100 pref high",
+     "::/0 from 2001:db8::/32 encap mpls 100 pref high"},
+    {"::/0 from all encap mpls 100 realm 5", "::/0 encap mpls 100"},
+    {"10/8 encap mpls 100 pref low prio 7 oif eth0", "10.0.0.0/8 encap mpls 100 dev eth0 metric 7"},
+    {"ip route add advmss 1400 default encap mpls 100 rt_offload",
+     "default encap mpls 100 advmss 1400"},
 };
 
 START_TEST(good_line_is_read)
@@ -112,6 +124,24 @@ static const char *const bad_lines[][2] = {
     {"ip -4 route add 100 dev lo", "\"100\" for ip's family flag; allowed: an IPv4 prefix"},
     {"ip -6 route add 10.0.0.0/8 encap mpls 100", "allowed: an IPv6 prefix"},
     {"ip -M route add default encap mpls 100", "bad incoming label \"default\""},
+    {"100 advmss 1400", "unexpected \"advmss\"; allowed after a label"},
+    {"advmss 1400 100", "unexpected \"advmss\"; allowed after a label"},
+    {"10/8 encap mpls 100 mss 1400", "fastopen_no_cookie"},
+    {"10/8 encap mpls 100 advmss lock", "\"advmss\" needs a number"},
+    {"10/8 encap mpls 100 advmss 65496", "allowed: 0 to 65495"},
+    {"10/8 encap mpls 100 hoplimit 256", "allowed: 0 to 255"},
+    {"10/8 encap mpls 100 tos 4 dsfield 8", "given twice"},
+    {"10/8 encap mpls 100 tos 0x11", "in steps of 4"},
+    {"10/8 encap mpls 100 rtt 5us", "a time such as 200ms"},
+    {"10/8 encap mpls 100 rtt 536871s", "up to 536870911ms"},
+    {"10/8 encap mpls 100 features sack", "allowed: ecn"},
+    {"10/8 encap mpls 100 congctl a/b", "bad congctl \"a/b\""},
+    {"10/8 encap mpls 100 realms 1/65536", "allowed: 0 to 65535"},
+    {"10/8 encap mpls 100 realm no-such-realm", "unknown realm"},
+    {"10/8 from 192.0.2.0/24 encap mpls 100", "would then take every source"},
+    {"::/0 from 192.0.2.0/24 encap mpls 100", "allowed: an IPv6 address"},
+    {"::/0 tos 0x10 encap mpls 100", "allowed: on IPv4 only"},
+    {"::/0 encap mpls 100 expires 60", "last as long as it does"},
     {"ip route del 100", "allowed: add, change or replace"},
     {"ip -n other route add 100", "bad ip flag \"-n\""},
 };
@@ -141,6 +171,16 @@ static const char *const distinct_lines[] = {
     "default encap mpls 100 table 1",
     "default encap mpls 100 mtu 100",
     "default encap mpls 100 mtu lock 100",
+    "default encap mpls 100 advmss 100",
+    "default encap mpls 100 advmss lock 100",
+    "default encap mpls 100 window 100",
+    "default encap mpls 100 congctl reno",
+    "default encap mpls 100 congctl cubic",
+    "default encap mpls 100 realm 4",
+    "default encap mpls 100 tos 4",
+    "::/0 encap mpls 100 pref low",
+    "::/0 encap mpls 100 from 2001:db8::/32",
+    "::/0 encap mpls 100 from 2001:db8::/33",
     "default encap mpls 100 src 10.0.0.1",
     "default encap mpls 100 via 10.0.0.1",
     "default encap mpls 100 via 10.0.0.1 onlink",
@@ -174,6 +214,10 @@ START_TEST(digest_never_changes)
     ck_assert_uint_eq(digest_of("100 as 200/300 via 192.0.2.1", 7), UINT64_C(8531870596157844102));
     ck_assert_uint_eq(digest_of("2001:db8::/32 encap mpls 16 ttl 9 mtu 1280", 7),
                       UINT64_C(7310977440148071811));
+    ck_assert_uint_eq(digest_of("10/8 mtu lock 1300 src 10.0.0.1 nexthop encap mpls 16 weight 2 "
+                                "nexthop via 192.0.2.1 onlink",
+                                7),
+                      UINT64_C(16409470270107027265));
 }
 END_TEST
 
@@ -223,6 +267,7 @@ START_TEST(printed_route_reads_back_the_same)
          "nexthop dev eth0 nexthop encap mpls 7000 via inet6 fe80::2"},
         {"", "src 192.0.2.2", "src 2001:db8::2"},
         {"", "metric 0", "metric 1024", "pref medium", "vrf red"},
+        {"", "pref high", "from 2001:db8:1::/48", "tos 0x10 realm 3"},
     };
     size_t chosen[COUNT_OF(parts)] = {0};
     size_t accepted = 0;
