@@ -9,6 +9,10 @@
 #include "mplscp/wire.h"
 #include "plugin/profile.h"
 
+enum {
+    ATTRIBUTE_UNASSIGNED = 0, /* RFC 2865 section 5 starts at 1 */
+};
+
 static radius_hook *next_hook;
 
 /* The last reply. */
@@ -24,7 +28,9 @@ static void hear_reply(struct radius_pair *pairs)
     free(reply.peer);
     reply.peer = NULL;
     reply.is_new = true;
-    for (const struct radius_pair *pair = pairs; pair != NULL; pair = pair->next) {
+    if (next_hook != NULL)
+        next_hook(pairs);
+    for (struct radius_pair *pair = pairs; pair != NULL; pair = pair->next) {
         struct attribute attribute = {
             .type = (enum attribute_type)pair->attribute,
             .length = smaller(pair->lvalue, ATTRIBUTE_VALUE_MAX),
@@ -34,10 +40,13 @@ static void hear_reply(struct radius_pair *pairs)
             (pair->attribute != ATTRIBUTE_FILTER_ID && pair->attribute != ATTRIBUTE_FRAMED_ROUTE))
             continue;
         memcpy(attribute.value, pair->strvalue, attribute.length);
+        if (!attribute_is_ours(&attribute))
+            continue;
         vector_add(&reply.attributes, &attribute, sizeof(attribute));
+        /* radius.so goes on to put the last value of each type in the scripts' environment. */
+        if (profile.radius)
+            pair->attribute = ATTRIBUTE_UNASSIGNED;
     }
-    if (next_hook != NULL)
-        next_hook(pairs);
 }
 
 /* There is one hook, and radattr.so overwrites it when it loads; so we come last, and chain. */

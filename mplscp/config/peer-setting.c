@@ -53,6 +53,12 @@ static bool read_route(const char *name, const char *value, char *route, struct 
            complain(problem, "unexpected \"%.64s\"; allowed in a Framed-Route: mpls-route", name);
 }
 
+bool attribute_is_ours(const struct attribute *attribute)
+{
+    return strncasecmp(attribute->value + space_length(attribute->value), PREFIX, strlen(PREFIX)) ==
+           0;
+}
+
 enum setting_kind peer_setting_read(const struct attribute *attribute, struct policy *policy,
                                     char route[ATTRIBUTE_VALUE_MAX + 1], struct problem *problem)
 {
@@ -60,13 +66,13 @@ enum setting_kind peer_setting_read(const struct attribute *attribute, struct po
     size_t length = attribute->length;
     char *name, *value;
 
+    if (!attribute_is_ours(attribute))
+        return SETTING_FOREIGN;
     /* Some servers send a string with its terminator. */
     while (length > 0 && attribute->value[length - 1] == '\0')
         length--;
     memcpy(copy, attribute->value, length);
     name = copy + space_length(copy);
-    if (strncasecmp(name, PREFIX, strlen(PREFIX)) != 0)
-        return SETTING_FOREIGN;
     if (strlen(copy) < length) {
         complain(problem, "found a NUL byte; allowed: text");
         return SETTING_WRONG;

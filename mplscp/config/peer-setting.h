@@ -16,17 +16,20 @@ enum attribute_type {
 struct attribute {
     enum attribute_type type;
     size_t length;
-    char value[ATTRIBUTE_VALUE_MAX + 1];
+    char value[ATTRIBUTE_VALUE_MAX + 1]; /* zeros after its length */
 };
 
 enum setting_kind {
-    SETTING_FOREIGN, /* it does not begin with "mpls-" */
+    SETTING_FOREIGN,
     SETTING_WRONG,
     SETTING_ROUTE,
     SETTING_POLICY,
 };
 
 const char *attribute_name(enum attribute_type type);
+
+/* It begins with "mpls-". */
+bool attribute_is_ours(const struct attribute *attribute);
 
 /* Gives a route's text, which is not checked here, or changes the policy. */
 enum setting_kind peer_setting_read(const struct attribute *attribute, struct policy *policy,

@@ -7,6 +7,7 @@ import pytest
 from harness.peer import CONF_REQ, LCP, PROTOCOL_REJ
 from harness.pppd import PLUGIN, Log, routes
 from harness.radius import EXAMPLE, start_radius
+from harness.waiting import until
 
 RADIUS = ("plugin", "radius.so", "radius-config-file", "/etc/ppp/radius/radiusclient.conf")
 RADATTR = ("plugin", "radattr.so")
@@ -14,6 +15,13 @@ MORE_USERS = r'''
 others  Cleartext-Password := "x"
         Framed-Route += "10.0.0.0/8 0.0.0.0 1",
         Filter-Id += "std.in"
+
+mixed   Cleartext-Password := "x"
+        Filter-Id += "mpls-tc dscp",
+        Filter-Id += "std.in",
+        Filter-Id += " MPLS-accept any",
+        Framed-Route += "10.0.0.0/8 0.0.0.0 1",
+        Framed-Route += "mpls-route 102 dev lo"
 
 typo    Cleartext-Password := "x"
         Framed-Route += "mpls-route 102 dev lo",
@@ -87,3 +95,24 @@ def test_callers_of_one_pppd_in_any_plugin_order(net, a):
     link = a.link()
     assert a.destinations() == {"16"}
     assert [link[key] for key in ("accept", "accept_tc", "tc")] == ["routes", 7, "0"]
+
+
+def test_scripts_see_the_values_that_are_not_ours(net, a):
+    start_radius(net, a, MORE_USERS)
+    for options, login, expected in (
+            (["mpls-radius"], (b"mixed", b"x"), "std.in|10.0.0.0/8 0.0.0.0 1"),
+            (["mpls-radius"], (b"alice", b"change-me"), "unset|unset"),
+            ([], (b"mixed", b"x"), " MPLS-accept any|mpls-route 102 dev lo")):
+        seen = net.file("")
+        for script in ("ip-up", "mpls-up"):
+            net.script('echo "${RADIUS_FILTER_ID-unset}|${RADIUS_FRAMED_ROUTE-unset}" '
+                       f">>{seen}", f"/etc/ppp/{script}")
+        pppd, peer = net.scripted(a, *options, "10.1.0.1:10.1.0.2", plugin=(*RADIUS, *PLUGIN),
+                                  base=("nodetach", "noccp", "noipv6", "require-pap"))
+        peer.log_in(*login)
+        peer.open_ipcp()
+        peer.open_mplscp()
+        until(lambda: seen.read_text().count("\n") == 2, "both scripts")
+        assert seen.read_text().splitlines() == [expected] * 2
+        assert bool(a.destinations()) == bool(options)
+        peer.hang_up(pppd)

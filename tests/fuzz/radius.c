@@ -14,7 +14,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char route[ATTRIBUTE_VALUE_MAX + 1];
     struct problem problem = {""};
     struct route_buffer parsed;
-    struct attribute attribute;
+    struct attribute attribute = {0};
     enum setting_kind kind;
 
     if (size == 0)
