@@ -5,6 +5,8 @@ AC_CONFIG_HEADERS([config.h])
 AM_INIT_AUTOMAKE([1.14 foreign serial-tests subdir-objects tar-ustar -Wall])
 AM_SILENT_RULES([yes])
 
+dnl Given --host alone, Autoconf would try to run a program of the target's.
+AS_IF([test "$cross_compiling" = maybe], [cross_compiling=yes])
 AC_PROG_CC
 AM_PROG_AR
 AC_PROG_RANLIB
@@ -22,7 +24,14 @@ AS_IF([! "$CLANG" -print-targets 2>/dev/null | grep -qw bpf],
 AC_ARG_VAR([BPFTOOL], [the tool that builds the eBPF programs in])
 AC_PATH_PROG([BPFTOOL], [bpftool], [], [$PATH:/usr/sbin:/sbin])
 AS_IF([! "$BPFTOOL" version >/dev/null 2>&1], [MPLSCP_MISSING([bpftool], [bpftool])])
-AC_SUBST([BPF_TARGET], [bpf])
+AC_C_BIGENDIAN([BPF_TARGET=bpfeb], [BPF_TARGET=bpfel])
+AC_SUBST([BPF_TARGET])
+dnl The eBPF programs include the target's kernel headers, which clang cannot find by itself.
+dnl Those of MIPS and ARM take the byte order from a macro such as __MIPSEB__.
+BPF_CPPFLAGS=-nostdlibinc$($CC $CPPFLAGS $CFLAGS -E -dM -v -xc /dev/null 2>&1 | $SED -n \
+    -e '/^@%:@include <\.\.\.>/,/^End of search list/s/^ / -idirafter /p' \
+    -e 's/^@%:@define \(__@<:@A-Z0-9@:>@*E@<:@BL@:>@__\) .*/ -D\1/p' | tr -d '\n')
+AC_SUBST([BPF_CPPFLAGS])
 dnl For the eBPF target, clang does not know where this machine's <asm/types.h> is.
 AC_SUBST([multiarch], [$($CC -print-multiarch 2>/dev/null)])
 
@@ -35,29 +44,37 @@ dnl Their headers do not pass our warnings.
 LIBNL_CFLAGS=$(echo " $LIBNL_CFLAGS" | $SED 's/ -I/ -isystem /g')
 JSON_CFLAGS=$(echo " $JSON_CFLAGS" | $SED 's/ -I/ -isystem /g')
 
-dnl A plugin loads only into the pppd version that it was built for.
-PKG_CHECK_MODULES([PPPD], [pppd >= 2.5.0], [
-    pppd_version=$($PKG_CONFIG --modversion pppd)
-    pppd_plugindir=$($PKG_CONFIG --variable=plugindir pppd)
-    PPPD_CFLAGS=$(echo " $PPPD_CFLAGS" | $SED 's/ -I/ -isystem /g')
-    AC_DEFINE([HAVE_PPPD_2_5], [1], [Define for pppd 2.5 and later.])
-    saved_CPPFLAGS=$CPPFLAGS
-    CPPFLAGS="$CPPFLAGS $PPPD_CFLAGS"
-    AC_CHECK_DECL([add_fd_callback],
-        [AC_DEFINE([HAVE_ADD_FD_CALLBACK], [1], [Define if pppd has descriptor callbacks.])], [],
-        [[#include <sys/time.h>
-          #include <pppd/pppd.h>]])
-    CPPFLAGS=$saved_CPPFLAGS
-], [
-    AC_CHECK_HEADER([pppd/patchlevel.h], [],
-        [MPLSCP_MISSING([pppd/pppd.h], [ppp-dev])])
-    pppd_version=$(printf '%s\n' '@%:@include <pppd/patchlevel.h>' 'pppd_is VERSION' |
-        $CC $CPPFLAGS -E - | $SED -n 's/^.*"\(2\.@<:@0-9.@:>@*\)" *$/\1/p')
-    AS_IF([test "$pppd_version" != 2.4.9],
-        [AC_MSG_ERROR([found pppd "$pppd_version"; mplscp needs 2.4.9, or 2.5 with its pppd.pc])])
-    pppd_plugindir=/usr/lib/pppd/$pppd_version
-    test -d /usr/lib64/pppd/$pppd_version && pppd_plugindir=/usr/lib64/pppd/$pppd_version
-])
+dnl A plugin loads only into the pppd version whose headers it was built with.
+AC_ARG_WITH([pppd-version],
+    [AS_HELP_STRING([--with-pppd-version=VERSION],
+        [the target's pppd; the headers of any other are refused @<:@that of the headers@:>@])])
+PKG_CHECK_MODULES([PPPD], [pppd], [], [: 2.4.9 has no pppd.pc, and nor have some SDKs])
+PPPD_CFLAGS=$(echo " $PPPD_CFLAGS" | $SED 's/ -I/ -isystem /g')
+saved_CPPFLAGS=$CPPFLAGS
+CPPFLAGS="$PPPD_CFLAGS $CPPFLAGS"
+AC_MSG_CHECKING([the version of pppd's headers])
+pppd_version=$(printf '%s\n' '@%:@include <pppd/pppd.h>' '@%:@ifdef PPPD_VERSION' \
+    'pppd_is PPPD_VERSION' '@%:@else' 'pppd_is VERSION' '@%:@endif' |
+    $CC $CPPFLAGS -E -P - 2>&AS_MESSAGE_LOG_FD | $SED -n 's/^pppd_is "\(.*\)" *$/\1/p')
+AC_MSG_RESULT([${pppd_version:-none}])
+AS_CASE([$pppd_version],
+    [""], [MPLSCP_MISSING([pppd/pppd.h], [ppp-dev])],
+    [2.4.9], [],
+    [2.@<:@5-9@:>@.*], [AC_DEFINE([HAVE_PPPD_2_5], [1], [Define for pppd 2.5 and later.])],
+    [AC_MSG_ERROR([found pppd $pppd_version; mplscp needs 2.4.9, or 2.5 or later])])
+AS_IF([test "${with_pppd_version:-$pppd_version}" != "$pppd_version"],
+    [AC_MSG_ERROR([--with-pppd-version is $with_pppd_version, but the headers are of pppd $pppd_version;
+give PPPD_CFLAGS=-IFOLDER, where FOLDER/pppd has those of $with_pppd_version])])
+AC_CHECK_DECL([add_fd_callback],
+    [AC_DEFINE([HAVE_ADD_FD_CALLBACK], [1], [Define if pppd has descriptor callbacks.])], [],
+    [[#include <sys/time.h>
+      #include <pppd/pppd.h>]])
+CPPFLAGS=$saved_CPPFLAGS
+AS_IF([$PKG_CONFIG --exact-version=$pppd_version pppd],
+    [pppd_plugindir=$(unset PKG_CONFIG_SYSROOT_DIR; $PKG_CONFIG --variable=plugindir pppd)],
+    [test "$cross_compiling" = no && test -d /usr/lib64/pppd/$pppd_version],
+    [pppd_plugindir=/usr/lib64/pppd/$pppd_version],
+    [pppd_plugindir=/usr/lib/pppd/$pppd_version])
 AC_SUBST([pppd_plugindir])
 
 dnl These two follow pppd and iproute2, which do not look under our prefix.

@@ -15,6 +15,7 @@ clean-local:
 # Scripts are shipped by the folder, less what Python has cached there.
 EXTRA_DIST += \
 	tests/bench \
+	tests/builds \
 	tests/demo \
 	tests/e2e \
 	tests/fuzz \
