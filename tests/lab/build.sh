@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Builds the project inside the guest's root, by chroot and so at native
+# Builds the project inside the amd64 root, by chroot and so at native
 # speed: sources in /lab/src, objects in /lab/build.
 
 copy_sources() {
@@ -10,7 +10,6 @@ copy_sources() {
 }
 
 build_project() {
-    copy_sources
     # shellcheck disable=SC2016 # the inner shell expands this
     step "building" in_root sh -ec '
         if [ ! -e build/configured ]; then
@@ -18,11 +17,11 @@ build_project() {
             mkdir build
             autoreconf -fi src
             (cd build && ../src/configure --prefix=/usr --sysconfdir=/etc \
-                --runstatedir=/run --enable-werror)
+                --runstatedir=/run --enable-werror "$@")
             touch build/configured
         fi
-        make -C build -j"$(nproc)"
-        make -C build stage'
+        make -C build -kj"$(nproc)"
+        make -C build stage' sh ${triplet:+--host="$triplet"}
 }
 
 build_tests() {

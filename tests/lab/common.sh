@@ -40,20 +40,27 @@ packages() {
     done
 }
 
-# missing_packages ROOT SET...: those that are not installed under ROOT.
+# missing_packages ROOT PACKAGE...: those that are not installed under ROOT. One of another
+# architecture is named PACKAGE:ARCHITECTURE.
 missing_packages() {
     local under=$1
     shift
     # shellcheck disable=SC2016 # dpkg-query expands these
-    comm -23 <(packages "$@" | sort -u) <(
+    comm -23 <(printf '%s\n' "$@" | sort -u) <(
         dpkg-query --admindir="$under/var/lib/dpkg" -W \
-            -f '${db:Status-Status} ${Package}\n' |
-            sed -n 's/^installed //p' | sort -u
+            -f '${db:Status-Status} ${Package}:${Architecture}\n' |
+            sed -En "s/:(all|$(dpkg --print-architecture))\$//; s/^installed //p" | sort -u
     )
 }
 
 # install_on_host SET...
 install_on_host() {
+    local -a wanted
+    mapfile -t wanted < <(packages "$@")
+    install_packages_on_host "${wanted[@]}"
+}
+
+install_packages_on_host() {
     local -a missing
     mapfile -t missing < <(missing_packages "" "$@")
     ((${#missing[@]})) || return 0

@@ -2,26 +2,24 @@
 # Boots the guest: its own kernel, a small initramfs, and the root over 9p
 # under a throw-away overlay. It has no network card.
 
-KERNEL_OPTIONS='console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable cryptomgr.notests'
+KERNEL_OPTIONS='quiet panic=-1 mitigations=off tsc=reliable cryptomgr.notests'
 # QEMU translates code anew for each address that it runs at, so random ones slow every process.
 KERNEL_OPTIONS+=' norandmaps'
-# QEMU 7.2's cmpxchg16b can leave a pointer in the flags, and the next interrupt then panics Linux.
-CPU=qemu64,-cx16
 
 kernel_version() {
-    find "${root:?}/boot" -name 'vmlinuz-*' | sed 's/.*vmlinuz-//' | sort -V | tail -n 1
+    find "${guest_root:?}/boot" -name 'vmlinuz-*' | sed 's/.*vmlinuz-//' | sort -V | tail -n 1
 }
 
 make_initramfs() {
     local tree=${run_dir:?}/initramfs module
     mkdir -p "$tree"/{bin,modules}
-    cp "$root/bin/busybox" "$tree/bin/"
+    cp "$guest_root/bin/busybox" "$tree/bin/"
     cp "${top:?}/tests/lab/init" "$tree/init"
-    in_root modprobe -S "$(kernel_version)" --show-depends -a \
+    work=$guest_root in_root modprobe -d /lab -S "$(kernel_version)" --show-depends -a \
         virtio_pci virtio_console 9pnet_virtio 9p overlay |
         awk '$1 == "insmod" && !seen[$2]++ { print $2 }' >"$run_dir/modules"
     while read -r module; do
-        cp "$root$module" "$tree/modules/"
+        cp "$guest_root${module#/lab}" "$tree/modules/"
         basename "$module" >>"$tree/modules/order"
     done <"$run_dir/modules"
     (cd "$tree" && find . | cpio --quiet -o -H newc) >"$run_dir/initramfs.cpio"
@@ -49,15 +47,15 @@ in_guest() {
         input=/dev/stdin terminal+=,signal=off
         touch "$out/interactive"
     fi
-    say "booting a ${suite:?} guest (Linux $(kernel_version))"
+    say "booting a ${suite:?} guest for ${arch:?} (Linux $(kernel_version))"
     # Through cat, because QEMU drops output that a full pipe does not take.
-    qemu-system-x86_64 -accel tcg -cpu "$CPU" "${processors[@]}" -m "${MPLSCP_LAB_MEMORY:-3072}" \
+    "${emulator[@]:?}" -accel tcg "${processors[@]}" -m "${MPLSCP_LAB_MEMORY:-3072}" \
         -nodefaults -nic none -display none -no-reboot \
-        -kernel "$root/boot/vmlinuz-$(kernel_version)" -initrd "$run_dir/initramfs.cpio" \
-        -append "$KERNEL_OPTIONS guest=$name" \
+        -kernel "$guest_root/boot/vmlinuz-$(kernel_version)" -initrd "$run_dir/initramfs.cpio" \
+        -append "console=${console:?} $KERNEL_OPTIONS guest=$name ${jit:+jit=$jit}" \
         -serial "file:$run_dir/$name.console" \
-        -chardev "$terminal" -device virtio-serial-pci -device virtconsole,chardev=terminal \
-        -virtfs "local,path=$root,mount_tag=root,readonly=on,$share" \
+        -chardev "$terminal" -device virtio-serial -device virtconsole,chardev=terminal \
+        -virtfs "local,path=$guest_root,mount_tag=root,readonly=on,$share" \
         -virtfs "local,path=$run_dir/work,mount_tag=work,readonly=on,$share" \
         -virtfs "local,path=$out,mount_tag=out,$share" <"$input" > >(cat) &
     guest_pid=$!

@@ -3,8 +3,12 @@
 
 # shellcheck source=tests/lab/common.sh
 . "${top:?}/tests/lab/common.sh"
+# shellcheck source=tests/lab/architectures.sh
+. "$top/tests/lab/architectures.sh"
 # shellcheck source=tests/lab/root.sh
 . "$top/tests/lab/root.sh"
+# shellcheck source=tests/lab/foreign-root.sh
+. "$top/tests/lab/foreign-root.sh"
 # shellcheck source=tests/lab/build.sh
 . "$top/tests/lab/build.sh"
 # shellcheck source=tests/lab/releases.sh
@@ -15,8 +19,8 @@
 . "$top/tests/lab/test.sh"
 
 usage() {
-    cat <<'END'
-usage: sudo ./lab COMMAND [--suite NAME] [--counted] [ARGUMENT...]
+    cat <<END
+usage: sudo ./lab COMMAND [OPTION...] [ARGUMENT...]
 
   demo             dial two pppd and send labelled pings
   test [ARG...]    run every test; with arguments, the end-to-end tests
@@ -24,23 +28,31 @@ usage: sudo ./lab COMMAND [--suite NAME] [--counted] [ARGUMENT...]
   bench [NAME...]  run the benchmarks
   shell            open a shell in the guest
   run CMD...       run one command in the guest
+  build            only compile, for any architecture
+  musl             compile against musl, and run the unit tests on it
 
-  --suite NAME     the guest's Debian release (default: trixie)
+  --arch NAME      $ARCHITECTURES
+  --suite NAME     the guest's Debian release (default: trixie, but bookworm
+                   for i386, s390x and mipsel)
+  --jit on|off     the kernel's eBPF compiler (default: as the kernel has it)
   --counted        give the guest a clock that counts its instructions, which
                    steadies the benchmarks
 END
 }
 
 parse_arguments() {
-    suite=trixie counted=no action="" arguments=() parts=()
+    arch=amd64 suite="" jit="" counted=no action="" arguments=() parts=()
     while (($#)); do
         case $1 in
-        --suite)
-            (($# > 1)) || die "--suite needs a Debian release, such as trixie or bookworm"
-            suite=$2
+        --arch=* | --suite=* | --jit=*)
+            set -- "${1%%=*}" "${1#*=}" "${@:2}"
+            continue
+            ;;
+        --arch | --suite | --jit)
+            [[ -n ${2:-} ]] || die "$1 needs a value; ./lab help lists them"
+            printf -v "${1#--}" %s "$2"
             shift
             ;;
-        --suite=*) suite=${1#*=} ;;
         --counted) counted=yes ;;
         *)
             if [[ $action == run ]]; then
@@ -52,14 +64,15 @@ parse_arguments() {
         esac
         shift
     done
-    [[ $suite =~ ^[a-z]+$ ]] ||
+    [[ $jit =~ ^(on|off|)$ ]] || die "bad --jit '$jit'; give on or off"
+    [[ $suite =~ ^[a-z]*$ ]] ||
         die "bad suite '$suite'; give a Debian release, such as trixie or bookworm"
 }
 
-# prepare SET...: everything up to a built tree in $run_dir/work.
-prepare() {
+# prepare_root SET...: takes the cache's lock, and brings the root and the sources up to date.
+prepare_root() {
     local cache=${MPLSCP_LAB_CACHE:-/var/cache/mplscp-lab}/$suite
-    root=$cache/root work=$cache/work
+    root=$cache/root guest_root=$cache${triplet:+/$arch}/root work=$cache${triplet:+/$arch}/work
     mkdir -p "$work"
     # Runs share the cache; each guest then gets its own copy of the build.
     exec 9>"$cache/lock"
@@ -72,9 +85,16 @@ prepare() {
     trap 'exit 130' INT TERM HUP
     install_on_host host
     ensure_root "$@"
+    copy_sources
+}
+
+# Everything else that a guest boots from, with the built tree in $run_dir/work.
+prepare_guest() {
     build_project
+    install_packages_on_host "$emulator_package"
+    [[ -z $triplet ]] || ensure_foreign_root
     [[ $action == demo ]] || build_tests
-    [[ $action == demo ]] || build_release
+    [[ $action == demo || -n $triplet ]] || build_release
     make_initramfs
     cp -a "$work" "$run_dir/work"
     mkdir "$run_dir/out"
@@ -85,7 +105,7 @@ lab_main() {
     local -a original=("$@")
     parse_arguments "$@"
     case $action in
-    demo | test | bench | shell) ;;
+    demo | test | bench | shell | build | musl) ;;
     run) ((${#arguments[@]})) || die "run needs a command" ;;
     help | -h | --help)
         usage
@@ -97,13 +117,21 @@ lab_main() {
         exit 2
         ;;
     esac
+    describe_architecture
     [[ $(uname -m) == x86_64 ]] || die "the lab needs an x86-64 host; this is $(uname -m)"
     if ((EUID != 0)); then
         command -v sudo >/dev/null || die "the lab needs root, to install packages and chroot"
         exec sudo --preserve-env=MPLSCP_LAB_CACHE "$top/lab" "${original[@]}"
     fi
-    if [[ $action == demo ]]; then prepare; else prepare test; fi
     case $action in
+    build | demo) prepare_root ;;
+    musl) prepare_root musl ;;
+    *) if [[ -n $triplet ]]; then prepare_root foreign; else prepare_root test; fi ;;
+    esac
+    [[ $action == build || $action == musl ]] || prepare_guest
+    case $action in
+    build) build_project && in_root src/tests/builds/examine build ;;
+    musl) in_root src/tests/builds/musl ;;
     demo) in_guest demo tests/sandbox ../src/tests/demo ;;
     test) run_tests "${arguments[@]}" ;;
     bench) in_guest bench tests/sandbox python3 ../src/tests/bench/bench.py "${arguments[@]}" ;;

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
-# The guest's root file system: made once for each suite, then grown by
-# package set. It is used by chroot to compile and over 9p to run.
+# The amd64 root file system: made once for each suite, then grown by package set. It is used
+# by chroot to compile, for any architecture, and over 9p to run.
 
 debian_mirror() {
     local uri
@@ -31,30 +31,34 @@ in_root() {
     ' sh "${root:?}" "${work:?}" "$@"
 }
 
-bootstrap() {
-    local mirror=$1 proxy=""
+# debian_tree SUITE FOLDER OPTION...: mmdebstrap, from the mirror that apt uses.
+debian_tree() {
+    local from=$1 folder=$2 mirror proxy=""
+    shift 2
+    [[ -n $(debian_mirror) ]] || apt-get update
+    mirror=$(debian_mirror)
+    if [[ -z $mirror ]]; then
+        say "apt has no Debian mirror configured; the lab needs a Debian host"
+        return 1
+    fi
     eval "$(apt-config shell proxy Acquire::http::Proxy)"
     # The lab makes its own initramfs; INITRD=No skips Debian's, which is slow.
-    # shellcheck disable=SC2016 # mmdebstrap's hooks expand $1
-    INITRD=No unshare --mount mmdebstrap --mode=root --variant=apt \
+    INITRD=No unshare --mount mmdebstrap --mode=root \
         --keyring=/usr/share/keyrings/debian-archive-keyring.gpg \
         --aptopt='Acquire::Check-Valid-Until "false"' \
         --aptopt='Acquire::Languages "none"' \
         --aptopt='APT::Install-Recommends "false"' \
         ${proxy:+--aptopt="Acquire::http::Proxy \"$proxy\""} \
-        --dpkgopt=force-unsafe-io \
-        --include="$(packages build guest | paste -sd,)" \
-        --customize-hook='mkdir "$1/lab"' \
-        "${suite:?}" "$root.partial" "$mirror"
+        "$@" "$from" "$folder" "$mirror"
 }
 
+# make_root PACKAGE...
 make_root() {
-    local mirror
-    [[ -n $(debian_mirror) ]] || step "updating the package lists" apt-get update
-    mirror=$(debian_mirror)
-    [[ -n $mirror ]] || die "apt has no Debian mirror configured; the lab needs a Debian host"
     rm -rf --one-file-system "$root.partial"
-    step "making the $suite guest in $root (once; a few minutes)" bootstrap "$mirror"
+    step "making the ${suite:?} guest in $root (once; a few minutes)" \
+        debian_tree "$suite" "$root.partial" --variant=apt --dpkgopt=force-unsafe-io \
+        "${@/#/--include=}"
+    mkdir "$root.partial/lab"
     # Packages added later must not start their daemons on the host.
     printf '#!/bin/sh\nexit 101\n' >"$root.partial/usr/sbin/policy-rc.d"
     chmod 755 "$root.partial/usr/sbin/policy-rc.d"
@@ -63,15 +67,21 @@ make_root() {
 
 # ensure_root SET...
 ensure_root() {
-    local -a missing
-    [[ -d $root ]] || make_root
-    mapfile -t missing < <(missing_packages "$root" build guest "$@")
+    local -a wanted missing
+    mapfile -t wanted < <(packages build guest && echo linux-image-amd64)
+    [[ -d $root ]] || make_root "${wanted[@]}"
+    mapfile -t -O "${#wanted[@]}" wanted < <(
+        packages "$@"
+        [[ -z ${triplet:-} ]] || { echo "gcc-$triplet" && packages cross | sed "s/$/:${arch:?}/"; }
+    )
+    mapfile -t missing < <(missing_packages "$root" "${wanted[@]}")
     ((${#missing[@]})) || return 0
     cp -L /etc/resolv.conf /etc/hosts "$root/etc/"
     # shellcheck disable=SC2016 # the inner shell expands this
     step "adding to the $suite guest: ${missing[*]}" in_root INITRD=No sh -ec '
+        dpkg --add-architecture "$0"
         dpkg --configure -a
         apt-get update
         apt-get install -y --fix-broken "$@"
-        apt-get clean' sh "${missing[@]}"
+        apt-get clean' "$arch" "${missing[@]}"
 }

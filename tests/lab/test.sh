@@ -4,9 +4,15 @@
 # Emulation runs faster as several guests of one processor than as one of several.
 GUESTS=${MPLSCP_LAB_GUESTS:-$(($(nproc) < 4 ? $(nproc) : 4))}
 WORKERS=${MPLSCP_LAB_WORKERS:-3}
+# The tests of what a word size, a byte order or the JIT can change.
+PORTABILITY_TESTS=(test_{last_hop,accept,traffic_class,helper,slowpath,routes}.py)
 
 unit_tests() {
-    work=${run_dir:?}/work in_root env -C build MPLSCP_LAB=1 ../src/tests/unit/run
+    if [[ -n ${triplet:-} ]]; then
+        in_guest unit env MPLSCP_LAB=1 CK_TIMEOUT_MULTIPLIER=20 ../src/tests/unit/run
+    else
+        work=${run_dir:?}/work in_root env -C build MPLSCP_LAB=1 ../src/tests/unit/run
+    fi
 }
 
 package_tests() {
@@ -44,15 +50,16 @@ stop_parts() {
 # run_tests [ARGUMENT...]
 run_tests() {
     local guest good bad taken finished
+    local -a selection=("$@")
+    (($#)) || [[ -z ${triplet:-}${jit:-} ]] || selection=("${PORTABILITY_TESTS[@]}")
     mkdir "$run_dir/out/queue"
     touch "$run_dir/results" "$run_dir/broken"
     for ((guest = 1; guest <= GUESTS; guest++)); do
-        part "guest $guest" in_guest "$guest" ../src/tests/lab/run-tests "$WORKERS" "$@"
+        part "guest $guest" in_guest "$guest" ../src/tests/lab/run-tests "$WORKERS" \
+            "${selection[@]}"
     done
-    if (($# == 0)); then
-        part "the unit tests" unit_tests
-        part "the package" package_tests
-    fi
+    (($#)) || part "the unit tests" unit_tests
+    ((${#selection[@]})) || part "the package" package_tests
     wait "${parts[@]}"
     parts=()
     read -r good bad < <(count_results "$run_dir/results")
