@@ -15,3 +15,4 @@ completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = ctl/completion/mplscpctl
 
 include ctl/doctor/Makefile.am
+include ctl/probe/Makefile.am

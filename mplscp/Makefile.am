@@ -2,6 +2,7 @@ noinst_LIBRARIES += libmplscp.a
 libmplscp_a_SOURCES = \
 	mplscp/address.c \
 	mplscp/address.h \
+	mplscp/checksum.h \
 	mplscp/hash.h \
 	mplscp/label-format.h \
 	mplscp/label.c \
@@ -19,3 +20,4 @@ ncp_sources = \
 	mplscp/ncp.h
 
 include mplscp/config/Makefile.am
+include mplscp/echo/Makefile.am

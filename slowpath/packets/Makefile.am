@@ -1,9 +1,10 @@
 # The helper's packet code, which makes no system call.
 noinst_LIBRARIES += libexceptions.a
 libexceptions_a_SOURCES = \
-	slowpath/packets/checksum.h \
 	slowpath/packets/datagram.c \
 	slowpath/packets/datagram.h \
+	slowpath/packets/echo.c \
+	slowpath/packets/echo.h \
 	slowpath/packets/exception.c \
 	slowpath/packets/exception.h \
 	slowpath/packets/fragment.c \

@@ -5,13 +5,6 @@
 #include <netinet/ip_icmp.h>
 #include <string.h>
 
-#include "slowpath/packets/checksum.h"
-
-static size_t ipv4_header_length(const uint8_t *header)
-{
-    return (size_t)(header[0] & 0x0f) * 4;
-}
-
 static bool parse_ipv4(const uint8_t *bytes, size_t length, struct datagram *datagram)
 {
     size_t header_length = ipv4_header_length(bytes);
@@ -86,8 +79,7 @@ enum datagram_kind datagram_parse(const uint8_t *bytes, size_t length, struct da
                                                                              : DATAGRAM_MALFORMED;
 }
 
-/* One host, somewhere that a router may send to. */
-static bool is_routable_unicast(const struct address *address)
+bool address_is_routable_unicast(const struct address *address)
 {
     static const uint8_t zeros[10];
     const uint8_t *bytes = address->bytes;
@@ -117,24 +109,6 @@ static bool is_icmp_error(const struct datagram *datagram)
 
 bool datagram_deserves_error(const struct datagram *datagram)
 {
-    return datagram->fragment_offset == 0 && is_routable_unicast(&datagram->source) &&
-           is_routable_unicast(&datagram->destination) && !is_icmp_error(datagram);
-}
-
-void datagram_set_length(uint8_t *header, size_t length)
-{
-    if (header[0] >> 4 == 6) {
-        put16(header + 4, length - IPV6_HEADER_SIZE);
-        return;
-    }
-    put16(header + 2, length);
-    checksum_set(header, ipv4_header_length(header), 10, 0);
-}
-
-uint64_t pseudo_header_sum(const struct address *source, const struct address *destination,
-                           uint8_t protocol, size_t length)
-{
-    uint64_t sum = checksum_add(protocol + length, source->bytes, sizeof(source->bytes));
-
-    return checksum_add(sum, destination->bytes, sizeof(destination->bytes));
+    return datagram->fragment_offset == 0 && address_is_routable_unicast(&datagram->source) &&
+           address_is_routable_unicast(&datagram->destination) && !is_icmp_error(datagram);
 }

@@ -2,11 +2,9 @@
 #ifndef SLOWPATH_PACKETS_DATAGRAM_H
 #define SLOWPATH_PACKETS_DATAGRAM_H
 
-#include "mplscp/address.h"
+#include "mplscp/checksum.h"
 
 enum {
-    IPV4_HEADER_SIZE = 20,
-    IPV6_HEADER_SIZE = 40,
     IPV6_FRAGMENT_HEADER_SIZE = 8,
     IPV6_MINIMUM_MTU = 1280,
     DATAGRAM_MAX = IPV6_HEADER_SIZE + UINT16_MAX,
@@ -36,13 +34,10 @@ enum datagram_kind {
 
 enum datagram_kind datagram_parse(const uint8_t *bytes, size_t length, struct datagram *datagram);
 
+/* One host, somewhere that a router may send to. */
+bool address_is_routable_unicast(const struct address *address);
+
 /* RFC 1812 section 4.3.2.7 and RFC 4443 section 2.4. */
 bool datagram_deserves_error(const struct datagram *datagram);
-
-/* Writes a new total length into a copy of an IP header, and mends IPv4's checksum. */
-void datagram_set_length(uint8_t *header, size_t length);
-
-uint64_t pseudo_header_sum(const struct address *source, const struct address *destination,
-                           uint8_t protocol, size_t length);
 
 #endif

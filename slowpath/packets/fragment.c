@@ -58,7 +58,7 @@ bool fragment_datagram(const struct datagram *datagram, size_t room, piece_sink 
         memcpy(piece + header, datagram->bytes + header + done, size);
         place_fragment(datagram, piece, datagram->fragment_offset + done,
                        datagram->more_fragments || done + size < total);
-        datagram_set_length(piece, header + size);
+        ip_set_length(piece, header + size);
         if (!sink(piece, header + size, context))
             return false;
     }

@@ -4,7 +4,7 @@
 #include <netinet/ip_icmp.h>
 #include <string.h>
 
-#include "slowpath/packets/checksum.h"
+#include "mplscp/checksum.h"
 
 enum {
     ICMP_HEADER_SIZE = 8,
@@ -99,6 +99,6 @@ size_t icmp_error_build(const struct icmp_error *error, uint8_t packet[ICMP_ERRO
 
     memset(packet, 0, ICMP_ERROR_MAX);
     length = (error->from.family == AF_INET ? build_ipv4 : build_ipv6)(error, packet);
-    datagram_set_length(packet, length);
+    ip_set_length(packet, length);
     return length;
 }

@@ -4,7 +4,7 @@
 #include <netinet/tcp.h>
 #include <string.h>
 
-#include "slowpath/packets/checksum.h"
+#include "mplscp/checksum.h"
 
 enum {
     TCP_HEADER_SIZE = 20,
@@ -112,7 +112,7 @@ bool offload_segment(const struct offload *offload, const struct datagram *datag
         memcpy(segment + headers, datagram->bytes + headers + done, size);
         if (datagram->source.family == AF_INET)
             put16(segment + 4, get16(segment + 4) + done / offload->segment_size);
-        datagram_set_length(segment, headers + size);
+        ip_set_length(segment, headers + size);
         finish_transport(datagram, segment + datagram->transport_at,
                          headers + size - datagram->transport_at, done, done + size == total);
         if (!sink(segment, headers + size, context))

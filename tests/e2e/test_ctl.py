@@ -19,7 +19,9 @@ def test_no_links(a):
 
 
 @pytest.mark.parametrize("words", [["--bogus"], ["reload"], ["check"], ["doctor", "x"],
-                                   ["show", "a", "b"], ["doctor", "--json"]], ids=" ".join)
+                                   ["show", "a", "b"], ["doctor", "--json"], ["show", "-c1"],
+                                   ["trace", "--mtu"], ["ping", "-c"], ["ping", "a", "b"]],
+                         ids=" ".join)
 def test_misuse(a, words):
     result = a.attempt("mplscpctl", *words)
     assert (result.returncode, result.stdout) == (2, "") and "usage:" in result.stderr
@@ -179,9 +181,11 @@ def test_reload_reports_refusals(net, a):
 
 
 @pytest.mark.parametrize("line, offered", [("re", "reload"), ("reload ''", "ppp0"),
-                                           ("show --", "--json"), ("check /etc/pp", "/etc/ppp")])
+                                           ("show --", "--json"), ("check /etc/pp", "/etc/ppp"),
+                                           ("ping --m", "--mtu"), ("trace --fec l", "ldp"),
+                                           ("ping --dev p", "ppp0"), ("trace 1", "10.0.0.0/8")])
 def test_completion(net, a, line, offered):
-    net.opened(a, "nompls-slowpath")
+    net.opened(a, "nompls-slowpath", *routes("10/8 encap mpls 100"))
     script = (f". {os.environ['MPLSCP_SOURCE']}/ctl/completion/mplscpctl;"
               f"COMP_WORDS=(mplscpctl {line}); COMP_CWORD={len(line.split())};"
               '_mplscpctl; echo "${COMPREPLY[@]}"')

@@ -20,7 +20,7 @@ static void mend_ip_header(uint8_t *bytes, size_t length)
         at += LABEL_ENTRY_SIZE;
     at += LABEL_ENTRY_SIZE;
     if (at + 60 <= length)
-        datagram_set_length(bytes + at, length - at);
+        ip_set_length(bytes + at, length - at);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -25,6 +25,11 @@ static const struct label_route routes[] = {
     ROUTE(FAKE_PUSH, 2, 202, 203),
     ROUTE(FAKE_POP, 0, 0),
     ROUTE(FAKE_ELSEWHERE, 1, 205),
+    {.label = FAKE_INTO_VRF,
+     .action = LABEL_POPPED_ONTO_VRF,
+     .ifindex = FAKE_VRF,
+     .most_room = 65536,
+     .least_room = 65536},
     {.label = FAKE_MULTIPATH, .most_room = 2 * FAKE_MTU - 4, .least_room = FAKE_MTU - 4},
 };
 
@@ -84,11 +89,12 @@ static bool record(enum way_out way, const struct iovec parts[2])
 static enum send_result route_ip(int vrf, const struct address *to, const uint8_t *packet,
                                  size_t length)
 {
-    struct datagram error;
+    struct datagram sent;
 
-    /* An error must be sound, and must never earn one in return. */
-    if (datagram_parse(packet, length, &error) != DATAGRAM_SOUND ||
-        !address_equal(to, &error.destination) || datagram_deserves_error(&error))
+    /* It must be sound and to one host, and an error must never earn one in return. */
+    if (datagram_parse(packet, length, &sent) != DATAGRAM_SOUND ||
+        !address_equal(to, &sent.destination) || !address_is_routable_unicast(to) ||
+        (sent.protocol != IPPROTO_UDP && datagram_deserves_error(&sent)))
         abort();
     if (vrf != fake.address_vrf)
         abort();
@@ -126,3 +132,60 @@ const struct host fake_host = {
     find_route, vrf_of,       own_address, may_send_error, log_alert,
     route_ip,   switch_again, transmit,    fake.outcomes,
 };
+
+static size_t find_downstreams(uint32_t label, struct downstream *hops)
+{
+    size_t count = label == FAKE_MULTIPATH ? ECHO_MAPPINGS_MAX : 1;
+    struct label_route route = {0};
+
+    find_route(label, &route);
+    for (size_t i = 0; i < count; i++)
+        hops[i] =
+            (struct downstream){route.out, {{203, 0, 113, (uint8_t)(2 + i)}, AF_INET}, FAKE_MTU};
+    if (label == FAKE_POP)
+        hops->neighbour = (struct address){0};
+    return count;
+}
+
+static struct reach find_reach(int vrf, const struct address *prefix, uint32_t length)
+{
+    static const struct {
+        int vrf;
+        struct address prefix;
+        struct reach reach;
+    } table[] = {
+        {0, {{203, 0, 113, 1}, AF_INET}, {REACH_OWN, 32}},
+        {0, {{203, 0, 113, 255}, AF_INET}, {REACH_NONE, 32}},
+        {0, {{203, 0, 113}, AF_INET}, {REACH_CONNECTED, 24}},
+        {0, {{0}, AF_INET}, {REACH_REMOTE, 0}},
+        {0, {{0x20, 1, 0xd, 0xb8, [15] = 0x99}, AF_INET6}, {REACH_OWN, 128}},
+        {0, {{0x20, 1, 0xd, 0xb8}, AF_INET6}, {REACH_CONNECTED, 64}},
+        {0, {{0}, AF_INET6}, {REACH_REMOTE, 0}},
+        {FAKE_VRF, {{10, 9}, AF_INET}, {REACH_CONNECTED, 24}},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(table); i++) {
+        struct address network = address_network(prefix, table[i].reach.length);
+
+        if (table[i].vrf == vrf && table[i].reach.length <= length &&
+            address_equal(&network, &table[i].prefix))
+            return table[i].reach;
+    }
+    return (struct reach){REACH_NONE, 0};
+}
+
+static bool admits(int ifindex, const struct address *source, const struct address *destination)
+{
+    (void)ifindex;
+    (void)source;
+    (void)destination;
+    return !fake.filtered;
+}
+
+static uint64_t timestamp(void)
+{
+    return echo_timestamp((struct timespec){.tv_sec = 1, .tv_nsec = 500000000});
+}
+
+const struct echo_host fake_echo_host = {&fake_host, find_downstreams, find_reach, admits,
+                                         timestamp};

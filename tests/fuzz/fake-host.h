@@ -1,8 +1,8 @@
-/* A label table and a record of what was sent, for driving slowpath/packets/exception.c. */
+/* A label table and a record of what was sent, for driving slowpath/packets/. */
 #ifndef TESTS_FUZZ_FAKE_HOST_H
 #define TESTS_FUZZ_FAKE_HOST_H
 
-#include "slowpath/packets/exception.h"
+#include "slowpath/packets/echo.h"
 
 /* Every way out has this MTU. */
 enum {
@@ -13,6 +13,7 @@ enum {
     FAKE_POP = 103,       /* pop, send on */
     FAKE_MULTIPATH = 104, /* as 204, and a second hop with twice the MTU */
     FAKE_ELSEWHERE = 105, /* as 205, by an interface that is no Opened link */
+    FAKE_INTO_VRF = 106,  /* pop into FAKE_VRF */
     FAKE_VRF = 9,
     SENT_MAX = 16,
 };
@@ -30,9 +31,9 @@ struct sent {
 };
 
 struct fake {
-    bool unroutable, limited;
+    bool unroutable, limited, filtered;
     int ifindex_in_vrf; /* a route leaves by the interface with its label's number */
-    int address_vrf;    /* where the last error's source came from */
+    int address_vrf;    /* where the last packet's source came from */
     bool ttl_raised;
     size_t count; /* may pass SENT_MAX */
     struct sent sent[SENT_MAX];
@@ -41,5 +42,11 @@ struct fake {
 
 extern struct fake fake;
 extern const struct host fake_host;
+
+/*
+ * It owns 203.0.113.1 and 2001:db8::99, on 203.0.113.0/24 and 2001:db8::/64, and has a
+ * default route. FAKE_VRF has only the connected 10.9.0.0/24.
+ */
+extern const struct echo_host fake_echo_host;
 
 #endif

@@ -4,6 +4,7 @@ endif
 tests_unit_check_SOURCES = \
 	tests/fuzz/fake-host.c \
 	tests/fuzz/fake-host.h \
+	tests/unit/echo.c \
 	tests/unit/exceptions.c \
 	tests/unit/labels.c \
 	tests/unit/main.c \

@@ -1,7 +1,7 @@
 /* The helper's packet code, against the fake host's label table. */
 #include <netinet/in.h>
 
-#include "slowpath/packets/checksum.h"
+#include "mplscp/checksum.h"
 #include "slowpath/packets/limiter.h"
 #include "tests/fuzz/fake-host.h"
 #include "tests/unit/suites.h"
@@ -50,7 +50,7 @@ static void add_ipv6_fragment(size_t length, size_t offset_and_flag)
 static void expect(enum helper_outcome outcome, size_t packets)
 {
     if (ip[0] >> 4 == 4 || ip[0] >> 4 == 6)
-        datagram_set_length(ip, arrival.length - (size_t)(ip - packet));
+        ip_set_length(ip, arrival.length - (size_t)(ip - packet));
     exception_handle(&fake_host, &arrival);
     ck_assert_uint_eq(fake.outcomes[outcome], 1);
     ck_assert_uint_eq(fake.count, packets);

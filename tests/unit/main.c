@@ -38,6 +38,7 @@ int main(void)
     add(suite, "route files", add_route_file_tests);
     add(suite, "packets", add_packet_tests);
     add(suite, "exceptions", add_exception_tests);
+    add(suite, "echo", add_echo_tests);
     srunner_run_all(runner, CK_ENV);
     failed = srunner_ntests_failed(runner);
     srunner_free(runner);

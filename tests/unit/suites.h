@@ -23,5 +23,6 @@ void add_route_tests(TCase *tests);
 void add_route_file_tests(TCase *tests);
 void add_packet_tests(TCase *tests);
 void add_exception_tests(TCase *tests);
+void add_echo_tests(TCase *tests);
 
 #endif

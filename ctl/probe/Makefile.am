@@ -1,0 +1,14 @@
+mplscpctl_SOURCES += \
+	ctl/probe/path.c \
+	ctl/probe/path.h \
+	ctl/probe/ping.c \
+	ctl/probe/prober.c \
+	ctl/probe/prober.h \
+	ctl/probe/report.c \
+	ctl/probe/report.h \
+	ctl/probe/trace.c \
+	ctl/probe/trace.h
+
+libkernel_glue_a_SOURCES += \
+	kernel-glue/netlink/lookup.c \
+	kernel-glue/netlink/lookup.h
