@@ -3,8 +3,10 @@
 
 #include "ctl/commands.h"
 #include "ctl/doctor/findings.h"
+#include "ctl/doctor/flowtables.h"
 #include "ctl/doctor/installation.h"
 #include "ctl/doctor/ip.h"
+#include "ctl/doctor/labels.h"
 #include "ctl/doctor/mpls.h"
 
 int command_doctor(const struct invocation *invocation)
@@ -15,10 +17,12 @@ int command_doctor(const struct invocation *invocation)
     if (!survey_take(&survey, NULL))
         return EXIT_FAILURE;
     examine_installation(&survey);
+    examine_labels(&survey);
     examine_namespace(&survey);
     for (size_t i = 0; i < survey.count; i++)
         examine_link(&survey, &survey.links[i]);
     examine_ip_settings(&survey);
+    examine_flowtables(&survey);
     if (doctor_finding_count() == 0)
         printf("nothing is broken; %zu link%s examined\n", survey.count,
                survey.count == 1 ? "" : "s");

@@ -11,7 +11,7 @@ void doctor_note(const char *format, ...) PRINTF_LIKE(1);
 int doctor_finding_count(void);
 
 struct shell_word {
-    char text[160];
+    char text[sizeof(struct problem)];
 };
 
 /* Quoted only if a shell would misread it. */

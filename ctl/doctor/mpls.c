@@ -46,24 +46,6 @@ static void examine_other_interfaces(const struct survey *survey)
     vector_free(&list);
 }
 
-static void examine_label_table(const struct survey *survey)
-{
-    long size = mpls_label_table_size();
-    long needed = LABEL_FIRST;
-
-    for (size_t i = 0; i < survey->count; i++) {
-        const struct route_report *reports = survey->links[i].routes.items;
-
-        for (size_t j = 0; survey->links[i].status->up && j < survey->links[i].routes.count; j++)
-            if (reports[j].route.label >= needed && reports[j].route.label < LABEL_LAST)
-                needed = (long)reports[j].route.label + 1;
-    }
-    if (size >= needed)
-        return;
-    doctor_finding("the label table is too small: it has %ld entries and needs %ld", size, needed);
-    doctor_fix("sysctl -w net.mpls.platform_labels=%ld", needed);
-}
-
 static void report_leftover(const struct fib_route *found, void *ownership)
 {
     const struct route *route = &found->route;
@@ -99,10 +81,8 @@ void examine_namespace(struct survey *survey)
     struct problem problem;
 
     examine_lock(survey);
-    if (survey_has_link_up(survey)) {
-        examine_label_table(survey);
+    if (survey_has_link_up(survey))
         examine_other_interfaces(survey);
-    }
     if (survey->ownership.released.digests.count > 0 &&
         !fib_dump(survey->socket, AF_UNSPEC, ROUTE_PROTOCOL, report_leftover, &survey->ownership,
                   &problem))

@@ -2,29 +2,16 @@
 import os
 import re
 import signal
+import subprocess
 
 import pytest
 
+from harness.doctor import assert_fix_works, assert_healthy, diagnosis
 from harness.host import replaced
 from harness.network import WITH_IP
 from harness.packets import mac_address, sender, stack
 from harness.pppd import routes
 from harness.waiting import until
-
-
-def diagnosis(host, finding):
-    result = host.attempt("mplscpctl", "doctor")
-    assert result.returncode == 1 and re.search(f"problem: .*{finding}", result.stdout), result
-    return re.findall(r"fix: (.*)", result.stdout)
-
-
-def assert_healthy(host):
-    assert "nothing is broken" in host.run("mplscpctl", "doctor")
-
-
-def assert_fix_works(host, finding):
-    host.run("sh", "-ec", "\n".join(diagnosis(host, finding)))
-    assert_healthy(host)
 
 
 @pytest.fixture
@@ -46,6 +33,26 @@ def test_setting(a, link, setting, value, finding):
     a.set(setting, value)
     assert f"kill -CONT {link[0].pid}" in diagnosis(a, f"its pppd, {link[0].pid}, is stopped")
     assert_fix_works(a, finding)
+
+
+def test_accept_list_that_reaches_past_the_label_table(net, a):
+    for accept in ("16-1048575", "routes,0-1048575", "routes,200"):
+        net.opened(a, "mpls-accept", accept, *routes("200 dev lo"))
+    assert_healthy(a)
+    net.opened(a, "mpls-accept", "routes,1000-1999,500")
+    assert a.attempt("ip", "-M", "route", "add", 1999, "dev", "lo").returncode != 0
+    assert_fix_works(a, "ppp3: mpls-accept routes,1000-1999,500 reaches past .* 201 entries")
+    a.run("ip", "-M", "route", "add", 1999, "dev", "lo")
+
+
+def test_labels_that_keep_arriving_with_no_route(net, a, b):
+    net.dial(a, b, routes("198.51.100.0/24 encap mpls 300"))
+    pings = a.start("ping", "-q", "-i0.1", "-w120", "198.51.100.1", stdout=subprocess.DEVNULL)
+    until(lambda: b.counter("rx_noroute"), "the first")
+    fix, = diagnosis(b, "ppp0: rx_noroute is rising")
+    assert "label 300" in b.run("sh", "-c", fix[fix.index("tcpdump"):])
+    b.label_route("300 dev lo")
+    assert "is not rising now" in b.run("mplscpctl", "doctor") and pings.poll() is None
 
 
 @pytest.mark.parametrize("scope", ["all", "lo"])

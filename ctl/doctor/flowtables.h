@@ -1,0 +1,9 @@
+/* nftables flowtables, which forward an offloaded flow without its push route's labels. */
+#ifndef CTL_DOCTOR_FLOWTABLES_H
+#define CTL_DOCTOR_FLOWTABLES_H
+
+#include "ctl/survey.h"
+
+void examine_flowtables(const struct survey *survey);
+
+#endif
