@@ -1,4 +1,9 @@
 nobase_dist_doc_DATA += \
+	examples/bird/README.md \
+	examples/bird/east \
+	examples/bird/east.conf \
+	examples/bird/west \
+	examples/bird/west.conf \
 	examples/chap-secrets \
 	examples/frr/README.md \
 	examples/frr/ldp \
@@ -6,12 +11,22 @@ nobase_dist_doc_DATA += \
 	examples/frr/r1.conf \
 	examples/frr/r2.conf \
 	examples/frr/r3.conf \
+	examples/l3vpn/README.md \
+	examples/l3vpn/east \
+	examples/l3vpn/east.conf \
+	examples/l3vpn/prepare \
+	examples/l3vpn/west \
+	examples/l3vpn/west.conf \
 	examples/peers/dial-up \
 	examples/peers/null-modem-a \
 	examples/peers/null-modem-b \
 	examples/peers/pppoe-client \
 	examples/peers/pppoe-server \
 	examples/pppoe-client.routes \
+	examples/pseudowire/README.md \
+	examples/pseudowire/east \
+	examples/pseudowire/west \
+	examples/pseudowire/wire \
 	examples/radius/README.md \
 	examples/radius/clients.conf \
 	examples/radius/dictionary \
@@ -19,6 +34,11 @@ nobase_dist_doc_DATA += \
 	examples/radius/radiusclient.conf \
 	examples/radius/servers \
 	examples/radius/users \
+	examples/segment-routing/README.md \
+	examples/segment-routing/east \
+	examples/segment-routing/east.conf \
+	examples/segment-routing/west \
+	examples/segment-routing/west.conf \
 	examples/voice/README.md \
 	examples/voice/queue \
 	examples/voice/voice \

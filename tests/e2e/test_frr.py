@@ -2,41 +2,18 @@
 import itertools
 import os
 import re
-import shutil
 import signal
 from pathlib import Path
 
 import pytest
 
+from harness.frr import start_frr
 from harness.packets import labels_of, tap
 from harness.pppd import Log
 from harness.waiting import until
 
 NEW_PREFIXES = itertools.count(1)
 EXAMPLE = Path(os.environ["MPLSCP_SOURCE"], "examples/frr")
-
-
-def start_frr(net, host):
-    """Each router's FRR sees its own /run/frr and /etc/frr."""
-    run, etc = net.path("run"), net.path("etc")
-    for directory in (run, etc):
-        directory.mkdir()
-        shutil.chown(directory, "frr", "frr")
-    shutil.copy(EXAMPLE / f"{host.name}.conf", etc / "frr.conf")
-    (etc / "vtysh.conf").touch()
-    daemons = "\n".join(f"/usr/lib/frr/{name} -d -P 0 --log file:{run}/{name}.log"
-                        for name in ("zebra", "ospfd", "ldpd"))
-    script = net.script(f"""set -e
-        mkdir -p /run/frr
-        mount --bind {run} /run/frr
-        mount --bind {etc} /etc/frr
-        mount -t tmpfs tmpfs /var/tmp
-        [ ! -d /var/lib/frr ] || mount -t tmpfs -o uid=frr tmpfs /var/lib/frr
-        [ ! -x /usr/lib/frr/mgmtd ] || /usr/lib/frr/mgmtd -d -P 0
-        {daemons}
-        vtysh -b""")
-    with net.path(f"{host.name}-frr.log").open("w") as log:
-        return host.start("unshare", "--mount", script, stdout=log, stderr=log)
 
 
 def assert_flows_under_labels(r1, r2, r3):
@@ -71,8 +48,7 @@ def test_ldp_over_pppoe_and_again_after_a_redial(net):
     net.ethernet(r2, r3, "eth1", "eth1")
     for host, ethernets in ((r1, ["eth0"]), (r2, ["eth0"]), (r3, [])):
         host.run(EXAMPLE / "prepare", *ethernets)
-    for starting in [start_frr(net, host) for host in (r1, r2, r3)]:
-        assert starting.wait(120) == 0
+    start_frr(net, (r1, r2, r3), EXAMPLE, "ospfd", "ldpd")
     net.install(EXAMPLE / "ldp", "/etc/ppp/peers/")
     server = Log(net.path("r2.log"))
     net.file(f"logfile {server.path}\n", path="/etc/ppp/options")
