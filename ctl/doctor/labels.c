@@ -121,10 +121,11 @@ static void report_unrouted(const struct surveyed_link *link, struct unrouted pa
                    "route here",
                    name, packets.now);
     if (entries_for_accept_list(link) <= size) /* else a larger table is the fix, and follows */
-        doctor_fix("add a route for it, such as \"LABEL dev lo\"; for a routing daemon's label, "
-                   "raise net.mpls.platform_labels, now %ld, above it. To see which it is: "
-                   "tcpdump -c 5 -ni %s inbound and ether proto 0x8847",
-                   size, shell_quote(name).text);
+        doctor_fix(
+            "add a route for it, such as \"LABEL dev lo\"; for a routing daemon's label, "
+            "see that net.mpls.platform_labels, now %ld, is above it, and restart that daemon. "
+            "To see which it is: tcpdump -c 5 -ni %s inbound and ether proto 0x8847",
+            size, shell_quote(name).text);
 }
 
 void examine_labels(const struct survey *survey)
