@@ -149,6 +149,7 @@ static bool take_report(struct reader *reader, struct route_report *report)
     struct next_hop hops[ROUTE_HOPS_MAX];
     struct route_extras extras = {0};
     struct stored_route stored;
+    struct route route;
 
     if (!(reader->of_0_2 ? take_route_of_0_2(reader, &stored, &extras.metrics)
                          : take(reader, &stored, sizeof(stored))) ||
@@ -161,13 +162,13 @@ static bool take_report(struct reader *reader, struct route_report *report)
             return false;
     }
     *report =
-        (struct route_report){route_of(&stored), stored.key, stored.digest, stored.action, ""};
-    report->route.hops = hops;
+        (struct route_report){.key = stored.key, .digest = stored.digest, .action = stored.action};
+    route = route_of(&stored);
+    route.hops = hops;
     if (stored.has_extras || extras.metrics.values[METRIC_MTU] != 0)
-        report->route.extras = &extras;
+        route.extras = &extras;
     return (!stored.has_extras || take(reader, &extras, sizeof(extras))) &&
-           take(reader, report->reason, stored.reason_length) &&
-           route_copy(&report->route, &report->route);
+           take(reader, report->reason, stored.reason_length) && route_copy(&report->route, &route);
 }
 
 bool route_report_read(const struct registry *registry, const struct registry_entry *entry,

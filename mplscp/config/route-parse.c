@@ -364,7 +364,7 @@ static size_t find_clause(const char *word)
 
 static uint64_t bit_of(size_t number)
 {
-    while (clause_at(number).use & SYNONYM)
+    while (number > 0 && (clause_at(number).use & SYNONYM))
         number--;
     return UINT64_C(1) << number;
 }
