@@ -1,6 +1,6 @@
 /*
  * A flowtable sends straight to the route's neighbour, past the hook that pushes labels. It
- * need hold only the interface that the packets come in by, and a packet of either direction
+ * may hold only the interface that the packets come in by, and a packet of either direction
  * offloads both.
  *
  * The fix exempts by address, which keeps the link's plain flows offloaded and also holds in a

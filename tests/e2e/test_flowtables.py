@@ -1,19 +1,22 @@
 """Linux sends an offloaded flow without its labels. doctor must see that coming, and mend it.
 
-  lan --- eth0 a ==== PPP ==== b
+  lan --- eth0 a  wan ==== PPPoE ==== b
 """
 import itertools
+import os
 import socket
 
 import pytest
 
 from harness.doctor import assert_fix_works, assert_healthy, diagnosis
-from harness.packets import PORT, listener
-from harness.pppd import routes
+from harness.pppd import PLUGIN, routes
+from harness.waiting import until
 
 FINDING = "flowtable fast, of table inet filter, covers the push routes of ppp0"
 NEAR, FAR = ("192.0.2.2", "2001:db8:1::2"), ("198.51.100.1", "2001:db8:2::1")
 PUSHES = ("198.51.100.0/24 encap mpls 100", "2001:db8:2::/48 encap mpls 100")
+# Linux 7.2 offloads nothing to the link unless the flowtable holds the Ethernet beneath it.
+DEVICES = ["eth0, wan"] + ["eth0, ppp0"] * os.uname().release.startswith("6.")
 ROUND_TRIPS = 10
 PORTS = itertools.count(20000)
 
@@ -28,19 +31,20 @@ def load(host, rules, devices="eth0, ppp0"):
         }}""")
 
 
-def labelled_share(lan, far_router, inbox, destination):
+def labelled_share(lan, far_router, destination):
     """Of a new flow's packets, as they reach the far router."""
     before = far_router.counter("rx_packets")
-    out = lan.socket(socket.AF_INET6 if ":" in destination else socket.AF_INET, socket.SOCK_DGRAM)
-    out.bind(("", next(PORTS)))
+    family = socket.AF_INET6 if ":" in destination else socket.AF_INET
+    out, inbox = (host.socket(family, socket.SOCK_DGRAM) for host in (lan, far_router))
+    inbox.bind((destination, next(PORTS)))
     for _ in range(ROUND_TRIPS):
-        out.sendto(b"there", (destination, PORT))
+        out.sendto(b"there", inbox.getsockname())
         inbox.sendto(b"back", inbox.recvfrom(100)[1])
         out.recv(100)
     return (far_router.counter("rx_packets") - before) / ROUND_TRIPS
 
 
-@pytest.mark.parametrize("devices", ["eth0, ppp0", "eth0"])
+@pytest.mark.parametrize("devices", DEVICES)
 def test_the_printed_rules_give_flows_their_labels_back(net, a, b, devices):
     lan = net.host("lan")
     net.ethernet(a, lan)
@@ -50,22 +54,25 @@ def test_the_printed_rules_give_flows_their_labels_back(net, a, b, devices):
     b.ip(*(f"address add {address} dev lo" for address in FAR))
     for setting in ("ipv4/ip_forward", "ipv6/conf/all/forwarding"):
         a.set(setting, 1)
-    net.dial(a, b, routes(*PUSHES, "200 dev lo"),
-             routes(f"192.0.2.0/24 encap mpls 200 src {FAR[0]}", "2001:db8:1::/48 encap mpls 200",
-                    "100 dev lo"), base=("nodetach", "noauth", "noccp"))
-    inbox = listener(b)
+    net.ethernet(a, b, "wan", "wan")
+    server = net.pppoe_server(b, "wan", "noauth", "noccp", *PLUGIN, *routes(
+        "192.0.2.0/24 encap mpls 200", "2001:db8:1::/48 encap mpls 200", "100 dev lo"))
+    net.pppoe_client(a, "wan", "+ipv6", *PLUGIN, *routes(*PUSHES, "200 dev lo")).expect_up()
+    server.expect_up()
+    until(lambda: all("fe80" in host.run("ip", "address", "show", "ppp0") for host in (a, b)),
+          "IPV6CP, which the flows need once they lose their labels")
     load(a, "meta l4proto { tcp, udp } counter flow add @fast; icmp type echo-request drop",
          devices)
-    assert all(labelled_share(lan, b, inbox, address) < 0.5 for address in FAR)
+    assert max([labelled_share(lan, b, address) for address in FAR]) < 0.5
     assert_fix_works(a, FINDING)
-    assert [labelled_share(lan, b, inbox, address) for address in FAR] == [1, 1]
+    assert [labelled_share(lan, b, address) for address in FAR] == [1, 1]
 
     # The rest of the firewall holds as before, and plain flows are still offloaded.
     assert not lan.pings(FAR[0], wait=1)
-    labelled_share(lan, b, inbox, "10.1.0.2")
+    labelled_share(lan, b, "10.200.0.1")
     offloaded = [line for line in a.run("cat", "/proc/net/nf_conntrack").splitlines()
                  if "OFFLOAD" in line]
-    assert any("dst=10.1.0.2" in line for line in offloaded)
+    assert any("dst=10.200.0.1" in line for line in offloaded)
 
 
 def test_which_rulesets_cover_a_push_route(net, a):
