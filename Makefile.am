@@ -1,11 +1,12 @@
-AM_CPPFLAGS = -D_GNU_SOURCE -I$(top_srcdir) -isystem skeletons $(LIBNL_CFLAGS) $(LIBBPF_CFLAGS) \
+AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(top_srcdir) $(LIBNL_CFLAGS) \
 	$(JSON_CFLAGS) $(PPPD_CFLAGS) \
-	-DHELPER_PATH='"$(pkglibexecdir)/mplscp-slowpath"'
+	-DDAEMON_PATH='"$(sbindir)/mplscpd"' -DHELPER_PATH='"$(pkglibexecdir)/mplscp-slowpath"'
 AM_CFLAGS = -std=c11 -fPIC -Wall -Wextra -Wconversion $(WERROR)
 ARFLAGS = cr
 
 noinst_LIBRARIES =
-glue_libs = libkernel-glue.a libmplscp.a $(LIBNL_LIBS) $(LIBBPF_LIBS)
+CLEANFILES =
+glue_libs = libkernel-glue.a libmplscp.a $(LIBNL_LIBS)
 nobase_dist_doc_DATA = README.md
 
 EXTRA_DIST = \
@@ -30,6 +31,7 @@ AM_DISTCHECK_CONFIGURE_FLAGS = --with-plugindir='$${prefix}/lib/pppd' \
 include mplscp/Makefile.am
 include kernel-glue/Makefile.am
 include plugin/Makefile.am
+include daemon/Makefile.am
 include slowpath/Makefile.am
 include ctl/Makefile.am
 include docs/Makefile.am

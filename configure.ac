@@ -1,4 +1,4 @@
-AC_INIT([mplscp], [0.2.0])
+AC_INIT([mplscp], [0.3.0])
 AC_CONFIG_SRCDIR([plugin/entry.c])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_HEADERS([config.h])
@@ -21,9 +21,6 @@ AC_ARG_VAR([CLANG], [the compiler for the eBPF programs])
 AC_PATH_PROG([CLANG], [clang])
 AS_IF([! "$CLANG" -print-targets 2>/dev/null | grep -qw bpf],
     [MPLSCP_MISSING([clang, which compiles the eBPF programs,], [clang])])
-AC_ARG_VAR([BPFTOOL], [the tool that builds the eBPF programs in])
-AC_PATH_PROG([BPFTOOL], [bpftool], [], [$PATH:/usr/sbin:/sbin])
-AS_IF([! "$BPFTOOL" version >/dev/null 2>&1], [MPLSCP_MISSING([bpftool], [bpftool])])
 AC_C_BIGENDIAN([BPF_TARGET=bpfeb], [BPF_TARGET=bpfel])
 AC_SUBST([BPF_TARGET])
 dnl The eBPF programs include the target's kernel headers, which clang cannot find by itself.

@@ -110,6 +110,7 @@ static void print_link(json_object *link)
     print_setting(link, "tc", "tc", "0");
     print_setting(link, "keep_tc", "keep-tc", "false");
     print_setting(link, "pop_on_lo", "pop-on-lo", "false");
+    print_setting(link, "echo", "echo", "false");
     print_field(link, "slowpath");
     print_routes(json_object_object_get(link, "routes"));
     print_counters(counters, "received", "rx_");

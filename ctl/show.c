@@ -1,13 +1,19 @@
 /* mplscpctl show: builds one JSON document, and prints that or its text form. */
+#include <poll.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "ctl/commands.h"
 #include "ctl/show-text.h"
 #include "ctl/survey.h"
-#include "kernel-glue/hooks.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/registry/clock.h"
+#include "kernel-glue/registry/daemon.h"
 #include "mplscp/config/accept.h"
+
+enum {
+    DAEMON_WAIT_MS = 5000,
+};
 
 /* Empty text is null. An interface's name can hold any bytes, and JSON must be UTF-8. */
 static void add_text(json_object *object, const char *key, const char *text)
@@ -48,14 +54,45 @@ static json_object *describe_routes(const struct survey *survey, const struct su
     return routes;
 }
 
+static const struct surveyed_helper *helper_of(const struct survey *survey,
+                                               const struct surveyed_link *link)
+{
+    return link->status->uses_daemon ? &survey->helper : &survey->old_helper;
+}
+
+/* Only root may ask. A daemon that is silent is waited for once. */
+static bool ask_daemon(const struct survey *survey, const struct link_status *link,
+                       struct daemon_answer *answer)
+{
+    const struct daemon_request request = {.kind = REQUEST_COUNTERS, .ifindex = link->ifindex};
+    static int patience = DAEMON_WAIT_MS;
+    int fd = link->guarded ? daemon_connect(&survey->registry, link->daemon_is_of_system) : -1;
+
+    *answer = (struct daemon_answer){0};
+    if (fd < 0)
+        return false;
+    if (message_send(fd, &request, sizeof(request), NULL, 0) > 0 &&
+        poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, patience) == 0)
+        patience = 0;
+    message_receive(fd, answer, sizeof(*answer), NULL, &(size_t){0});
+    close(fd);
+    return answer->kind == ANSWER_COUNTERS && answer->fault[0] == '\0';
+}
+
+static bool refuses_anything(const struct link_status *link)
+{
+    return link->filtering ||
+           (link->has_policy && link->up && link->class.highest < LABEL_CLASS_MAX);
+}
+
 static json_object *describe_counters(const struct survey *survey, const struct surveyed_link *link)
 {
 #define AS_KEY(constant, name) "slowpath_" name,
     static const char *const helper_keys[] = {HELPER_OUTCOMES(AS_KEY)};
     json_object *counters = json_object_new_object();
     struct mpls_link_stats kernel;
-    struct link_counters filter;
-    bool readable = hooks_counters(&survey->registry, link->status, &filter);
+    struct daemon_answer filter;
+    bool readable = ask_daemon(survey, link->status, &filter) || !refuses_anything(link->status);
 
     interface_mpls_counters(survey->socket, link->interface.index, &kernel);
     add_number(counters, "rx_packets", kernel.rx_packets);
@@ -72,17 +109,21 @@ static json_object *describe_counters(const struct survey *survey, const struct 
     json_object_object_add(counters, "accept_tc_lowered",
                            readable ? json_object_new_uint64(filter.lowered) : NULL);
     for (size_t i = 0; i < COUNT_OF(helper_keys); i++)
-        add_number(counters, helper_keys[i], survey->helper.outcomes[i]);
+        add_number(counters, helper_keys[i],
+                   helper_of(survey, link)->counters.outcomes[i] +
+                       (i == OUTCOME_RATE_LIMITED ? filter.limited : 0));
     return counters;
 }
 
 static const char *helper_state(const struct survey *survey, const struct surveyed_link *link)
 {
-    if (!link->status->wants_helper || !link->status->up)
+    const struct surveyed_helper *helper = helper_of(survey, link);
+
+    if (!(link->status->served || link->status->wants_old_helper) || !link->status->up)
         return "off";
-    if (!survey->helper_runs)
+    if (!helper->runs)
         return "missing";
-    return survey->helper.pid != 0 ? "running" : "starting";
+    return helper->counters.pid != 0 ? "running" : "starting";
 }
 
 static void describe_policy(json_object *object, const struct link_status *status)
@@ -95,6 +136,7 @@ static void describe_policy(json_object *object, const struct link_status *statu
     add_text(object, "tc", pushed);
     add_flag(object, "keep_tc", class.keep);
     add_flag(object, "pop_on_lo", link_pops_on_lo(status));
+    add_flag(object, "echo", status->echo);
 }
 
 static json_object *describe_link(const struct survey *survey, const struct surveyed_link *link)
@@ -104,14 +146,14 @@ static json_object *describe_link(const struct survey *survey, const struct surv
 
     add_text(object, "interface", link->interface.name);
     add_text(object, "state", status->state[0] != '\0' ? status->state : "initial");
-    add_text(object, "reason", status->reason);
+    add_text(object, "reason", link->away ? REASON_AWAY : status->reason);
     add_number(object, "pid", (uint64_t)status->pid);
     add_text(object, "peer", status->peer);
     json_object_object_add(
         object, "uptime",
         status->up ? json_object_new_int64(now_milliseconds() / 1000 - status->up_since) : NULL);
     add_number(object, "mtu", link->interface.mtu);
-    add_flag(object, "input", mpls_input_is_on(link->interface.name));
+    add_flag(object, "input", !link->away && mpls_input_is_on(link->interface.name));
     add_text(object, "accept", link->accept);
     describe_policy(object, status);
     add_text(object, "slowpath", helper_state(survey, link));

@@ -1,11 +1,27 @@
 #include "ctl/survey.h"
 
 #include "ctl/commands.h"
+#include "kernel-glue/registry/daemon.h"
 
 static int compare_links(const void *a, const void *b)
 {
     return strverscmp(((const struct surveyed_link *)a)->interface.name,
                       ((const struct surveyed_link *)b)->interface.name);
+}
+
+/* Returns false for a link of an earlier release whose interface has gone. */
+static bool find_interface(const struct survey *survey, const struct registry_entry *entry,
+                           struct surveyed_link *link)
+{
+    char name[REGISTRY_NAME_SIZE];
+    struct problem gone;
+
+    registry_interface_name(entry->id, name);
+    link->away = !interface_get(survey->socket, entry->status.ifindex,
+                                entry->status.uses_daemon ? name : NULL, &link->interface, &gone);
+    if (link->away)
+        memcpy(link->interface.name, entry->status.interface, sizeof(link->interface.name) - 1);
+    return !link->away || entry->status.uses_daemon;
 }
 
 static bool gather_links(struct survey *survey, const char *only, struct problem *problem)
@@ -17,10 +33,7 @@ static bool gather_links(struct survey *survey, const char *only, struct problem
         const struct registry_entry *entry = ownership_neighbour(&survey->ownership, i);
         struct surveyed_link *link = &survey->links[survey->count];
 
-        /* A link whose interface has gone is about to leave. */
-        if (entry == NULL ||
-            !interface_get(survey->socket, entry->status.ifindex, NULL, &link->interface,
-                           problem) ||
+        if (entry == NULL || !find_interface(survey, entry, link) ||
             (only != NULL && strcmp(only, link->interface.name) != 0))
             continue;
         link->entry = entry;
@@ -64,14 +77,21 @@ static bool find_routes(struct survey *survey, struct problem *problem)
            complain(problem, "out of memory");
 }
 
+static void read_helper(const struct survey *survey, const char *name,
+                        struct surveyed_helper *helper)
+{
+    registry_read_held(&survey->registry, name, HELPER_COUNTERS, &helper->counters,
+                       sizeof(helper->counters), &helper->runs);
+}
+
 static bool take(struct survey *survey, const char *only, struct problem *problem)
 {
     if (!registry_open(&survey->registry, problem))
         return false;
     if (!ownership_survey(&survey->ownership, &survey->registry, "", NULL))
         return complain(problem, "%s", survey->ownership.problem.text);
-    registry_read_held(&survey->registry, HELPER_NAME, HELPER_COUNTERS, &survey->helper,
-                       sizeof(survey->helper), &survey->helper_runs);
+    read_helper(survey, DAEMON_NAME, &survey->helper);
+    read_helper(survey, HELPER_NAME_IN_EARLIER_RELEASES, &survey->old_helper);
     survey->socket = netlink_open(problem);
     return survey->socket != NULL && gather_links(survey, only, problem) &&
            find_routes(survey, problem);

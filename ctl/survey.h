@@ -8,7 +8,8 @@
 struct surveyed_link {
     const struct registry_entry *entry;
     const struct link_status *status;
-    struct interface interface;
+    struct interface interface; /* only its last name, if it is away */
+    bool away;
     struct vector routes;          /* struct route_report */
     char accept[ACCEPT_TEXT_SIZE]; /* empty if it cannot be read */
     bool readable;                 /* else those two may lack something, and `trouble` says why */
@@ -22,8 +23,10 @@ struct survey {
     struct surveyed_link *links; /* by name */
     size_t count;
     struct digest_set wanted_keys, present_keys, present;
-    bool helper_runs;
-    struct helper_counters helper;
+    struct surveyed_helper {
+        bool runs;
+        struct helper_counters counters;
+    } helper, old_helper;
 };
 
 /* With a name, only that link, which must exist. Prints its own errors. */

@@ -4,32 +4,52 @@
 #include <unistd.h>
 
 #include "kernel-glue/netlink/settings.h"
-#include "kernel-glue/old-filter.h"
 #include "kernel-glue/registry/control.h"
-#include "kernel-glue/registry/helper.h"
 #include "kernel-glue/registry/lock.h"
 #include "kernel-glue/routes/route-report.h"
 
-bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct problem *problem)
+static bool enrol(struct dataplane *plane, int unit, struct problem *problem)
 {
-    *plane = (struct dataplane){.entry = -1, .socket = netlink_open(problem)};
-    if (plane->socket != NULL && interface_get(plane->socket, 0, name, &plane->link, problem)) {
-        plane->status = (struct link_status){
-            .pid = getpid(),
-            .ifindex = plane->link.index,
-            .unit = unit,
-            .report_format = ROUTE_REPORT_FORMAT,
-            .has_policy = true,
-            .class = CLASS_POLICY_DEFAULT,
-        };
-        memcpy(plane->status.interface, plane->link.name, sizeof(plane->link.name));
-        plane->hooks = (struct hooks){
-            .socket = plane->socket, .registry = &plane->registry, .status = &plane->status};
-        plane->entry = registry_enrol(&plane->registry, &plane->status, plane->id, problem);
-    }
+    char name[REGISTRY_NAME_SIZE];
+    struct problem why;
+
+    plane->status = (struct link_status){
+        .pid = getpid(),
+        .ifindex = plane->link.index,
+        .unit = unit,
+        .report_format = ROUTE_REPORT_FORMAT,
+        .has_policy = true,
+        .class = CLASS_POLICY_DEFAULT,
+        .uses_daemon = true,
+    };
+    memcpy(plane->status.interface, plane->link.name, sizeof(plane->link.name));
+    plane->entry = registry_enrol(&plane->registry, &plane->status, plane->id, problem);
     if (plane->entry < 0)
+        return false;
+    registry_interface_name(plane->id, name);
+    if (interface_add_name(plane->socket, plane->link.index, name, &why))
+        return true;
+    registry_forget(&plane->registry, plane->id);
+    close(plane->entry);
+    registry_close(&plane->registry);
+    return complain(problem, "cannot give %s an alternative name: %s", plane->link.name, why.text);
+}
+
+bool dataplane_open(struct dataplane *plane, const char *name, int unit,
+                    void (*daemon_fd_changed)(int fd), struct problem *problem)
+{
+    *plane = (struct dataplane){
+        .socket = netlink_open(problem),
+        .daemon = {.registry = &plane->registry, .fd_changed = daemon_fd_changed, .fd = -1},
+        .watch = {.daemon = &plane->daemon, .request.kind = REQUEST_WATCH},
+    };
+    if (plane->socket == NULL || !interface_get(plane->socket, 0, name, &plane->link, problem) ||
+        !enrol(plane, unit, problem)) {
         nl_socket_free(plane->socket);
-    return plane->entry >= 0;
+        return false;
+    }
+    plane->watch.request.netlink_port = nl_socket_get_local_port(plane->socket);
+    return true;
 }
 
 void dataplane_publish(const struct dataplane *plane)
@@ -37,21 +57,41 @@ void dataplane_publish(const struct dataplane *plane)
     registry_publish(plane->entry, &plane->status);
 }
 
+/* Another interface may have taken both its name and its index. */
 bool dataplane_read_link(struct dataplane *plane, struct problem *problem)
 {
-    if (!interface_get(plane->socket, plane->status.ifindex, NULL, &plane->link, problem))
-        return false;
+    char name[REGISTRY_NAME_SIZE];
+
+    registry_interface_name(plane->id, name);
+    if (!interface_get(plane->socket, 0, name, &plane->link, problem)) {
+        plane->status.away |= errno == ENODEV;
+        return plane->status.away && complain(problem, REASON_AWAY);
+    }
+    plane->status.away = false;
+    plane->status.ifindex = plane->link.index;
     memcpy(plane->status.interface, plane->link.name, sizeof(plane->link.name));
     return true;
 }
 
+static bool join_daemon(struct dataplane *plane)
+{
+    plane->daemon.lost = false;
+    complain(&plane->guard.why_no_daemon, "mplscpd ends as soon as it starts");
+    return daemon_client_join(&plane->daemon, &plane->guard.why_no_daemon);
+}
+
 void dataplane_prepare(struct dataplane *plane)
 {
-    if (plane->status.holds_programs || !registry_lock(&plane->registry))
+    struct problem reported_later;
+
+    if (plane->daemon.fd >= 0 || plane->daemon.silences > 0 ||
+        !registry_lock(&plane->registry, &reported_later))
         return;
-    hooks_prepare(&plane->hooks);
-    dataplane_publish(plane);
+    join_daemon(plane);
     registry_unlock();
+    daemon_client_send(
+        &plane->daemon,
+        (struct daemon_request){.kind = REQUEST_PREPARE, .ifindex = plane->status.ifindex}, NULL);
 }
 
 static bool set_input(struct dataplane *plane, bool on, struct problem *problem)
@@ -71,6 +111,10 @@ void dataplane_stop_input(struct dataplane *plane)
 
     if (plane->input_on)
         set_input(plane, false, &ignored);
+    plane->input_on = false;
+    plane->status.guarded = false;
+    dataplane_publish(plane);
+    guard_withdraw(&plane->guard, &plane->daemon, &plane->status);
 }
 
 /* Linux pops by way of lo, and what other interfaces uncover there comes in on it. */
@@ -96,159 +140,49 @@ static bool prepare_namespace(struct dataplane *plane, struct problem *problem)
     return mpls_label_table_grow(highest, problem) && open_loopback(plane, problem);
 }
 
-struct needs {
-    struct hook_needs hooks;
-    bool helper;
-    bool old_filter;
-};
-
-static void add_needs(struct needs *needs, const struct link_status *status)
-{
-    needs->hooks.programs |= status->holds_programs;
-    needs->hooks.last_hop |= status->needs_last_hop;
-    needs->hooks.classes |= status->needs_classes;
-    needs->helper |= status->wants_helper;
-    needs->old_filter |= status->filtering && !status->has_policy;
-}
-
-static struct needs neighbours_needs(const struct dataplane *plane)
-{
-    struct needs needs = {0};
-
-    for (size_t i = 0; i < plane->ownership.entries.count; i++) {
-        const struct registry_entry *other = ownership_neighbour(&plane->ownership, i);
-
-        if (other != NULL)
-            add_needs(&needs, &other->status);
-    }
-    return needs;
-}
-
-/* The links that were read need all that is shared, so the others cannot change the outcome. */
-static bool leaves_nothing_to_clear(const struct dataplane *plane)
-{
-    const struct registry *registry = &plane->registry;
-    const struct registry_entry *entries = plane->ownership.entries.items;
-    struct needs needs = neighbours_needs(plane);
-
-    for (size_t i = 0; i < plane->ownership.entries.count; i++)
-        if (!entries[i].alive)
-            return false;
-    if (plane->goal.input)
-        add_needs(&needs, &plane->status);
-    return needs.hooks.last_hop && (needs.hooks.classes || !hooks_carry_classes(registry)) &&
-           (needs.helper || !registry_has(registry, HELPER_NAME, REGISTRY_SOCKET)) &&
-           (needs.old_filter || !old_filter_is_recorded(registry));
-}
-
-/* A link that claims nothing yet, or any more, seldom has to read every other. */
+/* One that is leaving does not even look for the dead: in a mass hang-up, a thousand would. */
 static bool survey(struct dataplane *plane)
 {
-    struct registry_skim skim = {.socket = nl_socket_get_fd(plane->socket)};
+    struct registry_skim skim = {
+        .socket = goal_wants_something(&plane->goal) ? nl_socket_get_fd(plane->socket) : -1};
 
-    if (!plane->input_on && !registry_has(&plane->registry, plane->id, REGISTRY_CLAIMS)) {
-        if (!ownership_survey(&plane->ownership, &plane->registry, plane->id, &skim))
-            return false;
-        if (!plane->ownership.partial || leaves_nothing_to_clear(plane))
-            return true;
-        ownership_free(&plane->ownership);
-    }
-    return ownership_survey(&plane->ownership, &plane->registry, plane->id, NULL);
+    return ownership_survey(&plane->ownership, &plane->registry, plane->id,
+                            plane->reads_every_link ? NULL : &skim);
 }
 
 /* The watch is set between planning and looking, so that no change falls between the two. */
 static bool start_routes(struct dataplane *plane, struct problem *problem)
 {
     bool wants_something = goal_wants_something(&plane->goal);
-    struct problem reported_later;
 
-    if (wants_something) {
-        hooks_hold(&plane->hooks, &reported_later);
-        if (!dataplane_read_link(plane, problem))
-            return false;
-    } else {
-        watch_close(&plane->watch, &plane->hooks);
-    }
+    if (wants_something || plane->status.away)
+        join_daemon(plane);
+    if (wants_something && !dataplane_read_link(plane, problem))
+        return false;
     if (!route_sync_plan(&plane->sync, plane->socket, &plane->ownership, &plane->link,
                          plane->goal.routes, problem))
         return false;
-    if (wants_something &&
-        !(watch_routes(&plane->watch, &plane->hooks, &plane->link, &plane->sync, problem) &&
-          prepare_namespace(plane, problem)))
+    if (!wants_something)
+        watch_stop(&plane->watch, plane->status.away);
+    else if (!watch_routes(&plane->watch, &plane->status, &plane->sync, problem) ||
+             !prepare_namespace(plane, problem))
         return false;
-    dataplane_publish(plane); /* what it has taken, for whoever clears up after a crash */
     return route_sync_compare(&plane->sync, problem);
 }
 
 enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane_goal *goal,
                                  struct problem *problem)
 {
-    plane->locked = registry_lock(&plane->registry);
-    if (!plane->locked && errno == EAGAIN)
-        return PASS_BUSY;
-    if (!plane->locked) {
-        complain(problem, "cannot lock the registry in " REGISTRY_ROOT ": %s", strerror(errno));
-        return PASS_FAILED;
-    }
+    plane->locked = registry_lock(&plane->registry, problem);
+    if (!plane->locked)
+        return errno == EAGAIN ? PASS_BUSY : PASS_FAILED;
     plane->goal = *goal;
     plane->restored_input = false;
-    plane->new_interfaces |= plane->watch.relayed; /* word of one may be on its way */
-    plane->status.needs_classes = goal->input && class_policy_marks(&goal->policy->class);
     if (!survey(plane)) {
         *problem = plane->ownership.problem;
         return PASS_FAILED;
     }
     return start_routes(plane, problem) ? PASS_RUNNING : PASS_FAILED;
-}
-
-static void list_labels(const struct dataplane *plane, struct label_table *labels)
-{
-    const struct accept_list *accept = &plane->goal.policy->accept;
-
-    for (size_t i = 0; i < accept->count; i++)
-        label_table_accept(labels, accept->ranges[i].first, accept->ranges[i].last);
-    for (size_t i = 0; i < plane->goal.routes.count; i++) {
-        const struct route *route = &plane->goal.routes.set->routes[i].route;
-        const struct route_state *state = &plane->sync.states[i];
-
-        /* A label that was refused leads down somebody else's path. */
-        if (route->family != AF_MPLS || state->standing != ROUTE_IN_PLACE)
-            continue;
-        if (accept->own_routes)
-            label_table_accept(labels, route->label, route->label);
-        label_table_set_action(labels, route->label, state->plan.action);
-    }
-}
-
-/* Without its hooks a link may still come up, as plain Linux has it, unless it restricts its peer.
- */
-static bool settle_hooks(struct dataplane *plane, bool classes, struct problem *problem)
-{
-    const struct policy *policy = plane->goal.policy;
-    struct link_status *status = &plane->status;
-    struct label_table labels = {0};
-    struct problem why;
-    bool applied;
-
-    status->hook_fault[0] = status->class_fault[0] = '\0';
-    status->filtering = false;
-    if (!plane->goal.input) {
-        hooks_withdraw(&plane->hooks);
-        return true;
-    }
-    list_labels(plane, &labels);
-    applied = hooks_apply(&plane->hooks, policy, &labels, classes, &why);
-    label_table_free(&labels);
-    if (!applied && policy_restricts(policy))
-        return complain(problem, "cannot install the %s filter: %s",
-                        policy->accept.restricted ? "mpls-accept" : "mpls-accept-tc", why.text);
-    status->filtering = policy->accept.restricted;
-    if (!applied)
-        STATUS_SET(status->hook_fault, why.text);
-    else if (classes && !hooks_attach_classes(&plane->hooks, plane->new_interfaces, &why))
-        STATUS_SET(status->class_fault, why.text);
-    plane->new_interfaces = status->class_fault[0] != '\0';
-    return true;
 }
 
 static void note_holders(struct dataplane *plane)
@@ -264,19 +198,6 @@ static void note_holders(struct dataplane *plane)
         status->waits_for = !status->waiting || status->waits_for == holder ? holder : 0;
         status->waiting = true;
     }
-}
-
-static void remove_unneeded(struct dataplane *plane, struct needs needs)
-{
-    add_needs(&needs, &plane->status);
-    hooks_clear_up(&plane->hooks, &plane->ownership.entries, needs.hooks);
-    if (!needs.old_filter)
-        old_filter_remove(plane->socket, &plane->registry);
-    if (!needs.helper) {
-        registry_remove(&plane->registry, HELPER_NAME, REGISTRY_SOCKET);
-        registry_remove(&plane->registry, HELPER_NAME, HELPER_COUNTERS);
-    }
-    ownership_forget_dead(&plane->ownership);
 }
 
 /* Lets refused links try for the routes just freed. A killed holder's waiters wake by themselves.
@@ -296,39 +217,67 @@ static void call_waiting_links(const struct dataplane *plane)
     }
 }
 
-static enum pass_result finish(struct dataplane *plane, struct problem *problem)
+static void unlock(struct dataplane *plane)
 {
-    struct needs needs = neighbours_needs(plane);
+    if (plane->locked)
+        registry_unlock();
+    plane->locked = false;
+}
 
+static enum pass_result start_again_with_every_link(struct dataplane *plane)
+{
+    plane->reads_every_link = true;
+    return PASS_BUSY;
+}
+
+static enum pass_result finish_routes(struct dataplane *plane, struct problem *problem)
+{
     if (!route_sync_finish(&plane->sync, problem))
         return PASS_FAILED;
-    /* The link has claims by now, so the next pass reads every other. */
-    if (plane->ownership.holder_unknown)
-        return PASS_BUSY;
-    if (!settle_hooks(plane, needs.hooks.classes || plane->status.needs_classes, problem) ||
-        (plane->goal.input && !set_input(plane, true, problem)))
-        return PASS_FAILED;
+    if (plane->ownership.needs_the_rest)
+        return start_again_with_every_link(plane);
+    plane->reads_every_link = false;
+    plane->needs_another = watch_refusals(&plane->watch, &plane->sync);
+    note_holders(plane);
+    dataplane_publish(plane);
+    call_waiting_links(plane);
     if (registry_lock_is_overtaken())
         return PASS_BUSY;
-    plane->needs_another = watch_refusals(&plane->watch, &plane->hooks, &plane->sync);
-    plane->watch.may_relay =
-        plane->watch.socket != NULL &&
-        (plane->ownership.partial || plane->ownership.entries.count > REGISTRY_FEW_LINKS);
-    note_holders(plane);
-    if (plane->goal.leaving)
-        hooks_release(&plane->hooks);
+    unlock(plane);
+    if (!plane->goal.input)
+        return PASS_DONE;
+    return guard_request(&plane->guard, &plane->daemon, plane->status.ifindex, plane->goal.policy,
+                         &plane->sync, problem)
+               ? PASS_RUNNING
+               : PASS_FAILED;
+}
+
+static enum pass_result finish_guard(struct dataplane *plane, struct problem *problem)
+{
+    bool concluded;
+
+    daemon_client_read(&plane->daemon);
+    if (plane->daemon.lost && !daemon_client_has_given_up(&plane->daemon))
+        return PASS_BUSY;
+    if (guard_patience(&plane->guard, &plane->daemon) > 0)
+        return PASS_WAITING;
+    plane->daemon.lost = false;
+    concluded =
+        guard_conclude(&plane->guard, &plane->daemon, plane->goal.policy, &plane->status, problem);
     dataplane_publish(plane);
-    remove_unneeded(plane, needs);
-    call_waiting_links(plane);
-    return PASS_DONE;
+    return concluded && set_input(plane, true, problem) ? PASS_DONE : PASS_FAILED;
 }
 
 enum pass_result dataplane_step(struct dataplane *plane, struct problem *problem)
 {
+    if (!plane->locked)
+        return finish_guard(plane, problem);
     if (registry_lock_is_overtaken())
         return PASS_BUSY;
+    if (plane->ownership.needs_the_rest)
+        return start_again_with_every_link(plane);
     if (!route_sync_has_work(&plane->sync))
-        return finish(plane, problem);
+        return finish_routes(plane, problem);
     return route_sync_step(&plane->sync, problem) ? PASS_RUNNING : PASS_FAILED;
 }
 
@@ -336,22 +285,31 @@ void dataplane_end(struct dataplane *plane)
 {
     route_sync_free(&plane->sync);
     ownership_free(&plane->ownership);
-    if (plane->locked)
-        registry_unlock();
-    plane->locked = false;
+    unlock(plane);
+}
+
+bool dataplane_has_claims(const struct dataplane *plane)
+{
+    return registry_has(&plane->registry, plane->id, REGISTRY_CLAIMS);
 }
 
 void dataplane_close(struct dataplane *plane)
 {
-    bool cleared_up = !plane->status.holds_programs &&
-                      !registry_has(&plane->registry, plane->id, REGISTRY_CLAIMS);
+    struct problem left_to_next_link;
 
     dataplane_end(plane);
-    watch_close(&plane->watch, &plane->hooks);
-    hooks_release(&plane->hooks);
-    if (cleared_up)
+    daemon_client_read(&plane->daemon);
+    if (plane->daemon.silences > 0 && registry_lock(&plane->registry, &left_to_next_link)) {
+        daemon_client_clear_up(&plane->daemon);
+        registry_unlock();
+    }
+    if (!dataplane_has_claims(plane))
         registry_forget(&plane->registry, plane->id);
     close(plane->entry);
+    /* After the files have gone, so that the daemon can take the directory with it. */
+    daemon_client_release_holds(&plane->daemon);
+    daemon_client_hang_up(&plane->daemon);
+    watch_stop(&plane->watch, false);
     registry_close(&plane->registry);
     nl_socket_free(plane->socket);
 }

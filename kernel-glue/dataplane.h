@@ -1,8 +1,9 @@
 /*
- * One link's share of the kernel: its routes, its hooks and MPLS input.
+ * One link's share of the kernel: its routes, its guard and MPLS input.
  *
- * A pass brings the kernel to a goal. It holds the namespace's lock from
- * dataplane_begin() to dataplane_end(), and may be ended at any point.
+ * A pass brings the kernel to a goal, and may be ended at any point. It holds the
+ * namespace's lock while it changes routes, and then waits for the daemon's word
+ * that the guard is in force before it turns input on.
  *
  * The label table's size, and input on lo, are only ever raised: other links
  * and routing daemons may have come to depend on them.
@@ -10,13 +11,13 @@
 #ifndef KERNEL_GLUE_DATAPLANE_H
 #define KERNEL_GLUE_DATAPLANE_H
 
+#include "kernel-glue/guard.h"
 #include "kernel-glue/watch.h"
 
 struct dataplane_goal {
     struct route_goal routes;
     const struct policy *policy;
     bool input;
-    bool leaving; /* for good */
 };
 
 static inline bool goal_wants_something(const struct dataplane_goal *goal)
@@ -30,10 +31,11 @@ struct dataplane {
     char id[REGISTRY_ID_SIZE];
     int entry;
     struct link_status status;
-    struct hooks hooks;
+    struct daemon_client daemon;
+    struct guard guard;
     struct watch watch;
     bool input_on;
-    bool new_interfaces; /* some may lack the hooks for the traffic class */
+    bool reads_every_link; /* in the next pass, because the last could not do with a few */
 
     /* The pass in progress. */
     bool locked;
@@ -48,26 +50,32 @@ struct dataplane {
 enum pass_result {
     PASS_BUSY, /* as when another link has the lock: the pass must be ended and begun again */
     PASS_RUNNING,
-    PASS_DONE, /* sync.states tell how each route fared */
+    PASS_WAITING, /* for the daemon */
+    PASS_DONE,    /* sync.states tell how each route fared */
     PASS_FAILED,
 };
 
-bool dataplane_open(struct dataplane *plane, const char *name, int unit, struct problem *problem);
+/* `daemon_fd_changed` hears of the descriptor that is readable when the daemon has spoken. */
+bool dataplane_open(struct dataplane *plane, const char *name, int unit,
+                    void (*daemon_fd_changed)(int fd), struct problem *problem);
 void dataplane_publish(const struct dataplane *plane);
 
-/* Reads the interface into `link`, and notes its present name in the status. */
+/* Reads the interface into `link`, and notes in the status what it is called, or that it is away.
+ */
 bool dataplane_read_link(struct dataplane *plane, struct problem *problem);
 
 /* Does ahead of time what would slow the first pass, if the lock is free. */
 void dataplane_prepare(struct dataplane *plane);
 
-/* Takes effect at once, with no lock. */
+/* Turns input off and withdraws the guard, at once and with no lock. */
 void dataplane_stop_input(struct dataplane *plane);
 
 enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane_goal *goal,
                                  struct problem *problem);
 enum pass_result dataplane_step(struct dataplane *plane, struct problem *problem);
 void dataplane_end(struct dataplane *plane);
+
+bool dataplane_has_claims(const struct dataplane *plane);
 
 /* Stays in the registry, as a dead link, if it may still have something in the kernel. */
 void dataplane_close(struct dataplane *plane);

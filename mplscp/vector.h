@@ -13,10 +13,11 @@ struct vector {
     bool failed;
 };
 
-static inline void vector_add(struct vector *vector, const void *item, size_t size)
+static inline void vector_add_several(struct vector *vector, const void *added, size_t count,
+                                      size_t size)
 {
-    if (vector->count == vector->capacity) {
-        size_t capacity = vector->capacity > 0 ? vector->capacity * 2 : 8;
+    if (vector->count + count > vector->capacity) {
+        size_t capacity = vector->capacity > 0 ? vector->capacity * 2 + count - 1 : count * 8;
         void *items = reallocarray(vector->items, capacity, size);
 
         if (items == NULL) {
@@ -26,7 +27,19 @@ static inline void vector_add(struct vector *vector, const void *item, size_t si
         vector->items = items;
         vector->capacity = capacity;
     }
-    memcpy((char *)vector->items + vector->count++ * size, item, size);
+    memcpy((char *)vector->items + vector->count * size, added, count * size);
+    vector->count += count;
+}
+
+static inline void vector_add(struct vector *vector, const void *item, size_t size)
+{
+    vector_add_several(vector, item, 1, size);
+}
+
+/* For a vector of bytes. */
+static inline void vector_add_bytes(struct vector *vector, const void *bytes, size_t size)
+{
+    vector_add_several(vector, bytes, size, 1);
 }
 
 static inline void vector_free(struct vector *vector)

@@ -13,8 +13,6 @@ mplscp_so_SOURCES = \
 	plugin/fd-signal.c \
 	plugin/fd-signal.h \
 	plugin/gate.h \
-	plugin/helper-client.c \
-	plugin/helper-client.h \
 	plugin/options.c \
 	plugin/options.h \
 	plugin/passes.c \

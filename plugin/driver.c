@@ -6,7 +6,6 @@
 #include "kernel-glue/routes/route-report.h"
 #include "plugin/control-server.h"
 #include "plugin/gate.h"
-#include "plugin/helper-client.h"
 #include "plugin/passes.h"
 #include "plugin/profile.h"
 #include "plugin/refusals.h"
@@ -17,8 +16,9 @@ enum {
     IPCP_WAIT_MS = 4000,    /* outlasts one lost packet at the default restart time */
     HELPER_WAIT_MS = 15000, /* on a slow, busy host the verifier takes seconds */
     NCP_POLL_MS = 50,
-    LOCK_WAIT_MS = 30000, /* past this, the next link clears up instead */
 };
+
+#define NO_UNIT "this pppd has no PPP unit of its own"
 
 enum state {
     DETACHED,
@@ -37,6 +37,8 @@ static enum state state;
 static enum state at_rest; /* OFF or DORMANT */
 static int64_t deadline;   /* of the two AWAITING states */
 static struct route_tally tally;
+static bool holds_interface_up; /* by pppd's count */
+static bool told_away;
 
 static const struct driver_events *events;
 static struct dataplane plane;
@@ -66,35 +68,56 @@ static void follow_rename(void)
         ppp_set_ifname(plane.link.name);
 }
 
-static void hear_watch(void)
+static void hear_daemon(void)
 {
-    if (plane.watch.socket != NULL && strcmp(plane.watch.link.name, ppp_ifname()) != 0)
-        follow_rename();
+    if (!plane.status.away && strcmp(plane.link.name, ppp_ifname()) != 0)
+        ppp_set_ifname(plane.link.name);
     driver_run();
 }
 
-static void read_watch(void)
+/* pppd would act on whatever has the name, so the hold waits while the interface is away. */
+static void hold_interface_up(bool wanted)
 {
-    passes_read_watch();
-    hear_watch();
+    follow_rename();
+    if (plane.status.away)
+        return;
+    if (wanted)
+        sifup(0);
+    if (holds_interface_up)
+        sifdown(0);
+    holds_interface_up = wanted;
 }
 
 static void start_installing(void)
 {
     passes_interrupt();
     state = INSTALLING;
-    plane.status.wants_helper |= profile.slowpath;
     passes_request();
-    follow_rename();
-    sifup(0);
+    hold_interface_up(true);
 }
 
-static void start_awaiting_helper(void)
+static void ask_for_helper(void)
 {
-    state = AWAITING_HELPER;
-    deadline = now_milliseconds() + HELPER_WAIT_MS;
-    if (profile.slowpath)
-        helper_link_opened(&plane, read_watch);
+    if (profile.policy.slowpath)
+        daemon_client_send(
+            &plane.daemon,
+            (struct daemon_request){.kind = REQUEST_SERVE, .ifindex = plane.status.ifindex}, NULL);
+}
+
+/* A pass that is pending may be on its way to another daemon. */
+static bool helper_is_awaited(void)
+{
+    return (plane.daemon.serve_due != 0 && plane.daemon.guard_due == 0) ||
+           (profile.policy.slowpath && passes_pending());
+}
+
+static void warn_of_helper(void)
+{
+    if (plane.daemon.serve_due != 0 && plane.daemon.guard_due == 0)
+        warn("MPLSCP: mplscp-slowpath does not answer; going on without it");
+    else if (plane.daemon.helper_fault[0] != '\0')
+        warn("MPLSCP: %s; going on without it", plane.daemon.helper_fault);
+    plane.daemon.helper_fault[0] = '\0';
 }
 
 static void come_up(void)
@@ -115,10 +138,9 @@ static void come_to_rest(void)
 
     state = at_rest;
     refusals_forget();
-    follow_rename();
-    if (was_up)
+    hold_interface_up(false);
+    if (was_up && !plane.status.away)
         ppp_get_link_stats(NULL); /* for the script's environment */
-    sifdown(0);
     if (!was_up)
         return;
     notice("MPLSCP down on %s", plane.status.interface);
@@ -129,6 +151,12 @@ static void come_to_rest(void)
 /* The steps that wait for others. Returns the milliseconds until the next look, or -1. */
 static int advance(void)
 {
+    if (plane.status.away != told_away) {
+        told_away = plane.status.away;
+        passes_interrupt();
+        passes_request();
+        events->moved(told_away);
+    }
     if (state == at_rest && ncp_is_opened()) {
         state = AWAITING_IPCP;
         deadline = now_milliseconds() + IPCP_WAIT_MS;
@@ -136,8 +164,7 @@ static int advance(void)
     if (state == AWAITING_IPCP && (!negotiating(ipcp_fsm) || now_milliseconds() >= deadline))
         start_installing();
     if (state == AWAITING_HELPER && (!helper_is_awaited() || now_milliseconds() >= deadline)) {
-        if (helper_is_awaited())
-            warn("MPLSCP: mplscp-slowpath does not answer; going on without it");
+        warn_of_helper();
         come_up();
     }
     if (tally.awaiting_addresses > 0 && !addresses_pending()) {
@@ -157,7 +184,6 @@ void driver_close(void)
         return;
     gate_close();
     dataplane_stop_input(&plane);
-    helper_link_closed();
     passes_interrupt();
     state = state == UP ? REMOVING : ABANDONING;
     passes_request();
@@ -170,12 +196,11 @@ static struct dataplane_goal present_goal(void)
         .routes = {.set = profile_routes(), .max_datagram = (uint32_t)profile.max_datagram},
         .policy = &profile.policy,
         .input = carries_mpls(),
-        .leaving = state == DETACHING,
     };
 
     if (goal.input)
         goal.routes.count = goal.routes.set->count;
-    else if (at_rest == DORMANT && !goal.leaving)
+    else if (at_rest == DORMANT && state != DETACHING && !plane.status.away)
         goal.routes.count = profile_base_route_count();
     return goal;
 }
@@ -183,6 +208,8 @@ static struct dataplane_goal present_goal(void)
 static void hear_failure(const char *why)
 {
     control_answer(CONTROL_FAILED, why);
+    if (plane.status.away != told_away)
+        return; /* advance() sees to that */
     if (carries_mpls()) {
         events->failed(why);
         return;
@@ -215,17 +242,23 @@ static void hear_pass_done(void)
     tally = refusals_log(&plane, addresses_pending());
     opens = state == INSTALLING && !passes_is_outdated() &&
             !(profile.required && tally.installed < tally.wanted);
-    if (opens)
-        gate_open();
+    if (opens && !gate_open()) {
+        passes_end();
+        hear_failure(NO_UNIT);
+        return;
+    }
+    if (opens) {
+        state = AWAITING_HELPER;
+        deadline = now_milliseconds() + HELPER_WAIT_MS;
+    }
     report_pass();
     passes_end();
-    helper_offer_watch();
+    if (state == AWAITING_HELPER || state == UP)
+        ask_for_helper();
     /* Once it is up, a route that the kernel takes away for a while is waited for. */
-    if (tally.refused > 0 && (state == INSTALLING || (carries_mpls() && is_reload)))
+    if (tally.refused > 0 && (opens || state == INSTALLING || (carries_mpls() && is_reload)))
         events->incomplete("a route was refused");
-    if (opens)
-        start_awaiting_helper();
-    else if (state == ABANDONING || state == REMOVING)
+    if (state == ABANDONING || state == REMOVING)
         come_to_rest();
 }
 
@@ -265,19 +298,15 @@ void driver_run(void)
     run(NULL);
 }
 
-static void flush_within(int patience)
+/* It does not give up: a holder of the lock that is stuck is overtaken. */
+static void flush(void)
 {
-    int64_t give_up_at = now_milliseconds() + patience;
-
     working = true;
     while (passes_pending()) {
         int delay = passes_work();
 
-        if (plane.locked || !passes_pending())
-            continue;
-        if (now_milliseconds() >= give_up_at)
-            break;
-        poll(NULL, 0, delay);
+        if (!plane.locked && passes_pending())
+            poll(&(struct pollfd){.fd = plane.daemon.fd, .events = POLLIN}, 1, delay);
     }
     working = false;
 }
@@ -286,11 +315,7 @@ void driver_flush(void)
 {
     if (state == DETACHED)
         return;
-    flush_within(LOCK_WAIT_MS);
-    if (state == ABANDONING || state == REMOVING) {
-        warn("MPLSCP: another pppd holds the lock in " REGISTRY_ROOT "; routes are left for later");
-        come_to_rest();
-    }
+    flush();
     driver_run();
 }
 
@@ -323,10 +348,11 @@ static void hear_reloaded(void)
 {
     if (state != UP || profile_routes()->count == 0)
         list_routes();
-    /* This cuts short the wait for a helper that would not start. */
-    if (state == UP && profile.slowpath)
-        helper_link_opened(&plane, read_watch);
-    plane.new_interfaces = true;
+    /* A better daemon may be there by now. */
+    if (plane.status.lacks_daemon) {
+        daemon_client_hang_up(&plane.daemon);
+        plane.daemon.silences = 0;
+    }
     check_kernel();
 }
 
@@ -346,28 +372,30 @@ void driver_prepare(void)
 
 bool driver_holds_interface_up(void)
 {
-    return carries_mpls() || state == ABANDONING || state == REMOVING;
+    return holds_interface_up && !plane.status.away;
 }
 
-void driver_notice_changes(void)
+void driver_follow_addresses(void)
 {
     if (state == DETACHED)
         return;
-    if (plane.watch.relayed)
-        passes_request(); /* the helper's word would come too late */
-    read_watch();
+    if (carries_mpls() || at_rest == DORMANT)
+        passes_request();
+    driver_run();
 }
 
 bool driver_attach(const struct driver_events *new_events, struct problem *problem)
 {
-    static const struct pass_owner owner = {present_goal, hear_pass_done, hear_failure, hear_watch};
+    static const struct pass_owner owner = {present_goal, hear_pass_done, hear_failure,
+                                            hear_daemon};
     static const struct control_requests requests = {check_kernel, passes_interrupt, hear_reloaded};
 
     if (state != DETACHED)
         return true;
-    gate_close();
+    if (!gate_close())
+        return complain(problem, NO_UNIT);
     events = new_events;
-    if (!dataplane_open(&plane, ppp_ifname(), ppp_ifunit(), problem))
+    if (!dataplane_open(&plane, ppp_ifname(), ppp_ifunit(), passes_follow_daemon, problem))
         return false;
     if (!control_open(&plane, &requests, problem)) {
         dataplane_close(&plane);
@@ -381,17 +409,15 @@ bool driver_attach(const struct driver_events *new_events, struct problem *probl
 
 void driver_detach(void)
 {
-    bool shares_anything = passes_pending() || plane.status.wants_helper ||
-                           plane.status.holds_programs || at_rest == DORMANT;
-
     if (state == DETACHED)
         return;
     control_close();
-    helper_leave(&plane);
     passes_interrupt();
     state = DETACHING;
-    passes_request();
-    flush_within(shares_anything ? LOCK_WAIT_MS : 0);
+    plane.status.away = told_away = holds_interface_up = false;
+    if (dataplane_has_claims(&plane))
+        passes_request();
+    flush();
     timer_cancel(run);
     passes_stop();
     dataplane_close(&plane);

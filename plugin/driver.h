@@ -24,6 +24,7 @@ struct driver_events {
     void (*changed)(void);               /* the status is due to be published */
     void (*incomplete)(const char *why); /* some routes were refused */
     void (*failed)(const char *why);     /* MPLS cannot stay on */
+    void (*moved)(bool away);            /* the interface, out of the namespace or back */
 };
 
 /* From when the interface exists until it goes. */
@@ -51,8 +52,8 @@ void driver_run(void);
 /* Finishes now what a run would spread out. */
 void driver_flush(void);
 
-/* Runs a pass if the interface has changed. */
-void driver_notice_changes(void);
+/* IPCP has set the addresses, which wipes IPv4 routes. The daemon's word would come too late. */
+void driver_follow_addresses(void);
 
 bool driver_holds_interface_up(void);
 

@@ -16,18 +16,13 @@ char pppd_version[] = PPPD_VERSION;
 void plugin_init(void);
 
 /*
- * libnl and libbpf open files, and print, as these variables tell them to, libnl
- * from its own constructors. In a setuid pppd they are the caller's. The plugin is
- * linked with -z initfirst so that this runs before those.
+ * libnl opens files, and prints, as these variables tell it to, from its own
+ * constructors. In a setuid pppd they are the caller's. The plugin is linked with
+ * -z initfirst so that this runs before those.
  */
 __attribute__((constructor)) static void distrust_environment(void)
 {
-    static const char *const names[] = {"NLCB",
-                                        "NLDBG",
-                                        "PROC_NET_PSCHED",
-                                        "PROC_ROOT",
-                                        "LIBBPF_LOG_LEVEL",
-                                        "LIBBPF_BPF_TOKEN_PATH"};
+    static const char *const names[] = {"NLCB", "NLDBG", "PROC_NET_PSCHED", "PROC_ROOT"};
 
     for (size_t i = 0; getauxval(AT_SECURE) != 0 && i < COUNT_OF(names); i++)
         unsetenv(names[i]);

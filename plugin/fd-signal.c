@@ -11,7 +11,7 @@
 static struct watched_fd {
     int fd;
     void (*ready)(int fd, void *context);
-} watched[3]; /* the interface watch, the control socket and the helper */
+} watched[2]; /* the control socket and the daemon */
 
 static void (*pppd_handler)(int signal);
 static void (*pppd_ccp_open)(int unit);

@@ -6,19 +6,19 @@
 
 #include "mplscp/packet.h"
 
-/* RFC 3032 section 4.3: nothing labelled before Opened. */
-static inline void gate_close(void)
+/* RFC 3032 section 4.3: nothing labelled before Opened. It fails if pppd has no unit. */
+static inline bool gate_close(void)
 {
-    sifnpmode(0, PROTOCOL_MPLS_UNICAST, demand ? NPMODE_QUEUE : NPMODE_DROP);
-    sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_DROP);
+    return sifnpmode(0, PROTOCOL_MPLS_UNICAST, demand ? NPMODE_QUEUE : NPMODE_DROP) &&
+           sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_DROP);
 }
 
-static inline void gate_open(void)
+static inline bool gate_open(void)
 {
     if (demand)
         demand_rexmit(PROTOCOL_MPLS_UNICAST, 0);
-    sifnpmode(0, PROTOCOL_MPLS_UNICAST, NPMODE_PASS);
-    sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_PASS);
+    return sifnpmode(0, PROTOCOL_MPLS_UNICAST, NPMODE_PASS) &&
+           sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_PASS);
 }
 
 #endif

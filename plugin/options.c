@@ -211,7 +211,9 @@ option_t mplscp_options[] = {
      .description = "Set pathname of the mpls-up script"},
     {"mpls-down-script", HANDLER(set_down_script), TEXT_OF(profile.down_script),
      .description = "Set pathname of the mpls-down script"},
-    {"nompls-slowpath", FLAG(slowpath, OPT_PRIV), .description = "Do not use mplscp-slowpath"},
+    {"nompls-slowpath", FLAG(policy.slowpath, OPT_PRIV),
+     .description = "Do not use mplscp-slowpath"},
+    {"mpls-echo", FLAG(policy.echo, OPT_PRIV | 1), .description = "Answer MPLS echo requests"},
     {"mpls-pop-on-lo", FLAG(policy.pop_on_lo, OPT_PRIV | 1),
      .description = "Let popped packets enter on lo"},
     {"mpls-allow-cleartext", FLAG(allow_cleartext, OPT_PRIV | 1),
@@ -231,6 +233,11 @@ void options_check(void)
 {
     if (profile.required && !profile.enabled) {
         ppp_option_error("mpls-required and nompls contradict each other; give only one");
+        exit(EXIT_OPTION_ERROR);
+    }
+    if (profile.policy.echo && !profile.policy.slowpath) {
+        ppp_option_error("mpls-echo needs the helper, which nompls-slowpath turns off; "
+                         "give only one");
         exit(EXIT_OPTION_ERROR);
     }
     if (!radius_listen() && profile.radius) {

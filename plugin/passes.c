@@ -1,12 +1,17 @@
 #include "plugin/passes.h"
 
+#include <unistd.h>
+
 #include "plugin/timer.h"
 
 enum {
     SLICE_MS = 50,
-    SLICE_STEPS_LEAST = 3, /* a small pass, whole */
+    SLICE_STEPS_LEAST = 4, /* a small pass, whole */
     LOCK_FIRST_MS = 2,
-    LOCK_LONGEST_MS = 250,
+    LOCK_LONGEST_MS = 4000,
+    LOCK_WARNING_MS = 60000,
+    DAEMON_FIRST_MS = 1000,
+    DAEMON_LONGEST_MS = 16000,
 
     /* Repairs. */
     GATHER_MS = 20,   /* one flush is many events */
@@ -24,7 +29,9 @@ static enum {
     RUNNING,
     OUTDATED
 } state;
-static int lock_delay;
+static int64_t busy_since; /* 0 unless the last try found the lock taken */
+static bool warned_of_lock;
+static int daemon_delay;
 static int watched = -1;
 
 static struct repairs {
@@ -39,24 +46,23 @@ void passes_request(void)
     state = state == IDLE || state == DUE ? DUE : OUTDATED;
 }
 
-static void hear_watch(int fd, void *unused)
+static void read_news(void);
+
+static void hear_daemon(int fd, void *unused)
 {
     (void)fd;
     (void)unused;
-    passes_read_watch();
+    read_news();
     owner->woken();
 }
 
-/* A pass opens the watch's socket, and closes it when the link wants nothing. */
-static void follow_watch(int fd)
+void passes_follow_daemon(int fd)
 {
-    if (fd == watched)
-        return;
     if (watched >= 0)
         pppd_unwatch(watched);
     watched = fd;
     if (watched >= 0)
-        pppd_watch(watched, hear_watch);
+        pppd_watch(watched, hear_daemon);
 }
 
 void passes_end(void)
@@ -97,51 +103,97 @@ static void request_repair(void)
     timer_set(start_repair, back_off(&repairs.delay, REPAIR_FIRST_MS, REPAIR_LONGEST_MS));
 }
 
-void passes_read_watch(void)
+static void look_for_daemon(void *unused)
 {
-    struct watch_news news = watch_read(&plane->watch, &plane->hooks);
+    start_repair(unused);
+}
 
-    plane->new_interfaces |= news.interfaces || news.lost;
-    /* While an administrator holds the interface down, nothing could be installed. */
-    if (!plane->watch.link.up)
-        return;
-    if (news.link || news.interfaces)
+static bool link_has_changed(void)
+{
+    struct interface before = plane->link;
+    bool was_away = plane->status.away;
+    struct problem ignored;
+
+    if (!dataplane_read_link(plane, &ignored))
+        return false;
+    return was_away || plane->link.up != before.up || plane->link.mtu != before.mtu ||
+           plane->link.master != before.master;
+}
+
+static void read_news(void)
+{
+    struct daemon_client *daemon = &plane->daemon;
+    uint32_t news;
+    bool changed;
+
+    daemon_client_read(daemon);
+    news = daemon->news;
+    daemon->news = 0;
+    changed = (news & NEWS_LINK) && link_has_changed();
+    /* A pass tells the next daemon all, and finds what has happened meanwhile. */
+    if (daemon->lost && state == IDLE && plane->watch.standing.count > 0 &&
+        !daemon_client_has_given_up(daemon))
         passes_request();
-    if (news.routes)
+    /* While an administrator holds the interface down, nothing could be installed. */
+    if (!plane->link.up || plane->watch.standing.count == 0)
+        return;
+    if (changed)
+        passes_request();
+    if (news & NEWS_ROUTES)
         request_repair();
+}
+
+/* A thousand links may be waiting, so each tries the less often the longer it has waited. */
+static int wait_for_lock(void)
+{
+    int64_t waited = busy_since != 0 ? now_milliseconds() - busy_since : 0;
+    int64_t delay = waited / (4 + getpid() % 4) + LOCK_FIRST_MS;
+
+    if (busy_since == 0)
+        busy_since = now_milliseconds();
+    if (waited >= LOCK_WARNING_MS && !warned_of_lock)
+        warn("MPLSCP: still waiting for other pppd to let go of " REGISTRY_ROOT "/lock");
+    warned_of_lock = waited >= LOCK_WARNING_MS;
+    return delay < LOCK_LONGEST_MS ? (int)delay : LOCK_LONGEST_MS;
 }
 
 static enum pass_result begin(struct problem *problem)
 {
-    struct dataplane_goal goal = owner->goal();
+    struct dataplane_goal goal;
     enum pass_result result;
 
-    passes_read_watch(); /* this pass covers all that has happened so far */
-    if (!goal_wants_something(&goal))
-        follow_watch(-1);
+    read_news(); /* this pass covers all that has happened so far */
+    goal = owner->goal();
     result = dataplane_begin(plane, &goal, problem);
     if (result == PASS_BUSY)
         return result;
-    if (plane->watch.socket != NULL && goal_wants_something(&goal))
-        follow_watch(nl_socket_get_fd(plane->watch.socket));
     state = RUNNING;
-    lock_delay = 0;
+    busy_since = 0;
     repairs.under_way = repairs.due;
     repairs.due = false;
     timer_cancel(start_repair);
+    timer_cancel(look_for_daemon);
     return result;
 }
 
 static void conclude(void)
 {
+    bool lacks_daemon = plane->daemon.fd < 0 || plane->daemon.guard_due != 0;
+
     if (repairs.under_way && (plane->sync.added > 0 || plane->restored_input)) {
         repairs.undone++;
         repairs.made_at = now_milliseconds();
     }
-    passes_read_watch();
+    /* These passes also make the repairs that nobody calls for meanwhile. */
+    if (lacks_daemon && plane->watch.standing.count > 0)
+        timer_set(look_for_daemon, back_off(&daemon_delay, DAEMON_FIRST_MS, DAEMON_LONGEST_MS));
+    else
+        daemon_delay = 0;
+    read_news();
     owner->done();
     if (plane->needs_another)
         passes_request();
+    read_news();
 }
 
 bool passes_is_outdated(void)
@@ -167,8 +219,10 @@ int passes_work(void)
         result = state == DUE ? begin(&problem) : dataplane_step(plane, &problem);
         if (result == PASS_BUSY) {
             passes_interrupt();
-            return back_off(&lock_delay, LOCK_FIRST_MS, LOCK_LONGEST_MS);
+            return wait_for_lock();
         }
+        if (result == PASS_WAITING)
+            return guard_patience(&plane->guard, &plane->daemon) + 1;
         if (result == PASS_DONE) {
             conclude();
         } else if (result == PASS_FAILED) {
@@ -187,9 +241,9 @@ void passes_start(struct dataplane *dataplane, const struct pass_owner *pass_own
 
 void passes_stop(void)
 {
-    follow_watch(-1);
     timer_cancel(start_repair);
+    timer_cancel(look_for_daemon);
     state = IDLE;
-    lock_delay = 0;
+    busy_since = daemon_delay = 0;
     repairs = (struct repairs){0};
 }

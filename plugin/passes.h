@@ -1,6 +1,6 @@
 /*
  * Runs the dataplane's passes from pppd's main loop, in slices, so that LCP is still
- * served; and starts one whenever the watch says that the kernel has changed.
+ * served; and starts one whenever the daemon says that the kernel has changed.
  *
  *   IDLE -> DUE -> RUNNING -> IDLE
  *            ^       |  \
@@ -16,7 +16,7 @@ struct pass_owner {
     struct dataplane_goal (*goal)(void);
     void (*done)(void); /* the pass's results can be read until it calls passes_end() */
     void (*failed)(const char *why);
-    void (*woken)(void); /* the watch has news; passes_work() may be due */
+    void (*woken)(void); /* the daemon has spoken; passes_work() may be due */
 };
 
 void passes_start(struct dataplane *dataplane, const struct pass_owner *pass_owner);
@@ -27,7 +27,9 @@ void passes_request(void);
 /* Abandons a pass that is under way, and asks for it again. */
 void passes_interrupt(void);
 void passes_end(void);
-void passes_read_watch(void);
+
+/* For dataplane_open(). */
+void passes_follow_daemon(int fd);
 
 /* Something has changed since the pass under way began. */
 bool passes_is_outdated(void);

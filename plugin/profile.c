@@ -22,7 +22,7 @@ void profile_start(void)
 {
     profile = (struct profile){
         .enabled = true,
-        .slowpath = true,
+        .policy.slowpath = true,
         .policy.class = CLASS_POLICY_DEFAULT,
         .ncp = ncp_default_settings(),
         .up_script = "/etc/ppp/mpls-up",

@@ -16,7 +16,6 @@ enum {
 struct profile {
     bool enabled;
     bool required;
-    bool slowpath;
     bool allow_cleartext;
     bool radius;
     bool mistyped; /* in this peer's options, of which pppd then skips the rest */

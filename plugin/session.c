@@ -21,6 +21,7 @@ static struct {
     bool holding;  /* pppd counts us among the protocols that keep the link up */
     bool ended;    /* MPLSCP has stopped trying */
     bool rejected; /* by the peer */
+    bool away;     /* MPLSCP is closed until the interface is back */
     ppp_exit_code_t exit_code;
     char fault[REASON_SIZE];
 } session;
@@ -56,6 +57,8 @@ static void publish_as(void *unused, int pid)
     link->listening = pppd_is_watching();
     link->pop_on_lo = profile.policy.pop_on_lo;
     link->class = profile.policy.class;
+    link->served = profile.policy.slowpath;
+    link->echo = profile.policy.echo;
     STATUS_SET(link->state, ncp_state_name());
     STATUS_SET(link->reason, link->up ? "" : reason_for_not_up());
     STATUS_SET(link->peer, peer_authname);
@@ -114,7 +117,7 @@ static void hear_ending(enum ncp_ending ending)
         [NCP_TERMINATED] = "the peer closed MPLSCP",
     };
 
-    if (session.ended)
+    if (session.ended || session.away)
         return;
     session.rejected = ending == NCP_PROTOCOL_REJECTED;
     /* fsm.c has logged the other two. */
@@ -197,7 +200,27 @@ static void hear_ccp(void)
 }
 
 static const struct ncp_events ncp_events = {hear_up, driver_close, hear_ending, hear_change};
-static const struct driver_events driver_events = {publish, hear_incomplete, hear_failure};
+
+/* The hold on the link stays, so that one with no IP is still there when the interface returns. */
+static void hear_move(bool away)
+{
+    if (!session.started || away == session.away)
+        return;
+    session.away = away;
+    if (away) {
+        log_failure(REASON_AWAY);
+        note_fault(EXIT_FATAL_ERROR, REASON_AWAY);
+        ncp_close("the interface has gone");
+        return;
+    }
+    info("MPLSCP: the interface is back");
+    session.fault[0] = '\0';
+    ncp_stop();
+    ncp_start(&profile.ncp, &ncp_events);
+}
+
+static const struct driver_events driver_events = {publish, hear_incomplete, hear_failure,
+                                                   hear_move};
 
 /* With the protent disabled, pppd answers the peer with a Protocol-Reject. */
 static void disable(ppp_exit_code_t exit_code, const char *why)
@@ -363,7 +386,7 @@ static void hear_ip_up(void *unused, int nothing)
     (void)unused;
     (void)nothing;
     ipcp_is_up = true;
-    driver_notice_changes(); /* so that ip-up finds the routes in place */
+    driver_follow_addresses(); /* so that ip-up finds the routes in place */
 }
 
 /* IPCP calls sifdown() even when it failed before its sifup(), which would cancel ours. */

@@ -17,13 +17,4 @@ static inline void timer_set(void (*expired)(void *), int64_t milliseconds)
     ppp_timeout(expired, NULL, (int)(milliseconds / 1000), (int)(milliseconds % 1000) * 1000);
 }
 
-/* Returns the delay to use now, and doubles it for next time. */
-static inline int back_off(int *delay, int first, int longest)
-{
-    int now = *delay < first ? first : *delay;
-
-    *delay = now < longest / 2 ? now * 2 : longest;
-    return now;
-}
-
 #endif

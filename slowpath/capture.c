@@ -19,30 +19,23 @@ static bool set(int fd, int level, int option, int value)
     return setsockopt(fd, level, option, &value, sizeof(value)) == 0;
 }
 
-/*
- * Bound to one protocol, the socket sits beside the kernel's own MPLS input,
- * after the ingress filters. It is raw because only then does the kernel tell
- * of offloads.
- */
-int capture_open(int filter, struct problem *problem)
+/* The sockets are raw because only then does the kernel tell of offloads. */
+bool capture_set_up(int socket, struct problem *problem)
 {
-    int fd = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
-
-    if (fd >= 0 && set(fd, SOL_SOCKET, SO_ATTACH_BPF, filter) &&
-        set(fd, SOL_SOCKET, SO_LOCK_FILTER, 1) && set(fd, SOL_PACKET, PACKET_VNET_HDR, 1) &&
-        set(fd, SOL_PACKET, PACKET_AUXDATA, 1) && set(fd, SOL_SOCKET, SO_RCVBUFFORCE, QUEUE_BYTES))
-        return fd;
-    complain(problem, "cannot open a packet socket: %s", strerror(errno));
-    return -1;
+    return (set(socket, SOL_SOCKET, SO_LOCK_FILTER, 1) &&
+            set(socket, SOL_PACKET, PACKET_VNET_HDR, 1) &&
+            set(socket, SOL_PACKET, PACKET_AUXDATA, 1) &&
+            set(socket, SOL_SOCKET, SO_RCVBUFFORCE, QUEUE_BYTES)) ||
+           complain(problem, "cannot set a packet socket up: %s", strerror(errno));
 }
 
-/* A packet socket cannot be unbound, so it waits on lo for a protocol that nobody sends. */
-bool capture_listen(int socket, bool listen, struct problem *problem)
+/* Bound to one protocol, a socket sits beside the kernel's own input, after the ingress filters. */
+bool capture_bind(int socket, int ifindex, uint16_t protocol, struct problem *problem)
 {
     struct sockaddr_ll address = {
         .sll_family = AF_PACKET,
-        .sll_protocol = htons(listen ? ETH_P_MPLS_UC : ETH_P_802_EX1 + 1),
-        .sll_ifindex = listen ? 0 : LOOPBACK_INDEX,
+        .sll_protocol = htons(protocol),
+        .sll_ifindex = ifindex,
     };
 
     return bind(socket, (struct sockaddr *)&address, sizeof(address)) == 0 ||

@@ -1,4 +1,4 @@
-/* Receives the labelled packets that the exception filter picks. */
+/* Receives the packets that the daemon's programs pick. */
 #ifndef SLOWPATH_CAPTURE_H
 #define SLOWPATH_CAPTURE_H
 
@@ -10,9 +10,11 @@ enum capture_result {
     CAPTURE_EMPTY,
 };
 
-/* Needs root. Returns a socket that is not listening yet, or -1. */
-int capture_open(int filter, struct problem *problem);
-bool capture_listen(int socket, bool listen, struct problem *problem);
+/* Needs root. For a raw packet socket that has its filter. */
+bool capture_set_up(int socket, struct problem *problem);
+
+/* An index of 0 stands for every interface. */
+bool capture_bind(int socket, int ifindex, uint16_t protocol, struct problem *problem);
 
 /* The packet lasts until the next call. What it says of links is left false. */
 enum capture_result capture_next(int socket, struct arrival *arrival);

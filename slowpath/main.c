@@ -1,45 +1,42 @@
-/* mplscp-slowpath: opens its sockets as root, gives root up, and serves until no link is left. */
+/* mplscp-slowpath: opens its sockets as root, gives root up, and serves until the daemon goes. */
 #include "config.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <linux/if_ether.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <syslog.h>
 #include <unistd.h>
 
-#include "kernel-glue/bpf/exception-filter.h"
 #include "kernel-glue/registry/clock.h"
 #include "slowpath/capture.h"
-#include "slowpath/deferred.h"
-#include "slowpath/filter-update.h"
-#include "slowpath/links.h"
+#include "slowpath/detour.h"
+#include "slowpath/kernel-view.h"
 #include "slowpath/output.h"
 #include "slowpath/packets/limiter.h"
 #include "slowpath/privileges.h"
-#include "slowpath/relay.h"
 
 enum {
-    PACKETS_PER_TURN = 64,
+    PACKETS_PER_TURN = 32,
     NEIGHBOUR_POLL_MS = 10,
     LISTEN_MS = 3000, /* after the last exception */
-    EVENT_QUEUE_BYTES = 4 << 20,
 };
 
 enum {
-    POLL_LINKS,
-    POLL_EVENTS,
-    POLL_RELAY,
-    POLL_PACKETS,
-    POLL_DEFERRED,
-    POLL_COUNT,
+    POLL_DAEMON,
+    POLL_DETOURS,
+    POLL_CAPTURES = POLL_DETOURS + QUEUE_COUNT,
+    POLL_COUNT = POLL_CAPTURES + HELPER_CAPTURES,
 };
 
+static const uint16_t protocols[HELPER_CAPTURES] = {ETH_P_MPLS_UC, ETH_P_IP, ETH_P_IPV6};
+
 static struct pollfd sources[POLL_COUNT];
-static struct nl_sock *requests, *events;
 static struct helper_counters *counters;
-static bool listening;
-static int64_t listen_until;
+static int64_t listen_until[HELPER_CAPTURES]; /* 0 while it does not listen */
 
 static bool may_send_error(int in_ifindex)
 {
@@ -48,177 +45,173 @@ static bool may_send_error(int in_ifindex)
 
 static void log_alert(int in_ifindex, uint32_t label_beneath)
 {
-    if (limiter_allows_log(now_milliseconds()))
-        syslog(LOG_INFO, "Router Alert on %s above label %u",
-               mirror_port(in_ifindex)->interface.name, label_beneath);
+    const struct port *port = view_port(in_ifindex);
+
+    if (port != NULL && limiter_allows_log(now_milliseconds()))
+        syslog(LOG_INFO, "Router Alert on %s above label %u", port->interface.name, label_beneath);
 }
 
 static enum send_result route_ip(int vrf, const struct address *to, const uint8_t *packet,
                                  size_t length)
 {
-    return output_route_ip(vrf, vrf != 0 ? mirror_port(vrf)->interface.vrf_table : 0, to, packet,
-                           length);
+    const struct port *port = view_port(vrf);
+
+    return output_route_ip(vrf, port != NULL ? port->interface.vrf_table : 0, to, packet, length);
 }
 
-static void handle_packets(void)
+static void handle(struct arrival *arrival, uint16_t protocol)
 {
     const struct host host = {
-        mirror_route, mirror_vrf_of,       mirror_own_address, may_send_error,     log_alert,
-        route_ip,     output_switch_again, output_transmit,    counters->outcomes,
+        view_route, view_vrf_of,         view_own_address, may_send_error,     log_alert,
+        route_ip,   output_switch_again, output_transmit,  counters->outcomes,
     };
-    int socket = sources[POLL_PACKETS].fd;
+    const struct port *port = view_port(arrival->ifindex);
 
-    for (int i = 0; i < PACKETS_PER_TURN; i++) {
-        struct arrival arrival;
-        enum capture_result result = capture_next(socket, &arrival);
-        const struct port *port;
-
-        if (result == CAPTURE_EMPTY)
-            break;
-        if (result == CAPTURE_UNUSABLE) {
-            counters->outcomes[OUTCOME_MALFORMED]++;
-            continue;
-        }
-        port = mirror_port(arrival.ifindex);
-        if (port == NULL || !port->input) {
-            counters->outcomes[OUTCOME_LEFT_TO_KERNEL]++;
-            continue;
-        }
-        arrival.by_opened_link = port->link.opened;
-        arrival.pops_return = port->link.pops_return;
-        arrival.keeps_class = port->link.keeps_class;
-        exception_handle(&host, &arrival);
+    if (port == NULL || !port->input || protocol != ETH_P_MPLS_UC) {
+        counters->outcomes[OUTCOME_LEFT_TO_KERNEL]++;
+        return;
     }
-    counters->outcomes[OUTCOME_OVERRUN] += capture_overruns(socket) + exception_filter_overruns();
+    arrival->by_opened_link = port->link.served;
+    arrival->pops_return = port->link.pops_return;
+    arrival->keeps_class = port->link.keeps_class;
+    exception_handle(&host, arrival);
 }
 
-static void send_deferred(const struct deferred_packet *packet)
+/* Returns false when no more wait. */
+static bool next_packet(int socket, struct arrival *arrival)
 {
-    deferred_send(packet, counters->outcomes);
+    enum capture_result result;
+
+    while ((result = capture_next(socket, arrival)) == CAPTURE_UNUSABLE)
+        counters->outcomes[OUTCOME_MALFORMED]++;
+    return result == CAPTURE_PACKET;
 }
 
-/* At no moment is an exception neither deferred nor captured. */
-static bool set_listening(bool wanted, struct problem *problem)
+static bool listen_on(size_t capture, int64_t until, struct problem *problem)
 {
-    if (wanted == listening)
-        return true;
-    listening = wanted;
-    exception_filter_set_listening(false);
-    if (!capture_listen(sources[POLL_PACKETS].fd, wanted, problem))
-        return false;
-    exception_filter_set_listening(wanted);
+    bool changes = (until != 0) != (listen_until[capture] != 0);
+
+    if (listen_until[capture] != INT64_MAX)
+        listen_until[capture] = until;
+    /* A packet socket cannot be unbound, so it waits on lo for a protocol that nobody sends. */
+    return !changes || capture_bind(sources[POLL_CAPTURES + capture].fd, until ? 0 : LOOPBACK_INDEX,
+                                    until ? protocols[capture] : ETH_P_802_EX1, problem);
+}
+
+static void read_capture(size_t capture)
+{
+    struct arrival arrival;
+
+    for (int i = 0;
+         i < PACKETS_PER_TURN * 2 && next_packet(HELPER_CAPTURE_FD + (int)capture, &arrival); i++)
+        handle(&arrival, protocols[capture]);
+}
+
+static bool read_detours(int socket, struct problem *problem)
+{
+    struct arrival frame;
+
+    for (int i = 0; i < PACKETS_PER_TURN && next_packet(socket, &frame); i++) {
+        size_t capture = HELPER_CAPTURES - 1;
+
+        while (capture > 0 && protocols[capture] != detour_protocol(&frame))
+            capture--;
+        if (!listen_on(capture, now_milliseconds() + LISTEN_MS, problem))
+            return false;
+        detour_send_back(&frame, counters->outcomes);
+        read_capture(capture);
+    }
     return true;
 }
 
-/* A link speaks after it has changed the kernel, so its events are read after its notice. */
-static bool catch_up(struct problem *problem)
-{
-    /* First, so that no link is told of an event between its notice and the answer. */
-    if (sources[POLL_RELAY].revents != 0)
-        relay_serve();
-    if (sources[POLL_LINKS].revents != 0)
-        links_serve();
-    if ((!netlink_drain(events, SIZE_MAX, mirror_apply, NULL) || mirror_has_failed()) &&
-        !mirror_read_all(requests, problem))
-        return false;
-    links_pass_notices(mirror_set_link);
-    if (!filter_update(problem) ||
-        !set_listening(filter_needs_socket() || now_milliseconds() < listen_until, problem))
-        return false;
-    counters->links = (int32_t)links_opened();
-    counters->pid = getpid();
-    links_answer();
-    return true;
-}
-
+/* Returns the milliseconds until a socket is due to stop listening, or -1. */
 static int time_to_wait(void)
 {
-    int64_t until_quiet = listen_until - now_milliseconds();
+    int64_t now = now_milliseconds(), wait = INT64_MAX;
 
     if (output_flush(&counters->outcomes[OUTCOME_SEND_FAILED]) > 0)
         return NEIGHBOUR_POLL_MS;
-    if (!listening || filter_needs_socket())
-        return -1;
-    return until_quiet > 0 ? (int)until_quiet : 0;
+    for (size_t i = 0; i < HELPER_CAPTURES; i++)
+        if (listen_until[i] != 0 && listen_until[i] - now < wait)
+            wait = listen_until[i] - now;
+    return wait > LISTEN_MS ? -1 : wait > 0 ? (int)wait : 0;
+}
+
+static bool take_turn(struct problem *problem)
+{
+    view_start_turn();
+    for (size_t i = POLL_DETOURS; i < POLL_COUNT; i++) {
+        if (sources[i].revents == 0)
+            continue;
+        if (i >= POLL_CAPTURES)
+            read_capture(i - POLL_CAPTURES);
+        else if (!read_detours(sources[i].fd, problem))
+            return false;
+        counters->outcomes[OUTCOME_OVERRUN] += capture_overruns(sources[i].fd);
+    }
+    for (size_t i = 0; i < HELPER_CAPTURES; i++)
+        if (now_milliseconds() >= listen_until[i] && !listen_on(i, 0, problem))
+            return false;
+    return true;
 }
 
 static bool serve(struct problem *problem)
 {
+    counters->pid = getpid();
+    send(HELPER_DAEMON_FD, "", 1, MSG_NOSIGNAL);
     do {
         if (poll(sources, POLL_COUNT, time_to_wait()) < 0 && errno != EINTR)
             return complain(problem, "cannot wait: %s", strerror(errno));
-        if (sources[POLL_PACKETS].revents != 0 || sources[POLL_DEFERRED].revents != 0)
-            listen_until = now_milliseconds() + LISTEN_MS;
-        if (!catch_up(problem))
+        if (!take_turn(problem))
             return false;
-        /* Else what is sent in again would be deferred again. */
-        if (sources[POLL_DEFERRED].revents != 0 && listening)
-            exception_filter_read_deferred();
-        if (sources[POLL_PACKETS].revents != 0)
-            handle_packets();
-    } while (links_count() > 0);
+    } while (sources[POLL_DAEMON].revents == 0);
     return true;
 }
 
-static bool map_counters(struct problem *problem)
+static bool open_sockets(struct problem *problem)
 {
-    /* A link of an older release makes them too short. */
-    counters = ftruncate(HELPER_COUNTERS_FD, sizeof(*counters)) == 0
-                   ? mmap(NULL, sizeof(*counters), PROT_READ | PROT_WRITE, MAP_SHARED,
-                          HELPER_COUNTERS_FD, 0)
-                   : MAP_FAILED;
-    if (counters == MAP_FAILED)
-        return complain(problem, "cannot map its counters: %s", strerror(errno));
-    counters->revision = HELPER_REVISION;
+    sources[POLL_DAEMON].fd = HELPER_DAEMON_FD;
+    for (int queue = 0; queue < QUEUE_COUNT; queue++)
+        if ((sources[POLL_DETOURS + queue].fd = detour_open(queue, problem)) < 0)
+            return false;
+    for (int i = 0; i < HELPER_CAPTURES; i++)
+        if (!capture_set_up(sources[POLL_CAPTURES + i].fd = HELPER_CAPTURE_FD + i, problem))
+            return false;
+    for (size_t i = 0; i < POLL_COUNT; i++)
+        sources[i].events = POLLIN;
     return true;
 }
 
 static bool start(struct problem *problem)
 {
-    privileges_reset_inheritance();
-    if (!map_counters(problem) || !exception_filter_load(send_deferred, problem))
-        return false;
+    const struct helper_links *links =
+        mmap(NULL, sizeof(*links), PROT_READ, MAP_SHARED, HELPER_LINKS_FD, 0);
+    struct nl_sock *requests;
+
+    counters =
+        mmap(NULL, sizeof(*counters), PROT_READ | PROT_WRITE, MAP_SHARED, HELPER_COUNTERS_FD, 0);
+    if (links == MAP_FAILED || counters == MAP_FAILED)
+        return complain(problem, "cannot map the daemon's files: %s", strerror(errno));
     requests = netlink_open(problem);
-    events = netlink_listen(problem);
-    if (requests == NULL || events == NULL || !netlink_join(events, mirror_groups, problem) ||
-        !output_open(requests, problem))
-        return false;
-    sources[POLL_LINKS].fd = links_open(HELPER_LISTENER_FD, problem);
-    sources[POLL_EVENTS].fd = nl_socket_get_fd(events);
-    sources[POLL_RELAY].fd = relay_open(problem);
-    sources[POLL_PACKETS].fd = capture_open(exception_filter_for_socket(), problem);
-    sources[POLL_DEFERRED].fd = exception_filter_deferred_fd();
-    for (size_t i = POLL_EVENTS; i <= POLL_RELAY; i++)
-        setsockopt(sources[i].fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){EVENT_QUEUE_BYTES},
-                   sizeof(int));
-    for (size_t i = 0; i < POLL_COUNT; i++) {
-        sources[i].events = POLLIN;
-        if (sources[i].fd < 0)
-            return false;
-    }
-    mirror_start(&filter_observer);
-    return privileges_drop(problem) && mirror_read_all(requests, problem);
-}
-
-static bool started_by_plugin(void)
-{
-    int listening = 0;
-    socklen_t size = sizeof(listening);
-
-    return getsockopt(HELPER_LISTENER_FD, SOL_SOCKET, SO_ACCEPTCONN, &listening, &size) == 0 &&
-           listening;
+    view_open(requests, links);
+    return requests != NULL && output_open(requests, problem) && open_sockets(problem) &&
+           privileges_drop(problem) && (!links->must_listen || listen_on(0, INT64_MAX, problem));
 }
 
 int main(void)
 {
     struct problem problem;
+    sigset_t none;
 
-    if (!started_by_plugin()) {
-        fputs("mplscp-slowpath " PACKAGE_VERSION " is started by the pppd plugin mplscp.so, "
-              "not by hand; see mplscp-slowpath(8)\n",
+    /* Of all who might start it, only the daemon passes a sealed file. */
+    if (fcntl(HELPER_LINKS_FD, F_GET_SEALS) <= F_SEAL_SEAL) {
+        fputs("mplscp-slowpath " PACKAGE_VERSION " is started by mplscpd, not by hand; "
+              "see mplscp-slowpath(8)\n",
               stderr);
         return 2;
     }
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
     openlog("mplscp-slowpath", LOG_PID | LOG_NDELAY, LOG_DAEMON);
     if (start(&problem) && serve(&problem))
         return 0;

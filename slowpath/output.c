@@ -86,12 +86,12 @@ enum send_result output_route_ip(int vrf, uint32_t table, const struct address *
                                                                             : SEND_FAILED;
 }
 
-static bool send_parts(int socket, int ifindex, const struct link_address *to,
+static bool send_parts(int socket, int ifindex, uint16_t protocol, const struct link_address *to,
                        const struct iovec *parts, size_t count)
 {
     struct sockaddr_ll address = {
         .sll_family = AF_PACKET,
-        .sll_protocol = htons(ETH_P_MPLS_UC),
+        .sll_protocol = htons(protocol),
         .sll_ifindex = ifindex,
         .sll_halen = to->length,
     };
@@ -108,10 +108,11 @@ static bool send_parts(int socket, int ifindex, const struct link_address *to,
 
 static bool send_frame(int ifindex, const struct link_address *to, const struct iovec parts[2])
 {
-    return send_parts(frames, ifindex, to, parts, 2);
+    return send_parts(frames, ifindex, ETH_P_MPLS_UC, to, parts, 2);
 }
 
-bool output_reenter(struct reentry reentry, const uint8_t *header, const struct iovec parts[2])
+bool output_reenter(struct reentry reentry, uint16_t protocol, const uint8_t *header,
+                    const struct iovec parts[2])
 {
     uint8_t outer[ETH_HLEN] = {0};
     const struct iovec all[] = {
@@ -119,8 +120,9 @@ bool output_reenter(struct reentry reentry, const uint8_t *header, const struct 
 
     if (header != NULL)
         memcpy(outer, header, sizeof(outer));
-    put16(outer + offsetof(struct ethhdr, h_proto), REENTRY_ETHER_TYPE);
-    return send_parts(whole_frames, LOOPBACK_INDEX, &(struct link_address){0}, all, COUNT_OF(all));
+    put16(outer + offsetof(struct ethhdr, h_proto), DETOUR_ETHER_TYPE);
+    return send_parts(whole_frames, LOOPBACK_INDEX, protocol, &(struct link_address){0}, all,
+                      COUNT_OF(all));
 }
 
 /* What came by other interfaces goes round through lo, as the kernel's own pops of it do. */
@@ -128,8 +130,8 @@ bool output_switch_again(const struct arrival *arrival, bool ttl_raised,
                          const struct iovec parts[2])
 {
     if (arrival->pops_return)
-        return output_reenter((struct reentry){(uint32_t)arrival->ifindex, ttl_raised}, NULL,
-                              parts);
+        return output_reenter((struct reentry){(uint32_t)arrival->ifindex, ttl_raised},
+                              ETH_P_MPLS_UC, NULL, parts);
     return send_frame(LOOPBACK_INDEX, &(struct link_address){.length = ETH_ALEN}, parts);
 }
 

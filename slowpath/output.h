@@ -2,7 +2,7 @@
 #ifndef SLOWPATH_OUTPUT_H
 #define SLOWPATH_OUTPUT_H
 
-#include "kernel-glue/bpf/link-maps.h"
+#include "mplscp/detour.h"
 #include "slowpath/packets/exception.h"
 
 /* Needs root; the rest does not. */
@@ -15,7 +15,8 @@ bool output_switch_again(const struct arrival *arrival, bool ttl_raised,
                          const struct iovec parts[2]);
 
 /* Has a packet come in by an interface, with its Ethernet header unless that is NULL. */
-bool output_reenter(struct reentry reentry, const uint8_t *header, const struct iovec parts[2]);
+bool output_reenter(struct reentry reentry, uint16_t protocol, const uint8_t *header,
+                    const struct iovec parts[2]);
 
 /* Holds a few packets back while their next hop is being resolved. */
 bool output_transmit(const struct label_route *route, const struct iovec parts[2]);

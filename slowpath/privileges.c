@@ -4,7 +4,6 @@
 #include <grp.h>
 #include <linux/capability.h>
 #include <pwd.h>
-#include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -18,22 +17,7 @@
 enum {
     FIRST_SPARE_ID = 65520,
     LAST_SPARE_ID = 65533,
-    DESCRIPTORS = 65536, /* one for each link */
 };
-
-void privileges_reset_inheritance(void)
-{
-    static const unsigned int resources[] = {RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIMIT_FSIZE};
-    sigset_t none;
-
-    for (size_t i = 0; i < COUNT_OF(resources); i++)
-        setrlimit(resources[i], &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY});
-    setrlimit(RLIMIT_NOFILE, &(struct rlimit){DESCRIPTORS, DESCRIPTORS});
-    setpriority(PRIO_PROCESS, 0, 0);
-    signal(SIGTERM, SIG_DFL);
-    sigemptyset(&none);
-    sigprocmask(SIG_SETMASK, &none, NULL);
-}
 
 static bool clear_capabilities(void)
 {

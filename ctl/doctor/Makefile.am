@@ -1,4 +1,6 @@
 mplscpctl_SOURCES += \
+	ctl/doctor/confinement.c \
+	ctl/doctor/confinement.h \
 	ctl/doctor/doctor.c \
 	ctl/doctor/findings.c \
 	ctl/doctor/findings.h \

@@ -20,7 +20,8 @@ int command_doctor(const struct invocation *invocation)
     examine_labels(&survey);
     examine_namespace(&survey);
     for (size_t i = 0; i < survey.count; i++)
-        examine_link(&survey, &survey.links[i]);
+        if (!survey.links[i].away && strstr(survey.links[i].status->reason, REASON_REMEDY) == NULL)
+            examine_link(&survey, &survey.links[i]);
     examine_ip_settings(&survey);
     examine_flowtables(&survey);
     if (doctor_finding_count() == 0)

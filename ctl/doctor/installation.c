@@ -4,8 +4,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "ctl/doctor/confinement.h"
 #include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/registry/daemon.h"
 
 #define MODULES "mpls_router mpls_iptunnel"
 #define REINSTALL "reinstall mplscp: apt install --reinstall mplscp, or make install"
@@ -45,7 +47,7 @@ static void examine_modules(const struct survey *survey)
         doctor_finding("the kernel module %s is not loaded", missing);
         doctor_fix("modprobe -a " MODULES);
     } else {
-        doctor_note("%s is not loaded yet; the first link will run modprobe -a " MODULES, missing);
+        doctor_note("%s is not loaded yet; the first link will have it loaded", missing);
     }
 }
 
@@ -67,16 +69,20 @@ static void examine_plugin(void)
         doctor_fix("mend what pppd names, then try: pppd plugin mplscp.so dryrun");
 }
 
-static void examine_helper(const struct survey *survey)
+static void examine_programs(const struct survey *survey)
 {
+    if (access(DAEMON_PATH, X_OK) != 0) {
+        doctor_finding("the daemon %s is missing, so no link is guarded", DAEMON_PATH);
+        doctor_fix(REINSTALL);
+    }
     if (access(HELPER_PATH, X_OK) != 0) {
         doctor_finding("the helper %s is missing, so oversized packets vanish", HELPER_PATH);
         doctor_fix(REINSTALL);
     }
-    for (size_t i = 0; i < survey->count && !survey->helper_runs; i++) {
+    for (size_t i = 0; i < survey->count && !survey->helper.runs; i++) {
         const struct surveyed_link *link = &survey->links[i];
 
-        if (link->status->up && link->status->wants_helper) {
+        if (link->status->up && link->status->served && !link->status->lacks_daemon) {
             doctor_finding("the helper mplscp-slowpath is not running; syslog says why");
             doctor_fix("mplscpctl reload %s", shell_quote(link->interface.name).text);
             return;
@@ -84,35 +90,68 @@ static void examine_helper(const struct survey *survey)
     }
 }
 
-static void examine_hooks(const struct link_status *status, const char *name)
+static void examine_guard(const struct link_status *status, const char *name)
 {
-    if (!status->has_policy) {
-        doctor_finding("%s runs an older release of mplscp, so what its peer sends under a popped "
-                       "label enters on lo, where a firewall may trust it",
-                       name);
-        doctor_fix("start its pppd anew; to end it: kill %d", status->pid);
-    }
-    if (status->hook_fault[0] != '\0') {
+    char next_step[sizeof(struct shell_word) + 32];
+
+    if (status->up)
+        snprintf(next_step, sizeof(next_step), "mplscpctl reload %s", shell_quote(name).text);
+    else
+        redial_command(status->pid, next_step, sizeof(next_step));
+    if (status->up && status->hook_fault[0] != '\0')
         doctor_finding(
             "%s: what the peer sends under a popped label enters on lo, where a firewall "
             "may trust it: %s",
             name, status->hook_fault);
-        doctor_fix("remove the cause (eBPF needs CAP_SYS_ADMIN), then redial: kill -HUP %d",
-                   status->pid);
-    }
-    if (status->class_fault[0] != '\0') {
+    else if (status->lacks_daemon)
+        doctor_finding("%s has no mplscpd that can use eBPF", name);
+    else if (status->class_fault[0] != '\0')
         doctor_finding("%s: the traffic class is not carried everywhere: %s", name,
                        status->class_fault);
-        doctor_fix("remove the cause, then: mplscpctl reload %s", shell_quote(name).text);
+    else
+        return;
+    if (status->lacks_daemon)
+        doctor_fix("%s && %s", daemon_remedy(status->daemon_is_of_system), next_step);
+    else
+        doctor_fix("remove the cause, then: %s", next_step);
+}
+
+/* Release 0.2's guard holds, but a plain packet that the host copies onto lo may loop under it. */
+static void examine_release(const struct surveyed_link *link, bool helper_runs)
+{
+    const struct link_status *status = link->status;
+    const char *name = link->interface.name;
+
+    if (!status->has_policy || status->hook_fault[0] != '\0') {
+        doctor_finding("%s runs an older release of mplscp, so what its peer sends under a popped "
+                       "label enters on lo, where a firewall may trust it",
+                       name);
+    } else if (status->wants_old_helper && !helper_runs) {
+        doctor_finding("%s runs an older release of mplscp, and has lost its helper", name);
+    } else {
+        doctor_note("%s runs an older release of mplscp until its pppd starts anew", name);
+        return;
     }
+    doctor_fix("start its pppd anew; to end it: kill %d", status->pid);
 }
 
 void examine_installation(const struct survey *survey)
 {
     examine_modules(survey);
     examine_plugin();
-    examine_helper(survey);
-    for (size_t i = 0; i < survey->count; i++)
-        if (survey->links[i].status->up)
-            examine_hooks(survey->links[i].status, survey->links[i].interface.name);
+    examine_programs(survey);
+    examine_confinement(survey);
+    for (const struct surveyed_link *link = survey->links; link < survey->links + survey->count;
+         link++) {
+        if (link->away) {
+            doctor_finding("%s: " REASON_AWAY ", so it carries no MPLS", link->interface.name);
+            doctor_fix("move it back, or run its pppd in that namespace; to end this one: kill %d",
+                       link->status->pid);
+        } else if (!link->status->uses_daemon) {
+            if (link->status->up)
+                examine_release(link, survey->old_helper.runs);
+        } else if (link->status->up || link->status->failed) {
+            examine_guard(link->status, link->interface.name);
+        }
+    }
 }

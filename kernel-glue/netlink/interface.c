@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <linux/if.h>
 #include <linux/if_arp.h>
+#include <linux/netconf.h>
 #include <string.h>
 
 struct link_address link_address_from(const void *bytes, size_t length)
@@ -52,6 +53,7 @@ bool interface_read(struct nlmsghdr *message, struct interface *interface)
         .up = header->ifi_flags & IFF_UP,
         .carrier = header->ifi_flags & IFF_LOWER_UP,
         .ethernet = header->ifi_type == ARPHRD_ETHER || header->ifi_type == ARPHRD_LOOPBACK,
+        .ppp = header->ifi_type == ARPHRD_PPP,
         .gives_back = is_of_kind(found[IFLA_LINKINFO], "ifb"),
         .has_neighbours = !(header->ifi_flags & (IFF_NOARP | IFF_LOOPBACK)),
     };
@@ -60,6 +62,27 @@ bool interface_read(struct nlmsghdr *message, struct interface *interface)
         interface->address =
             link_address_from(nla_data(found[IFLA_ADDRESS]), (size_t)nla_len(found[IFLA_ADDRESS]));
     return true;
+}
+
+bool interface_input_read(struct nlmsghdr *message, int *ifindex, bool *input)
+{
+    const struct netconfmsg *header = nlmsg_data(message);
+    struct nlattr *found = nlmsg_find_attr(message, sizeof(*header), NETCONFA_INPUT);
+
+    *ifindex = (int)netlink_u32(nlmsg_find_attr(message, sizeof(*header), NETCONFA_IFINDEX));
+    *input = netlink_u32(found) != 0;
+    return found != NULL;
+}
+
+uint32_t interface_room(const struct interface *interface, uint32_t depth)
+{
+    uint32_t labels = depth * LABEL_ENTRY_SIZE;
+
+    /* What a swap onto lo leads to depends on further lookups. */
+    if (!interface->up || !interface->carrier || interface->mtu <= labels ||
+        (interface->index == LOOPBACK_INDEX && depth > 0))
+        return 0;
+    return interface->mtu - labels;
 }
 
 static void keep_interface(struct nlmsghdr *message, void *interface)
@@ -77,8 +100,9 @@ bool interface_get(struct nl_sock *socket, int index, const char *name, struct i
     if (request != NULL)
         nla_put_u32(request, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
     if (request != NULL && name != NULL)
-        nla_put_string(request, IFLA_IFNAME, name);
-    return netlink_ask(socket, request, keep_interface, interface, problem) == 0;
+        nla_put_string(request, IFLA_ALT_IFNAME, name);
+    errno = netlink_ask(socket, request, keep_interface, interface, problem);
+    return errno == 0;
 }
 
 /* Starts again whenever the kernel says that the list changed under the dump. */
@@ -117,7 +141,7 @@ bool interface_list(struct nl_sock *socket, struct vector *interfaces, struct pr
     return list_whole(socket, request_interfaces, add_interface, interfaces, problem);
 }
 
-bool interface_address_read(struct nlmsghdr *message, struct interface_address *own)
+static bool read_address(struct nlmsghdr *message, struct interface_address *own)
 {
     const struct ifaddrmsg *header = nlmsg_data(message);
     struct nlattr *local = nlmsg_find_attr(message, sizeof(*header), IFA_LOCAL);
@@ -144,7 +168,7 @@ static void add_address(struct nlmsghdr *message, void *addresses)
 {
     struct interface_address own;
 
-    if (interface_address_read(message, &own))
+    if (read_address(message, &own))
         vector_add(addresses, &own, sizeof(own));
 }
 
@@ -159,6 +183,21 @@ bool interface_raise(struct nl_sock *socket, int index, struct problem *problem)
     struct ifinfomsg header = {.ifi_index = index, .ifi_flags = IFF_UP, .ifi_change = IFF_UP};
     struct nl_msg *request = netlink_message(RTM_SETLINK, 0, &header, sizeof(header));
 
+    return netlink_ask(socket, request, NULL, NULL, problem) == 0;
+}
+
+bool interface_add_name(struct nl_sock *socket, int index, const char *name,
+                        struct problem *problem)
+{
+    struct ifinfomsg header = {.ifi_index = index};
+    struct nl_msg *request = netlink_message(RTM_NEWLINKPROP, 0, &header, sizeof(header));
+
+    if (request != NULL) {
+        struct nlattr *list = nla_nest_start(request, IFLA_PROP_LIST | NLA_F_NESTED);
+
+        nla_put_string(request, IFLA_ALT_IFNAME, name);
+        nla_nest_end(request, list);
+    }
     return netlink_ask(socket, request, NULL, NULL, problem) == 0;
 }
 

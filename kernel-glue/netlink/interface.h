@@ -1,4 +1,4 @@
-/* Network interfaces. A name can change at any time; the index cannot. */
+/* Network interfaces. A name can change at any time; the index only with the namespace. */
 #ifndef KERNEL_GLUE_NETLINK_INTERFACE_H
 #define KERNEL_GLUE_NETLINK_INTERFACE_H
 
@@ -26,7 +26,8 @@ struct interface {
     uint32_t vrf_table; /* 0 unless it is a VRF */
     bool up;
     bool carrier;
-    bool ethernet;       /* frames start with an Ethernet header */
+    bool ethernet; /* frames start with an Ethernet header */
+    bool ppp;
     bool gives_back;     /* ifb, which shapes a packet and returns it to where it was */
     bool has_neighbours; /* unlike lo, a dummy or a point-to-point link */
     struct link_address address;
@@ -40,20 +41,27 @@ struct interface_address {
 /* From an RTM_NEWLINK message. */
 bool interface_read(struct nlmsghdr *message, struct interface *interface);
 
-/* By name, or by index if name is NULL. */
+/* From an RTM_NEWNETCONF message. Returns false unless it tells of MPLS input. */
+bool interface_input_read(struct nlmsghdr *message, int *ifindex, bool *input);
+
+/* The bytes that it can carry under so many labels of a label route's; 0 if it can carry none. */
+uint32_t interface_room(const struct interface *interface, uint32_t depth);
+
+/* By either kind of name, or by index if name is NULL. errno is ENODEV if there is none. */
 bool interface_get(struct nl_sock *socket, int index, const char *name, struct interface *interface,
                    struct problem *problem);
 
 /* Fills an empty vector with a struct interface for each. */
 bool interface_list(struct nl_sock *socket, struct vector *interfaces, struct problem *problem);
 
-/* From an RTM_NEWADDR or RTM_DELADDR message. Returns false unless it is usable and global. */
-bool interface_address_read(struct nlmsghdr *message, struct interface_address *own);
-
-/* Fills an empty vector with a struct interface_address for each such address. */
+/* Fills an empty vector with a struct interface_address for each that is usable and global. */
 bool interface_global_addresses(struct nl_sock *socket, struct vector *addresses,
                                 struct problem *problem);
 bool interface_raise(struct nl_sock *socket, int index, struct problem *problem);
+
+/* The alternative name stays with it through a rename, and into another namespace. */
+bool interface_add_name(struct nl_sock *socket, int index, const char *name,
+                        struct problem *problem);
 bool interface_mpls_counters(struct nl_sock *socket, int index, struct mpls_link_stats *counters);
 
 /* Empty if it is too long for a packet socket. */

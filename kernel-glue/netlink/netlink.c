@@ -46,23 +46,18 @@ struct nl_sock *netlink_open(struct problem *problem)
     return socket;
 }
 
-struct nl_sock *netlink_listen(struct problem *problem)
+struct nl_sock *netlink_listen(const int *groups, struct problem *problem)
 {
     struct nl_sock *socket = netlink_open(problem);
+    int error = socket != NULL ? nl_socket_set_nonblocking(socket) : 0;
 
-    if (socket != NULL)
-        nl_socket_set_nonblocking(socket);
-    return socket;
-}
-
-bool netlink_join(struct nl_sock *socket, const int *groups, struct problem *problem)
-{
-    int error = 0;
-
-    for (; error == 0 && *groups != 0; groups++)
+    for (; socket != NULL && error == 0 && *groups != 0; groups++)
         error = nl_socket_add_membership(socket, *groups);
-    return error == 0 ||
-           complain(problem, "cannot listen to netlink events: %s", nl_geterror(error));
+    if (error == 0)
+        return socket;
+    complain(problem, "cannot listen to netlink events: %s", nl_geterror(error));
+    nl_socket_free(socket);
+    return NULL;
 }
 
 /* Returns what nl_recv() does. */
@@ -80,11 +75,11 @@ static int receive(struct nl_sock *socket, netlink_reader *reader, void *context
     return length;
 }
 
-bool netlink_drain(struct nl_sock *socket, size_t most, netlink_reader *reader, void *context)
+bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context)
 {
     bool whole = true;
 
-    for (size_t count = 0; count < most; count++) {
+    for (;;) {
         int result = receive(socket, reader, context);
 
         /* libnl reports an overrun as a lack of memory. */
@@ -92,7 +87,6 @@ bool netlink_drain(struct nl_sock *socket, size_t most, netlink_reader *reader, 
         if (result <= 0 && (result != -NLE_NOMEM || errno != ENOBUFS))
             return whole;
     }
-    return false;
 }
 
 static void explain(struct nlmsghdr *message, int error, struct problem *problem)

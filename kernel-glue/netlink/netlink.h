@@ -28,11 +28,10 @@ struct netlink_batch {
 struct nl_sock *netlink_open(struct problem *problem);
 
 /* A non-blocking socket for events, and the RTNLGRP_ groups that it hears; the list ends in 0. */
-struct nl_sock *netlink_listen(struct problem *problem);
-bool netlink_join(struct nl_sock *socket, const int *groups, struct problem *problem);
+struct nl_sock *netlink_listen(const int *groups, struct problem *problem);
 
-/* Reads the events that wait. Returns false if some were lost, or more than `most` wait. */
-bool netlink_drain(struct nl_sock *socket, size_t most, netlink_reader *reader, void *context);
+/* Reads the events that wait. Returns false if some were lost. */
+bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context);
 
 /* NULL if memory is short, which netlink_ask() reports. */
 struct nl_msg *netlink_message(int type, int flags, const void *header, size_t size);

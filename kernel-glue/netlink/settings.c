@@ -2,15 +2,14 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <spawn.h>
+#include <linux/lwtunnel.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
+#include "kernel-glue/netlink/netlink.h"
 #include "mplscp/label.h"
 
 #define SYSCTL_ROOT "/proc/sys/"
@@ -53,7 +52,8 @@ static bool write_number(const char *path, long value, struct problem *problem)
     bool written = fd >= 0 && dprintf(fd, "%ld\n", value) > 0;
 
     if (!written)
-        complain(problem, "cannot write %ld to %s: %s", value, path, strerror(errno));
+        complain(problem, "cannot write %ld to %s: %s%s", value, path, strerror(errno),
+                 errno == EROFS ? " (to mend it, give pppd's unit: ProtectKernelTunables=no)" : "");
     if (fd >= 0)
         close(fd);
     return written;
@@ -78,30 +78,33 @@ const char *mpls_missing_module(void)
     return NULL;
 }
 
-/* The kernel's own choice of program, and none of the caller's environment. */
-static void run_modprobe(void)
+/*
+ * The kernel loads a module for whoever names what it provides, so this takes no CAP_SYS_MODULE.
+ * The request names labels, and is then refused for its prefix length.
+ */
+static void ask_for_modules(void)
 {
-    char path[PATH_MAX];
-    char *arguments[] = {"modprobe", "-qa", "mpls_router", "mpls_iptunnel", NULL};
-    char *environment[] = {"PATH=/usr/sbin:/usr/bin:/sbin:/bin", NULL};
-    posix_spawn_file_actions_t actions;
-    pid_t pid;
+    struct rtmsg header = {.rtm_family = AF_INET, .rtm_dst_len = UINT8_MAX};
+    struct problem expected;
+    struct nl_sock *netlink = netlink_open(&expected);
+    struct nl_msg *request =
+        netlink != NULL ? netlink_message(RTM_DELROUTE, 0, &header, sizeof(header)) : NULL;
 
-    if (!read_line(SYSCTL_ROOT "kernel/modprobe", path, sizeof(path)) ||
-        posix_spawn_file_actions_init(&actions) != 0)
-        return;
-    /* pppd's standard output may be the serial line. */
-    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-        posix_spawn_file_actions_addopen(&actions, fd, "/dev/null", O_RDWR, 0);
-    if (posix_spawn(&pid, path, &actions, NULL, arguments, environment) == 0)
-        TEMP_FAILURE_RETRY(waitpid(pid, NULL, 0));
-    posix_spawn_file_actions_destroy(&actions);
+    if (request != NULL) {
+        nla_put_u16(request, RTA_ENCAP_TYPE, LWTUNNEL_ENCAP_MPLS);
+        netlink_ask(netlink, request, NULL, NULL, &expected);
+    }
+    nl_socket_free(netlink);
+    /* That brings mpls_router along, unless the kernel lacks mpls_iptunnel. No such socket exists.
+     */
+    if (!mpls_routing_present())
+        socket(AF_MPLS, SOCK_RAW | SOCK_CLOEXEC, 0);
 }
 
 bool mpls_load_modules(struct problem *problem)
 {
     if (mpls_missing_module() != NULL)
-        run_modprobe();
+        ask_for_modules();
     return mpls_routing_present() ||
            complain(problem, "this kernel has no MPLS routing: the module mpls_router "
                              "(CONFIG_MPLS_ROUTING) is missing or cannot be loaded");

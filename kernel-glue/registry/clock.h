@@ -1,4 +1,4 @@
-/* A clock that every process reads alike and nobody sets. */
+/* A clock that every process reads alike and nobody sets, and delays that grow. */
 #ifndef KERNEL_GLUE_REGISTRY_CLOCK_H
 #define KERNEL_GLUE_REGISTRY_CLOCK_H
 
@@ -11,6 +11,15 @@ static inline int64_t now_milliseconds(void)
 
     clock_gettime(CLOCK_BOOTTIME, &now);
     return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+/* Returns the delay to use now, and doubles it for next time. */
+static inline int back_off(int *delay, int first, int longest)
+{
+    int now = *delay < first ? first : *delay;
+
+    *delay = now < longest / 2 ? now * 2 : longest;
+    return now;
 }
 
 #endif

@@ -1,18 +1,8 @@
 /*
- * What the plugin, mplscp-slowpath and mplscpctl agree on.
+ * What mplscpd, mplscp-slowpath and mplscpctl agree on.
  *
- * The link that finds no helper makes its socket and its counters in the
- * registry, under the lock, and hands both to the program. Each link then stays
- * connected, and sends a helper_notice whenever MPLSCP opens or closes. The
- * helper answers an opening with one byte, once it is ready for the link. It
- * leaves with its last connection; a link that loses its connection
- * starts over.
- *
- * The kernel offers each netlink event to every listener in turn. So where links
- * are many, an idle one puts the keys of the events that it waits for behind its
- * notice, and stops listening once the answer is HELPER_LISTENS. At the first such
- * event the helper sends HELPER_EVENT_CAME and forgets the keys. The link then
- * listens again and asks the kernel what is there, as it does if the helper goes.
+ * The daemon starts the helper with the descriptors below. The helper sends one byte when it is
+ * ready, and leaves when that socket closes. The daemon reads nothing else of it.
  */
 #ifndef KERNEL_GLUE_REGISTRY_HELPER_H
 #define KERNEL_GLUE_REGISTRY_HELPER_H
@@ -21,45 +11,49 @@
 
 #include "kernel-glue/registry/outcomes.h"
 
-#define HELPER_NAME "slowpath"
 #define HELPER_COUNTERS ".counters"
+#define HELPER_NAME_IN_EARLIER_RELEASES "slowpath"
 
 enum {
-    HELPER_LISTENER_FD = 3,
-    HELPER_COUNTERS_FD = 4,
-    HELPER_REVISION = 2,
     HELPER_OUTCOMES_MAX = 32,
-    HELPER_KEYS_MAX = 256,
+    HELPER_LINKS_MAX = 16384,
+    HELPER_CAPTURES = 3, /* for MPLS, IPv4 and IPv6 */
 };
 
-/* What the helper sends. */
 enum {
-    HELPER_READY = 0,
-    HELPER_LISTENS, /* and is ready */
-    HELPER_EVENT_CAME,
+    HELPER_DAEMON_FD = 3,
+    HELPER_COUNTERS_FD,
+    HELPER_LINKS_FD,
+    HELPER_CAPTURE_FD, /* packet sockets with the exception filter locked on */
+    HELPER_FDS_END = HELPER_CAPTURE_FD + HELPER_CAPTURES,
 };
 
-struct helper_notice {
-    int32_t ifindex;
-    int32_t opened;
-
-    /* A link of release 0.1 sends none of these, and would take an answer for the end. */
-    uint8_t pops_return; /* what a local pop uncovers comes in by the link again */
-    uint8_t keeps_class;
-    uint8_t unused[6];
-};
-
-/* It ends after its last key. */
-struct helper_message {
-    struct helper_notice notice;
-    uint64_t keys[HELPER_KEYS_MAX];
-};
-
+/* A file in the registry, under the daemon's name. */
 struct helper_counters {
     int32_t pid;   /* 0 until the helper is ready */
-    int32_t links; /* Opened ones that its filter covers */
+    int32_t links; /* Opened ones that it serves */
     uint64_t outcomes[HELPER_OUTCOMES_MAX];
-    uint32_t revision; /* 0 for release 0.1 */
 };
+
+/* A link whose MPLSCP is Opened. */
+struct helper_link {
+    int32_t ifindex; /* 0 in a free place */
+    uint8_t served;
+    uint8_t pops_return; /* what a local pop uncovers comes in by the link again */
+    uint8_t keeps_class;
+    uint8_t echo;
+};
+
+/* A memory file that is sealed against the helper's writing. */
+struct helper_links {
+    uint32_t must_listen; /* some interfaces have no hook */
+    uint32_t count;       /* of the places ever used */
+    struct helper_link links[HELPER_LINKS_MAX];
+};
+
+_Static_assert(sizeof(struct helper_counters) == 8 + 8 * HELPER_OUTCOMES_MAX &&
+                   sizeof(struct helper_links) == 8 + 8 * HELPER_LINKS_MAX &&
+                   (int)OUTCOME_COUNT <= HELPER_OUTCOMES_MAX,
+               "the same on every ABI");
 
 #endif

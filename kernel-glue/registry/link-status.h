@@ -18,16 +18,16 @@ struct link_status {
     int32_t pid;
     int32_t ifindex;
     int32_t unit;
-    uint32_t report_format; /* of its routes file */
-    int64_t up_since;       /* seconds of CLOCK_BOOTTIME */
-    bool up;                /* Opened, and the kernel is set up */
-    bool failed;            /* not up, through a fault here or at the peer */
-    bool rejected;          /* by the peer */
-    bool dial_in;           /* the peer authenticated itself to us */
-    bool listening;         /* pppd serves the control socket in this phase */
-    bool waiting;           /* for a route that another link holds */
-    bool filtering;         /* its accept list is in force */
-    bool wants_helper;
+    uint32_t report_format;           /* of its routes file */
+    int64_t up_since;                 /* seconds of CLOCK_BOOTTIME */
+    bool up;                          /* Opened, and the kernel is set up */
+    bool failed;                      /* not up, through a fault here or at the peer */
+    bool rejected;                    /* by the peer */
+    bool dial_in;                     /* the peer authenticated itself to us */
+    bool listening;                   /* pppd serves the control socket in this phase */
+    bool waiting;                     /* for a route that another link holds */
+    bool filtering;                   /* its accept list is in force */
+    bool wants_old_helper;            /* the one that releases 0.1 and 0.2 start by themselves */
     char interface[DEVICE_NAME_SIZE]; /* its last known name */
     char state[16];
     char reason[REASON_SIZE]; /* why it is not up */
@@ -36,12 +36,28 @@ struct link_status {
     bool has_policy; /* false for a link of release 0.1, which has none of the rest */
     bool pop_on_lo;
     struct class_policy class;
-    bool holds_programs, needs_last_hop, needs_classes;
-    int32_t waits_for; /* the interface of that other link, or 0 if there are several */
-    uint64_t watch_cookie;
+    bool of_old_programs[3]; /* false, so that links of release 0.2 take theirs away */
+    int32_t waits_for;       /* the interface of that other link, or 0 if there are several */
+    uint32_t unused[3];
     char hook_fault[REASON_SIZE];  /* why its popped packets enter on lo */
     char class_fault[REASON_SIZE]; /* why some interface does not carry classes */
+
+    bool uses_daemon; /* false before release 0.3, which has none of the rest */
+    bool guarded;
+    bool served; /* by the helper, if that runs */
+    bool echo;
+    bool lacks_daemon; /* one that can guard it */
+    bool daemon_is_of_system;
+    bool away; /* its interface is in another namespace */
+    bool more_unused;
 };
+
+_Static_assert(offsetof(struct link_status, hook_fault) == 544 && sizeof(struct link_status) == 952,
+               "the same on every ABI");
+
+/* A reason that names its remedy is one that doctor has a check of its own for. */
+#define REASON_REMEDY " (to mend it, "
+#define REASON_AWAY "the interface has been moved to another network namespace"
 
 /* By choice or not. */
 static inline bool link_pops_on_lo(const struct link_status *status)

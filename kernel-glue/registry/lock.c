@@ -15,6 +15,8 @@ enum {
     PATIENCE_MS = 20000,
 };
 
+_Static_assert(sizeof(off_t) == 8, "the byte of a namespace lies far into the file");
+
 static int held = -1;
 static struct timespec last_overtaking; /* the file's time stamp, when the lock was taken */
 
@@ -57,8 +59,8 @@ static bool is_stuck(struct obstacle *obstacle, pid_t holder)
     return process_is_stopped(holder) || now_milliseconds() - obstacle->since >= PATIENCE_MS;
 }
 
-/* Takes the first free level, if all the others are free or stuck. */
-static bool take_level(int fd, const struct registry *registry, bool *overtakes)
+/* Takes the first free level, if all the others are free or stuck. Returns 0 or an errno. */
+static int take_level(int fd, const struct registry *registry, bool *overtakes)
 {
     bool taken = false;
 
@@ -70,16 +72,16 @@ static bool take_level(int fd, const struct registry *registry, bool *overtakes)
             obstacles[level].since = 0;
             continue;
         }
-        if (fcntl(fd, F_GETLK, &byte) != 0 || (byte.l_type == F_UNLCK && !taken))
-            return false;
-        if (byte.l_type == F_UNLCK)
+        if ((!taken && errno != EAGAIN && errno != EACCES) || fcntl(fd, F_GETLK, &byte) != 0)
+            return errno;
+        if (byte.l_type == F_UNLCK && taken)
             obstacles[level].since = 0;
-        else if (is_stuck(&obstacles[level], byte.l_pid))
+        else if (byte.l_type != F_UNLCK && is_stuck(&obstacles[level], byte.l_pid))
             *overtakes = true;
         else
-            return false;
+            return EAGAIN;
     }
-    return taken;
+    return 0; /* even with every level stuck: going on unlocked is better than never */
 }
 
 static struct timespec time_stamp(int fd)
@@ -90,20 +92,19 @@ static struct timespec time_stamp(int fd)
     return status.st_mtim;
 }
 
-bool registry_lock(const struct registry *registry)
+bool registry_lock(const struct registry *registry, struct problem *problem)
 {
     struct timespec now[2] = {{.tv_nsec = UTIME_OMIT}};
     bool overtakes = false;
-    int fd;
-
     /* Closing a second descriptor would release the first one's lock. */
-    errno = EAGAIN;
-    fd = held < 0 ? open(PATH, O_RDWR | O_CREAT | O_CLOEXEC, 0600) : -1;
-    if (fd < 0)
-        return false;
-    if (!take_level(fd, registry, &overtakes)) {
-        close(fd);
-        errno = EAGAIN;
+    int fd = held < 0 ? open(PATH, O_RDWR | O_CREAT | O_CLOEXEC, 0600) : -1;
+    int error = fd >= 0 ? take_level(fd, registry, &overtakes) : held < 0 ? errno : EAGAIN;
+
+    if (error != 0) {
+        if (fd >= 0)
+            close(fd);
+        complain(problem, "cannot lock " PATH ": %s", strerror(error));
+        errno = error;
         return false;
     }
     if (overtakes && clock_gettime(CLOCK_REALTIME, &now[1]) == 0)

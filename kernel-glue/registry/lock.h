@@ -10,8 +10,8 @@
 
 #include "kernel-glue/registry/registry.h"
 
-/* Never waits. Returns false and EAGAIN if it is taken, even by this process. */
-bool registry_lock(const struct registry *registry);
+/* Never waits. errno is EAGAIN if it is taken, even by this process. */
+bool registry_lock(const struct registry *registry, struct problem *problem);
 bool registry_lock_is_overtaken(void);
 void registry_unlock(void);
 

@@ -41,8 +41,9 @@ static bool fail(const struct registry *registry, const char *action, struct pro
 {
     int error = errno;
 
-    return complain(problem, "cannot %s %s: %s", action, directory_of(registry).text,
-                    strerror(error));
+    return complain(problem, "cannot %s %s: %s%s", action, directory_of(registry).text,
+                    strerror(error),
+                    error == EROFS ? REASON_REMEDY "give pppd's unit: ReadWritePaths=/run)" : "");
 }
 
 static int close_keeping_errno(int fd)
@@ -81,6 +82,20 @@ static bool make_directory(const char *path)
     return mkdir(path, 0755) == 0 ? chmod(path, 0755) == 0 : errno == EEXIST;
 }
 
+/* The last link to leave may remove the directory between any two steps. */
+bool registry_create(struct registry *registry, struct problem *problem)
+{
+    while (registry_open(registry, problem) && registry->directory < 0)
+        if (!make_directory(REGISTRY_ROOT) || !make_directory(directory_of(registry).text))
+            return fail(registry, "write to", problem);
+    return registry->directory >= 0;
+}
+
+void registry_interface_name(const char *id, char name[REGISTRY_NAME_SIZE])
+{
+    snprintf(name, REGISTRY_NAME_SIZE, "mplscp-%.*s", ID_RANDOM_DIGITS, id);
+}
+
 int registry_hold(const struct registry *registry, const char *id, const char *suffix,
                   const void *data, size_t size)
 {
@@ -109,19 +124,14 @@ int registry_enrol(struct registry *registry, const struct link_status *status,
         return -1;
     }
     snprintf(id, REGISTRY_ID_SIZE, "%08" PRIx32 "%08" PRIx32, random, (uint32_t)status->ifindex);
-    /* The last link to leave may remove the directory between any two steps. */
-    for (int attempt = 0; attempt < ENROL_ATTEMPTS && registry_open(registry, problem); attempt++) {
-        int entry = -1;
+    for (int attempt = 0; attempt < ENROL_ATTEMPTS && registry_create(registry, problem);
+         attempt++) {
+        int entry = registry_hold(registry, id, REGISTRY_STATUS, status, sizeof(*status));
 
-        if (registry->directory >= 0)
-            entry = registry_hold(registry, id, REGISTRY_STATUS, status, sizeof(*status));
-        else if (make_directory(REGISTRY_ROOT) && make_directory(directory_of(registry).text))
-            errno = EAGAIN;
         if (entry >= 0)
             return entry;
         fail(registry, "write to", problem);
-        if (registry->directory >= 0)
-            close(registry->directory);
+        close(registry->directory);
         registry->directory = -1;
     }
     return -1;
@@ -216,11 +226,14 @@ bool registry_list(const struct registry *registry, struct registry_skim *skim,
     for (const struct dirent *file; listed && (file = readdir(directory)) != NULL;) {
         if (!is_status_file(file->d_name))
             continue;
-        if (skim != NULL && entries->count >= REGISTRY_FEW_LINKS &&
-            interface_is_there(skim->socket, file->d_name))
-            skim->left_out_any = true;
-        else
+        if (skim == NULL || entries->count < REGISTRY_FEW_LINKS ||
+            (skim->socket >= 0 && !interface_is_there(skim->socket, file->d_name))) {
             listed = list_entry(registry, file->d_name, entries) || fail(registry, "read", problem);
+            continue;
+        }
+        skim->left_out_any = true;
+        if (skim->socket < 0)
+            break;
     }
     closedir(directory);
     return listed;

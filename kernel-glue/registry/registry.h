@@ -34,12 +34,13 @@
 
 enum {
     REGISTRY_ID_SIZE = 17,
+    REGISTRY_NAME_SIZE = sizeof("mplscp-") + 8,
     REGISTRY_FEW_LINKS = 8, /* beyond this, work that grows with their number is avoided */
 };
 
 struct registry {
     int directory;
-    ino_t namespace;
+    uint64_t namespace;
 };
 
 struct registry_entry {
@@ -53,15 +54,21 @@ struct registry_entry {
  * interface is there: a killed pppd's is not.
  */
 struct registry_skim {
-    int socket; /* any, to ask after interfaces */
+    int socket; /* any, to ask after interfaces; or -1, to leave out all the rest */
     bool left_out_any;
 };
 
 /* With no links there is no directory: the registry then opens as an empty one. */
 bool registry_open(struct registry *registry, struct problem *problem);
 
+/* The same, but it makes the directory. */
+bool registry_create(struct registry *registry, struct problem *problem);
+
 /* Removes the directory too, if nothing is left in it. */
 void registry_close(struct registry *registry);
+
+/* The alternative name by which a link knows its own interface from any other. */
+void registry_interface_name(const char *id, char name[REGISTRY_NAME_SIZE]);
 
 /* Opens the registry and enters a link. It is alive while the descriptor returned is open. */
 int registry_enrol(struct registry *registry, const struct link_status *status,

@@ -6,6 +6,10 @@
  * dead one, and no other live link claims it. So shared routes go with their
  * last user, a crash at any point leaves a claim for the next link to find,
  * and a route that someone else put there, or over ours, matches nothing.
+ *
+ * Among many links, a pass reads only a few. A link that takes over a route which was there
+ * already, or waits for one, says so in the file "contested"; only for a route named there must
+ * the others be read.
  */
 #ifndef KERNEL_GLUE_ROUTES_OWNERSHIP_H
 #define KERNEL_GLUE_ROUTES_OWNERSHIP_H
@@ -21,14 +25,15 @@ struct ownership {
     struct claims released; /* claimed by this link or by dead ones */
     struct claims kept;     /* claimed by other live links; read when first needed */
     struct claims *holders; /* the same, by entry, for naming one */
-    bool kept_known;
+    struct digest_set contested;
+    bool kept_known, contested_known, contested_grew;
     bool partial;        /* some live links were not read: see struct registry_skim */
-    bool holder_unknown; /* a route is in the way that may be of one of those */
+    bool needs_the_rest; /* one of those may matter, so the pass must start again */
     bool failed;
     struct problem problem;
 };
 
-/* own_id is "" for an onlooker. Only a pass that has nothing to delete may skim. */
+/* own_id is "" for an onlooker. `skim` may be NULL. */
 bool ownership_survey(struct ownership *ownership, const struct registry *registry,
                       const char *own_id, struct registry_skim *skim);
 void ownership_free(struct ownership *ownership);
@@ -46,6 +51,13 @@ const struct registry_entry *ownership_neighbour(const struct ownership *ownersh
 int ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
                           struct problem *reason);
 
-void ownership_forget_dead(const struct ownership *ownership);
+/* This link has found a route in place that it had not claimed. */
+void ownership_note_shared(struct ownership *ownership, uint64_t digest);
+
+/* Before the claims change to these. Returns true if any route is let go. */
+bool ownership_lets_go(struct ownership *ownership, const struct claims *wanted);
+
+/* Writes what is contested, and forgets the dead. */
+bool ownership_settle(struct ownership *ownership, struct problem *problem);
 
 #endif

@@ -99,6 +99,8 @@ static bool take_if_serving(struct route_sync *sync, struct route_state *state,
         if (!route_serves_for(found, &planned.route, state->plan.device_mtu))
             return false;
     }
+    if (!digest_set_has(&sync->ownership->released.digests, digest))
+        ownership_note_shared(sync->ownership, digest);
     state->standing = ROUTE_IN_PLACE;
     state->digest = digest;
     return true;
@@ -255,13 +257,14 @@ bool route_sync_compare(struct route_sync *sync, struct problem *problem)
     /* With nothing claimed there is nothing to delete, and an addition finds what is there. */
     if (released->count > 0 && !find_difference(sync, problem))
         return false;
+    sync->freed_any = ownership_lets_go(sync->ownership, &sync->wanted);
     if (sync->ownership->failed)
         return complain(problem, "%s", sync->ownership->problem.text);
     if (sync->doomed.failed)
         return complain(problem, "out of memory");
-    sync->freed_any = !digest_set_covers(&sync->wanted.digests, released);
     /* Removal needs no new claim, and so works on a full file system. */
-    return sync->goal.count == 0 || write_claims(sync, sync->doomed.count > 0, problem);
+    return sync->goal.count == 0 || sync->ownership->needs_the_rest ||
+           write_claims(sync, sync->doomed.count > 0, problem);
 }
 
 bool route_sync_has_work(const struct route_sync *sync)
@@ -369,7 +372,7 @@ bool route_sync_finish(struct route_sync *sync, struct problem *problem)
         registry_remove(sync->ownership->registry, sync->ownership->own_id, REGISTRY_CLAIMS);
     else if (sync->doomed.count > 0 && !write_claims(sync, false, problem))
         return false;
-    return true;
+    return ownership_settle(sync->ownership, problem);
 }
 
 const char *route_sync_reason(const struct route_sync *sync, size_t index)

@@ -80,3 +80,29 @@ void accept_list_format(const struct accept_list *list, char text[ACCEPT_TEXT_SI
             text_append(text, ACCEPT_TEXT_SIZE, "-%u", list->ranges[i].last);
     }
 }
+
+int label_range_compare(const void *left, const void *right)
+{
+    const struct label_range *a = left, *b = right;
+
+    return a->first != b->first ? (int)a->first - (int)b->first : (int)a->last - (int)b->last;
+}
+
+void label_ranges_to_prefixes(struct vector *ranges, struct vector *prefixes)
+{
+    const struct label_range *range = ranges->items;
+
+    if (ranges->count > 0)
+        qsort(ranges->items, ranges->count, sizeof(*range), label_range_compare);
+    for (size_t i = 0; i < ranges->count;) {
+        uint32_t first = range[i].first, last = range[i].last;
+
+        for (; i < ranges->count && range[i].first <= last + 1; i++)
+            last = range[i].last > last ? range[i].last : last;
+        for (uint32_t size; first <= last; first += size) {
+            for (size = LABEL_LAST + 1; first % size != 0 || first + size - 1 > last;)
+                size /= 2;
+            vector_add(prefixes, &(struct label_range){first, first + size - 1}, sizeof(*range));
+        }
+    }
+}

@@ -3,6 +3,7 @@
 #define MPLSCP_CONFIG_ACCEPT_H
 
 #include "mplscp/label.h"
+#include "mplscp/vector.h"
 
 enum {
     ACCEPT_RANGES_MAX = 256,
@@ -24,5 +25,14 @@ struct accept_list {
 bool accept_list_parse(const char *text, struct accept_list *list, struct problem *problem);
 bool accept_list_equal(const struct accept_list *a, const struct accept_list *b);
 void accept_list_format(const struct accept_list *list, char text[ACCEPT_TEXT_SIZE]);
+
+/* For qsort() and bsearch(). */
+int label_range_compare(const void *left, const void *right);
+
+/*
+ * Sorts the ranges, which may overlap, and adds the fewest prefixes that hold the same labels, in
+ * order. A prefix is a range whose size is a power of two, and divides its start.
+ */
+void label_ranges_to_prefixes(struct vector *ranges, struct vector *prefixes);
 
 #endif

@@ -39,11 +39,6 @@ void pushed_class_format(uint8_t pushed, char text[CLASS_TEXT_SIZE])
         snprintf(text, CLASS_TEXT_SIZE, "%u", pushed);
 }
 
-bool class_policy_marks(const struct class_policy *class)
-{
-    return class->keep || class->pushed != 0;
-}
-
 bool policy_restricts(const struct policy *policy)
 {
     return policy->accept.restricted || policy->class.highest < LABEL_CLASS_MAX;

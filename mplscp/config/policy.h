@@ -20,6 +20,8 @@ struct policy {
     bool accept_is_given; /* even as "any" */
     struct class_policy class;
     bool pop_on_lo;
+    bool slowpath; /* the helper serves it */
+    bool echo;
 };
 
 #define CLASS_POLICY_DEFAULT ((struct class_policy){.highest = LABEL_CLASS_MAX})
@@ -27,9 +29,6 @@ struct policy {
 bool pushed_class_parse(const char *word, uint8_t *pushed, struct problem *problem);
 bool highest_class_parse(const char *word, uint8_t *highest, struct problem *problem);
 void pushed_class_format(uint8_t pushed, char text[CLASS_TEXT_SIZE]);
-
-/* It writes classes as packets leave, which takes a hook on every interface. */
-bool class_policy_marks(const struct class_policy *class);
 
 /* It refuses the peer something, so MPLS must not run without it. */
 bool policy_restricts(const struct policy *policy);

@@ -34,26 +34,6 @@ bool offload_finish_checksum(const struct offload *offload, uint8_t *packet, siz
     return true;
 }
 
-void offload_finish_apparent_checksum(const struct datagram *datagram, uint8_t *bytes)
-{
-    size_t length = datagram->length - datagram->transport_at;
-    struct offload offload = {
-        .partial_checksum = true,
-        .checksum_start = datagram->transport_at,
-        .checksum_offset = datagram->protocol == IPPROTO_TCP ? TCP_CHECKSUM_AT : UDP_CHECKSUM_AT,
-    };
-    uint64_t sum =
-        pseudo_header_sum(&datagram->source, &datagram->destination, datagram->protocol, length);
-
-    /* A whole checksum that happens to look so comes out the same again. */
-    if ((datagram->protocol == IPPROTO_TCP || datagram->protocol == IPPROTO_UDP) &&
-        !datagram->more_fragments && datagram->fragment_offset == 0 &&
-        offload.checksum_offset + 2 <= length &&
-        get16(bytes + offload.checksum_start + offload.checksum_offset) ==
-            UINT16_MAX - checksum_fold(sum))
-        offload_finish_checksum(&offload, bytes, datagram->length);
-}
-
 /* All the headers that each segment repeats, or 0. */
 static size_t header_length(const struct offload *offload, const struct datagram *datagram)
 {

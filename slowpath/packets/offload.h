@@ -19,9 +19,6 @@ struct offload {
 /* Returns false if the offsets lie outside the packet. */
 bool offload_finish_checksum(const struct offload *offload, uint8_t *packet, size_t length);
 
-/* Where nothing says so: a partial checksum shows by holding just the pseudo-header's sum. */
-void offload_finish_apparent_checksum(const struct datagram *datagram, uint8_t *bytes);
-
 /* The length of the longest segment, or 0 if we cannot cut this datagram up. */
 size_t offload_segment_length(const struct offload *offload, const struct datagram *datagram);
 

@@ -1,6 +1,8 @@
 """mpls-accept. The peer is scripted; 666 is another customer's label, popped to this host."""
+import os
 import re
 import select
+import signal
 
 import pytest
 
@@ -105,14 +107,17 @@ def test_any_is_the_default(net, a):
     assert a.link("ppp1")["accept"] == "any"
 
 
-@pytest.mark.needs("strace")
-def test_filter_comes_before_input(net, a):
-    trace = net.path("trace")
-    net.opened(a, "mpls-accept", "16", wrapper=("strace", "-o", trace, "-s", 200, "-e",
-                                                "trace=bpf,openat,sendto"))
-    text = trace.read_text()
-    attached = max(text.rfind("BPF_PROG_ATTACH"), text.rfind("RTM_NEWTFILTER"))
-    assert 0 < attached < text.index('conf/ppp0/input", O_WRONLY')
+def test_filter_comes_before_input_and_the_gate(net, a):
+    net.opened(a, "unit", 5)
+    pppd, peer = net.scripted(a, "mpls-accept", "16", *routes("100 dev lo"))
+    os.kill(a.daemon(), signal.SIGSTOP)
+    peer.open_mplscp()
+    a.expect_routes("100")
+    peer.settle()
+    assert a.get("mpls/conf/ppp0/input") == 0
+    os.kill(a.daemon(), signal.SIGCONT)
+    pppd.expect_up()
+    assert a.get("mpls/conf/ppp0/input") == 1
 
 
 def test_mpls_stays_off_if_the_filter_cannot_be_installed(net, a):
@@ -120,7 +125,7 @@ def test_mpls_stays_off_if_the_filter_cannot_be_installed(net, a):
                               wrapper=("setpriv", "--bounding-set", "-bpf,-sys_admin"))
     peer.open_mplscp()
     peer.expect(TERM_REQ)
-    pppd.expect("cannot install the mpls-accept filter: .*not permitted; MPLS stays off")
+    pppd.expect("cannot install the mpls-accept filter: .*not permitted .*; MPLS stays off")
     assert pppd.count("MPLSCP up") == 0
     a.expect_routes()
 
@@ -148,7 +153,7 @@ def test_users_qdiscs_and_filters_are_left_alone(net, a, qdisc):
     a.expect_counter("accept_dropped", 2)
     peer.send(TERM_REQ, 1)
     pppd.expect_down()
-    assert traffic_control() == before
+    until(lambda: traffic_control() == before, "our filters to go")
 
 
 def test_an_ingress_qdisc_on_lo_is_named_where_it_is_in_the_way(net, a):

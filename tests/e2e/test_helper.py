@@ -1,6 +1,7 @@
 """mplscp-slowpath as a process: its life, its privileges, and a flood."""
 import contextlib
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -94,13 +95,13 @@ def test_a_first_burst_waits_whole_for_a_slow_helper(net, a, b, link, size):
 
 
 def test_lost_events_are_made_up_for(a, link):
-    helper = a.wait_for_helper()
-    os.kill(helper, signal.SIGSTOP)
+    daemon = a.daemon()
+    os.kill(daemon, signal.SIGSTOP)
     a.set("mpls/platform_labels", 20000)
     a.label_route(*(f"{label} as 16 dev ppp0" for label in range(1000, 16000)))
     a.ip("link set ppp0 mtu 1000")
     assert any(int(line.split()[8]) for line in a.run("cat", "/proc/net/netlink").splitlines()[1:])
-    os.kill(helper, signal.SIGCONT)
+    os.kill(daemon, signal.SIGCONT)
     too_big = stack(15999) + udp("10.1.0.2", "198.51.100.1", bytes(1200), flags=0x4000)
     until(lambda: link[1].send_raw(MPLS, too_big) or link[1].read(0.2) or link[1].inbox[IP])
     assert int.from_bytes(link[1].receive_raw(IP)[26:28], "big") == 996
@@ -151,7 +152,11 @@ def test_helper_has_no_privileges(a, link):
     assert {int(status[f"Cap{kind}"], 16) for kind in ("Inh", "Prm", "Eff", "Bnd", "Amb")} == {0}
     assert (status["Groups"], status["NoNewPrivs"]) == ("", "1")
     held = [os.readlink(fd) for fd in Path(f"/proc/{helper}/fd").iterdir()]
-    assert not [name for name in held if "/dev/p" in name or ".link" in name or "lock" in name]
+    assert not [name for name in held
+                if re.search("/dev/p|[.]link|lock|bpf", name)]
+    assert "bpf" not in Path(f"/proc/{helper}/maps").read_text()
+    with pytest.raises(PermissionError), open(f"/proc/{helper}/fd/5", "r+b", 0) as links:
+        links.write(b"x")
 
 
 def test_a_local_user_can_neither_steer_it_nor_pose_as_it(a, link):
@@ -159,9 +164,9 @@ def test_a_local_user_can_neither_steer_it_nor_pose_as_it(a, link):
         return a.attempt("python3", "-c", f"import os, socket\n{code}", **USER).stderr
     meeting_place = f"socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET).%s('{a.registry}/%s')"
     helper = a.wait_for_helper()
-    for code in (meeting_place % ("connect", "slowpath.sock"), meeting_place % ("bind", "other"),
-                 f"os.unlink('{a.registry}/slowpath.sock')", f"os.kill({helper}, 19)",
-                 f"open('{a.registry}/slowpath.counters', 'r+')", f"open('/proc/{helper}/mem')"):
+    for code in (meeting_place % ("connect", "mplscpd.sock"), meeting_place % ("bind", "other"),
+                 f"os.unlink('{a.registry}/mplscpd.sock')", f"os.kill({helper}, 19)",
+                 f"open('{a.registry}/mplscpd.counters', 'r+')", f"open('/proc/{helper}/mem')"):
         assert "PermissionError" in python(code), code
     by_hand = a.attempt(os.environ["MPLSCP_HELPER"], **USER)
     assert by_hand.returncode == 2 and "not by hand" in by_hand.stderr
@@ -182,7 +187,7 @@ def test_flood_is_rate_limited_counted_and_bounded(net, a, b, link):
     os.kill(helper, signal.SIGCONT)
     until(lambda: link[1].read(0) or total(a) >= counted + 5000, "each packet to be counted")
     counters = a.link()["counters"]
-    assert counters["slowpath_rate_limited"] > 0 and counters["slowpath_overrun"] > 0
+    assert counters["slowpath_rate_limited"] > 0
     assert anonymous_kib(helper) <= before + 64
 
 

@@ -2,6 +2,7 @@
 import os
 import struct
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -29,13 +30,19 @@ def absent(unloaded, net, a):
     subprocess.check_call(["modprobe", "-a", "ppp_async", "veth"])
     directory = f"/lib/modules/{os.uname().release}/kernel/net/mpls"
     subprocess.check_call(["mount", "-t", "tmpfs", "tmpfs", directory])
+    # The kernel's own modprobe does not see our mounts.
+    loader = Path("/proc/sys/kernel/modprobe")
+    usual = loader.read_text()
+    loader.write_text("/bin/false")
     yield
+    loader.write_text(usual)
     subprocess.check_call(["umount", directory])
 
 
 def test_modules_are_loaded_for_the_user(unloaded, net, a):
     assert "mpls_router is not loaded yet" in a.run("mplscpctl", "doctor")
-    net.opened(a, *routes("100 dev lo", "198.51.100.0/24 encap mpls 100"))
+    net.opened(a, *routes("100 dev lo", "198.51.100.0/24 encap mpls 100"),
+               wrapper=("setpriv", "--bounding-set", "-sys_module"))
     assert a.destinations() == {"100", "198.51.100.0/24"}
     assert all(os.path.exists(f"/sys/module/{name}") for name in MODULES)
 

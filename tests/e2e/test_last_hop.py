@@ -13,9 +13,9 @@ import pytest
 from harness.network import WITH_IP
 from harness.packets import (ETH_P_ALL, PORT, Inbox, entry, labels_of, mac_address,
                              sender, stack, tap, udp)
-from harness.peer import IP, MPLS, TERM_REQ
+from harness.peer import IP, MPLS
 from harness.pppd import routes
-from harness.shaping import HAS_TCX, filter_ingress, hooks, shape_ingress, tc, wait_for_hook
+from harness.shaping import HAS_TCX, filter_ingress, shape_ingress, tc, wait_for_hook
 from harness.waiting import until
 
 V4, V6 = ("192.0.2.2", "192.0.2.1"), ("2001:db8::2", "2001:db8::1")
@@ -108,12 +108,12 @@ def test_a_link_in_a_vrf_stays_in_it(net, a):
 
 
 def test_it_holds_whatever_else_happens(net, a):
-    other, _ = net.opened(a, "unit", 5)  # it loads the programs, and starts the helper
+    other, _ = net.opened(a, "unit", 5)  # it starts the daemon
     link = Link(net, a)
     other.kill()
     link.assert_enters_on("ppp0")
-    link.pppd.signal(signal.SIGSTOP)  # so that it starts no other helper
-    os.kill(a.helpers()[0], signal.SIGKILL)
+    link.pppd.signal(signal.SIGSTOP)  # so that it starts no other daemon
+    os.kill(a.daemon(), signal.SIGKILL)
     until(lambda: not a.helpers())
     link.assert_enters_on("ppp0")
     link.pppd.signal(signal.SIGCONT)
@@ -160,7 +160,7 @@ def test_pop_on_lo_gives_the_last_hop_of_linux_but_keeps_the_accept_list(net, a)
 def test_without_ebpf_the_link_comes_up_with_a_warning(net, a):
     link = Link(net, a, wrapper=WITHOUT_BPF)
     link.assert_enters_on("lo", [(0,), (100,)])
-    assert link.pppd.count("not permitted; what the peer sends .* enters on lo") == 1
+    assert link.pppd.count("not permitted .*--stay.*; what the peer sends .* enters on lo") == 1
     result = a.attempt("mplscpctl", "doctor")
     assert result.returncode == 1 and "enters on lo" in result.stdout
     a.run("ip", "-M", "route", "del", 100)
@@ -174,8 +174,7 @@ def test_a_pop_for_this_host_costs_no_ttl(net, a, helper):
         link.give_old_kernels_a_qdisc()
     own = [(0,), (2,), (100,), (0, 100), (2, 100, 0)]
     for ttl in (255, 64, 2, 1):
-        # Only the helper can know that another program's label goes no further.
-        for labels in own + ([] if helper and ttl == 1 else [(666,), (666, 2)]):
+        for labels in own + [(666,), (666, 2)]:
             assert link.arrival(labels, ttl=ttl).ttl == ttl, labels
 
 
@@ -183,18 +182,18 @@ def test_a_pop_for_this_host_costs_no_ttl(net, a, helper):
 def test_a_pop_copies_the_ttl_down(net, a, shaped):
     link = Link(net, a)
     a.label_route("668 dev ppp0")
+    a.catch_up()
     if shaped:
         shape_ingress(a, "ppp0")
     else:
         link.give_old_kernels_a_qdisc()
     datagram = udp(*V4, b"probe")
-    # Other programs' pops take the helper's tcx hook, but for a local one with no shaper.
-    for top in (0, 100, *[666] * (HAS_TCX or not shaped)):
+    for top in (0, 100, 666):
         link.peer.send_raw(MPLS, entry(top, ttl=10) + stack(100, ttl=200) + datagram)
         assert link.inbox.receive().ttl == 10, top
         link.peer.send_raw(MPLS, entry(top, ttl=10) + stack(200, 999, ttl=200) + datagram)
         assert labels_of(link.peer.receive_raw(MPLS))[0] == [(300, 9), (999, 200)], top
-    for top in (202, *[668] * HAS_TCX):
+    for top in (202, 668):
         link.peer.send_raw(MPLS, entry(top, ttl=10) + stack(999, ttl=200) + datagram)
         assert labels_of(link.peer.receive_raw(MPLS))[0] == [(999, 9)], top
 
@@ -272,16 +271,3 @@ def test_a_scripts_own_ingress_qdisc_still_goes_in(net, a):
     tc(a, "qdisc add dev ppp0 ingress",
        "filter add dev ppp0 ingress prio 1 protocol all matchall classid 1:1")
     link.assert_enters_on("ppp0")
-
-
-def test_the_programs_are_loaded_once_and_go_with_the_last_link(net, a):
-    def programs(pppd):
-        return sorted(line for name in os.listdir(f"/proc/{pppd.pid}/fdinfo")
-                      for line in open(f"/proc/{pppd.pid}/fdinfo/{name}") if "prog_id" in line)
-    (first, first_peer), (second, second_peer) = net.opened(a), net.opened(a)
-    assert programs(first) == programs(second) != []
-    first_peer.hang_up(first)
-    assert [device for device, _ in hooks(a)].count("lo") == 1
-    second_peer.send(TERM_REQ, 1)
-    second.expect_down()
-    assert "lo" not in dict(hooks(a))

@@ -128,8 +128,7 @@ def test_a_link_that_does_not_read_every_other_misses_none_that_matters(net, a):
     a.wait_for_helper()
     assert "eth0" in [hook[0] for hook in hooks(a)]
     holder[1].hang_up(holder[0])
-    assert "eth0" not in [hook[0] for hook in hooks(a)]
-    assert list(a.registry.glob("slowpath.*")) == []
+    until(lambda: "eth0" not in dict(hooks(a)) and not a.helpers(), "what it alone needed to go")
 
     late, late_peer = net.opened(a, "nompls-slowpath", *routes("100 as 300"))
     assert f"held by ppp9 (pppd {victim.pid})" in late.text and "another program" not in late.text
@@ -142,8 +141,8 @@ def test_a_link_that_does_not_read_every_other_misses_none_that_matters(net, a):
 @pytest.mark.needs("strace")
 @pytest.mark.parametrize("call, nth", [
     ("linkat", 1), ("renameat", 1), ("renameat", 2), ("renameat", 3), ("renameat", 4),
-    ("renameat", 5), ("linkat", 2), ("sendto", 14), ("bpf", 7), ("bpf", 13), ("listen", 1),
-    ("unlinkat", 9), ("unlinkat", 12), ("unlinkat", 15)])
+    ("listen", 1), ("sendto", 14), ("memfd_create", 1), ("memfd_create", 2), ("sendmsg", 4),
+    ("unlinkat", 4), ("unlinkat", 7), ("unlinkat", 10)])
 def test_kill_at_any_moment_never_blocks_the_next_link(net, a, call, nth):
     """strace kills pppd as it makes its nth call of one kind, going up or coming down."""
     table = net.file("".join(f"{100 + i} dev lo\n" for i in range(350)))

@@ -99,24 +99,24 @@ def test_a_waiting_link_takes_over_from_a_killed_one_but_not_from_a_flushed_one(
 
 
 def route_listeners(host):
-    """How many netlink sockets hear of MPLS routes. The helper has two such."""
+    """How many netlink sockets hear of MPLS routes."""
     sockets = [line.split() for line in host.run("cat", "/proc/net/netlink").splitlines()[1:]]
     return sum(fields[1] == "0" and int(fields[3], 16) >> (RTNLGRP_MPLS_ROUTE - 1) & 1
                for fields in sockets)
 
 
 @pytest.mark.slow
-def test_among_many_links_the_helper_listens_for_them(net, a):
-    def expect_relayed():
+def test_the_daemon_listens_for_every_link(net, a):
+    def expect_repaired():
         until(lambda: a.routes() == before and a.get("mpls/conf/ppp8/input"), "the repair")
-        until(lambda: route_listeners(a) == 2, "the links to stop listening")
+        assert route_listeners(a) == 1
     for _ in range(8):
         net.opened(a, "nompls-slowpath")
     table = net.file("100 dev lo\n198.51.100.0/24 encap mpls 100\n2001:db8:2::/48 encap mpls 100\n")
     pppd, peer = net.opened(a, "mpls-routes", table, *routes("16 dev lo", "17 via 10.7.7.7"))
     idle, _ = net.opened(a, *routes("101 dev lo", "192.0.2.0/24 encap mpls 101"))
     before = a.routes()
-    expect_relayed()
+    expect_repaired()
     wakeups = resting_wakeups(idle.pid), resting_wakeups(pppd.pid)
     churn(a, 90)
     assert resting_wakeups(pppd.pid) == wakeups[1]
@@ -126,23 +126,23 @@ def test_among_many_links_the_helper_listens_for_them(net, a):
                    lambda: a.set("mpls/conf/ppp8/input", 0),
                    lambda: a.ip("link set ppp8 down", "link set ppp8 up")):
         change()
-        expect_relayed()
+        expect_repaired()
     a.ip("route add 10.0.0.0/8 dev eth0")
     expect_all_installed(a, "ppp8")
     table.write_text("102 dev lo\n")
     a.run("mplscpctl", "reload", "ppp8")
     before = a.routes()
-    expect_relayed()
+    expect_repaired()
     a.run("ip", "-M", "route", "del", 102)
-    expect_relayed()
+    expect_repaired()
     assert resting_wakeups(idle.pid) == wakeups[0]
 
-    # What a helper had not passed on when it died is not lost.
-    helper = a.wait_for_helper(2)
-    os.kill(helper, signal.SIGSTOP)
+    # What a daemon had not passed on when it died is not lost.
+    daemon = a.daemon()
+    os.kill(daemon, signal.SIGSTOP)
     a.run("ip", "-M", "route", "del", 101)
-    os.kill(helper, signal.SIGKILL)
-    expect_relayed()
+    os.kill(daemon, signal.SIGKILL)
+    expect_repaired()
     peer.hang_up(pppd)
     assert a.destinations() == {"101", "192.0.2.0/24"} and idle.count("backing off") == 0
 

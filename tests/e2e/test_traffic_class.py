@@ -182,7 +182,7 @@ def test_hooks_follow_interfaces_and_go_with_the_last_link_that_needs_them(net, 
     assert on_ethernets() == ["eth0", "eth0"]
     killed.kill()
     last, last_peer = net.opened(a, *alone)
-    assert on_ethernets() == []
+    until(lambda: on_ethernets() == [], "the hooks to go")
     last_peer.hang_up(last)
     switch.far.hang_up(switch.far_pppd)
     switch.near_pppd.stop()

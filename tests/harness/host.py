@@ -166,11 +166,21 @@ class Host:
     def helpers(self):
         return self.processes("mplscp-slowpath")
 
-    def wait_for_helper(self, opened_links=1):
-        """The counters start with the helper's pid and the links that its filter covers."""
+    def daemons(self):
+        return self.processes("mplscpd")
+
+    def daemon(self):
+        return until(lambda: len(found := self.daemons()) == 1 and found[0], "one daemon")
+
+    def catch_up(self):
+        """The daemon reads the kernel's events before it answers mplscpctl."""
+        self.links()
+
+    def wait_for_helper(self, opened_links=1, counters="mplscpd.counters"):
+        """The counters start with the helper's pid and the links that it serves."""
         def covered():
             try:
-                start = (self.registry / "slowpath.counters").read_bytes()[:8]
+                start = (self.registry / counters).read_bytes()[:8]
             except FileNotFoundError:
                 return None
             pid, links = memoryview(start).cast("i")
@@ -180,10 +190,10 @@ class Host:
     def expect_clean(self):
         """Nothing of the plugin's is left."""
         self.expect_routes()
-        until(lambda: not self.helpers(), "the helper to leave")
+        until(lambda: not self.helpers() + self.daemons(), "the daemon and the helper to leave")
         until(lambda: not self.registry.exists(), "the registry to go")
         assert "clsact" not in self.run("tc", "qdisc", "show")
-        assert [hook for hook in hooks(self) if not hook[0].startswith("ppp")] == []
+        until(lambda: not hooks(self), "the hooks to go")
 
     def kill_all(self):
         pids = self.processes()

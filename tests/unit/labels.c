@@ -1,5 +1,4 @@
 /* Label stacks and accept lists, and the rest of a link's policy. */
-#include "kernel-glue/bpf/label-table.h"
 #include "mplscp/config/peer-setting.h"
 #include "mplscp/config/route.h"
 #include "tests/unit/suites.h"
@@ -100,46 +99,55 @@ START_TEST(bad_accept_list_is_explained)
 }
 END_TEST
 
-static bool runs_accept(const struct vector *runs, uint32_t label)
+static size_t ranges_holding(const struct vector *ranges, uint32_t label)
 {
-    const struct label_run *run = runs->items;
+    const struct label_range *range = ranges->items;
+    size_t count = 0;
 
-    for (size_t i = 0; i < runs->count; i++, run++)
-        if (label / LABELS_IN_WORD >> run->order == run->first_word >> run->order)
-            return run->word.accepted >> label % LABELS_IN_WORD & 1;
-    return false;
+    for (size_t i = 0; i < ranges->count; i++)
+        count += label >= range[i].first && label <= range[i].last;
+    return count;
 }
 
-START_TEST(runs_hold_just_the_range)
+START_TEST(prefixes_hold_just_the_ranges)
 {
-    for (int round = 0; round < PROPERTY_ROUNDS / 10; round++) {
-        uint32_t base = round % 2 == 0 ? 0 : LABEL_LAST - 2047;
-        uint32_t first = base + random_below(1024), last = first + random_below(1025);
-        struct label_table table = {0};
-        struct vector runs = {0};
+    for (uint32_t round = 0; round < 200; round++) {
+        uint32_t base = round % 2 == 0 ? 0 : LABEL_LAST - 511;
+        struct vector ranges = {0}, prefixes = {0};
         size_t wrong = 0;
 
-        label_table_accept(&table, first, last);
-        label_table_list_runs(&table, &runs);
-        for (uint32_t label = base; label < base + 2048; label++)
-            wrong += runs_accept(&runs, label) != (label >= first && label <= last);
+        for (uint32_t i = 1; i <= 1 + round % 4; i++) {
+            uint32_t first = base + round * 37 * i % 512;
+            uint32_t last = first + round * 101 * i % (base + 512 - first);
+
+            vector_add(&ranges, &(struct label_range){first, last}, sizeof(struct label_range));
+        }
+        label_ranges_to_prefixes(&ranges, &prefixes);
+        for (uint32_t label = base; label < base + 512; label++)
+            wrong += ranges_holding(&prefixes, label) != (ranges_holding(&ranges, label) > 0);
+        for (size_t i = 0; i < prefixes.count; i++) {
+            const struct label_range *prefix = (struct label_range *)prefixes.items + i;
+            uint32_t mask = prefix->last - prefix->first;
+
+            wrong += (mask & (mask + 1)) != 0 || (prefix->first & mask) != 0;
+        }
         ck_assert_uint_eq(wrong, 0);
-        label_table_free(&table);
-        vector_free(&runs);
+        vector_free(&ranges);
+        vector_free(&prefixes);
     }
 }
 END_TEST
 
-START_TEST(every_label_takes_few_runs)
+START_TEST(every_label_takes_few_prefixes)
 {
-    struct label_table table = {0};
-    struct vector runs = {0};
+    struct vector ranges = {0}, prefixes = {0};
 
-    label_table_accept(&table, LABEL_FIRST, LABEL_LAST);
-    label_table_list_runs(&table, &runs);
-    ck_assert_uint_eq(runs.count, 15);
-    label_table_free(&table);
-    vector_free(&runs);
+    for (uint32_t label = LABEL_LAST; label >= LABEL_FIRST; label -= 16)
+        vector_add(&ranges, &(struct label_range){label - 15, label}, sizeof(struct label_range));
+    label_ranges_to_prefixes(&ranges, &prefixes);
+    ck_assert_uint_eq(prefixes.count, 16);
+    vector_free(&ranges);
+    vector_free(&prefixes);
 }
 END_TEST
 
@@ -203,7 +211,7 @@ void add_label_tests(TCase *tests)
     ADD_FOR_EACH(tests, bad_stack_is_explained, bad_stacks);
     ADD_FOR_EACH(tests, accept_list_is_read, accept_lists);
     ADD_FOR_EACH(tests, bad_accept_list_is_explained, bad_accept_lists);
-    tcase_add_test(tests, runs_hold_just_the_range);
-    tcase_add_test(tests, every_label_takes_few_runs);
+    tcase_add_test(tests, prefixes_hold_just_the_ranges);
+    tcase_add_test(tests, every_label_takes_few_prefixes);
     ADD_FOR_EACH(tests, radius_value_is_read, settings);
 }

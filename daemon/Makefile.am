@@ -1,0 +1,33 @@
+sbin_PROGRAMS = mplscpd
+mplscpd_SOURCES = \
+	daemon/attachments.c \
+	daemon/attachments.h \
+	daemon/clients.c \
+	daemon/clients.h \
+	daemon/events.c \
+	daemon/events.h \
+	daemon/guards.c \
+	daemon/guards.h \
+	daemon/helper.c \
+	daemon/helper.h \
+	daemon/labels.c \
+	daemon/labels.h \
+	daemon/listener.c \
+	daemon/listener.h \
+	daemon/main.c \
+	daemon/ports.c \
+	daemon/ports.h \
+	daemon/subscriptions.c \
+	daemon/subscriptions.h
+mplscpd_CPPFLAGS = $(AM_CPPFLAGS) $(LIBBPF_CFLAGS)
+mplscpd_LDADD = $(glue_libs) $(LIBBPF_LIBS)
+
+dist_systemdsystemunit_DATA = daemon/mplscpd.socket
+systemdsystemunit_DATA = daemon/mplscpd.service
+daemon/mplscpd.service: daemon/mplscpd.service.in Makefile
+	$(AM_V_GEN)$(MKDIR_P) daemon && \
+		$(SED) 's|[@]sbindir@|$(sbindir)|' $(srcdir)/daemon/mplscpd.service.in >$@
+EXTRA_DIST += daemon/mplscpd.service.in
+CLEANFILES += daemon/mplscpd.service
+
+include daemon/bpf/Makefile.am

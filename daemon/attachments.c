@@ -1,0 +1,243 @@
+#include "daemon/attachments.h"
+
+#include <errno.h>
+#include <linux/if_ether.h>
+#include <unistd.h>
+
+#include "daemon/bpf/tables.h"
+
+static struct nl_sock *requests;
+static void (*fault_changed)(const struct port *port);
+static struct needs needs;
+static size_t fault_count;
+static int shared_holds[2]; /* a socket pair: written at the first end, held by the second */
+static size_t queued;
+static bool holds_are_stale;
+
+bool attachments_start(struct nl_sock *socket, void (*changed)(const struct port *port),
+                       struct problem *problem)
+{
+    if (socketpair(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0, shared_holds) != 0)
+        return complain(problem, "cannot make a socket: %s", strerror(errno));
+    requests = socket;
+    fault_changed = changed;
+    return true;
+}
+
+/* The new ones go in before the old ones come out. */
+static void renew_shared_holds(void)
+{
+    size_t old = queued, count = 0;
+    int fds[MESSAGE_FDS_MAX];
+    struct port *port;
+
+    if (!holds_are_stale)
+        return;
+    holds_are_stale = false;
+    queued = 0;
+    for (size_t i = 0; (port = port_at(i)) != NULL; i++) {
+        for (enum side side = INGRESS; side <= EGRESS; side++)
+            if (!port->is_link && port->hooks[side].link > 0)
+                fds[count++] = port->hooks[side].link;
+        if (count + 2 > COUNT_OF(fds) || port_at(i + 1) == NULL) {
+            queued += message_send(shared_holds[0], "", 1, fds, count) > 0;
+            count = 0;
+        }
+    }
+    while (old-- > 0)
+        recv(shared_holds[1], &(char){0}, 1, MSG_DONTWAIT);
+}
+
+/* A PPP link that carries no MPLS gets no qdisc of ours, which its scripts would trip over. */
+static bool carries_classes(const struct port *port)
+{
+    return needs.classes && !port->interface.gives_back &&
+           (!port->interface.ppp || (port->is_link ? port->guarded : port->input));
+}
+
+static bool restricts(const struct guard_terms *terms)
+{
+    return (terms->flags & GUARD_RESTRICTED) || terms->highest_class < LABEL_CLASS_MAX;
+}
+
+static enum program ingress_program(const struct port *port)
+{
+    const struct guard_terms *terms = &port->terms;
+
+    if (port->guarded)
+        return terms->highest_class < LABEL_CLASS_MAX || (terms->flags & GUARD_ECHO)
+                   ? PROGRAM_LINK_WITH_OPTIONS
+                   : PROGRAM_LINK;
+    /* Each change of a tcx hook stalls rtnetlink, so a link's stays. It lets no label in. */
+    if (port->is_link)
+        return hooks_have_tcx() ? PROGRAM_LINK : PROGRAM_NONE;
+    if (carries_classes(port))
+        return PROGRAM_CLASS_IN;
+    if (!needs.watch || !port->input || !hooks_have_tcx() ||
+        port->interface.index == LOOPBACK_INDEX)
+        return PROGRAM_NONE;
+    return port->interface.ethernet ? PROGRAM_WATCH : PROGRAM_CLASS_IN;
+}
+
+static enum program egress_program(const struct port *port)
+{
+    if (port->interface.index != LOOPBACK_INDEX)
+        return carries_classes(port) ? PROGRAM_CLASS_OUT : PROGRAM_NONE;
+    return !needs.last_hop ? PROGRAM_NONE
+           : needs.classes ? PROGRAM_LAST_HOP_WITH_CLASSES
+                           : PROGRAM_LAST_HOP;
+}
+
+/* A link that has the marker and nothing to refuse can do without a filter. */
+static enum filter_manner ingress_manner(const struct port *port)
+{
+    if (port->terms.flags & GUARD_ECHO)
+        return FILTER_BEFORE_ALL;
+    return port->guarded && !restricts(&port->terms) ? FILTER_MODEST : FILTER_BEFORE_LABELLED;
+}
+
+static bool write_entry(const struct port *port, bool hooked, struct problem *problem)
+{
+    const struct interface *interface = &port->interface;
+    unsigned int terms = port->terms.flags;
+    /* What passes through lo was judged where it came in. */
+    bool input = port->guarded || (port->input && interface->index != LOOPBACK_INDEX);
+    struct port_settings settings = {
+        .generation = port->generation << LABEL_BITS,
+        .mark = (uint16_t)((port->guarded ? MARK_LABELLED | MARK_FROM_LINK : 0) |
+                           (terms & GUARD_POPS_ON_LO ? MARK_POPS_ON_LO : 0) |
+                           (terms & GUARD_KEEPS_CLASS ? MARK_KEEPS_CLASS : 0)),
+        .flags = (uint8_t)((input ? PORT_INPUT : 0) | (hooked ? PORT_HOOKED : 0) |
+                           (port->guarded ? PORT_GUARDED : 0) |
+                           (terms & GUARD_RESTRICTED ? PORT_RESTRICTED : 0) |
+                           (terms & GUARD_SERVED ? PORT_SERVED : 0) |
+                           (terms & GUARD_ECHO ? PORT_ECHO : 0)),
+        .header_length = interface->ethernet ? ETH_HLEN
+                         : interface->ppp    ? 0
+                                             : HEADER_VARIES,
+        .pushed_class = port->terms.pushed_class,
+        .highest_class = port->terms.highest_class,
+    };
+
+    if (port->is_link ? port->guarded : input || carries_classes(port))
+        return tables_set_port(interface->index, &settings, problem);
+    tables_remove_port(interface->index);
+    return true;
+}
+
+static void set_fault(struct port *port, enum side side, const char *why)
+{
+    bool had = port->faults[side] != NULL;
+
+    free(port->faults[side]);
+    port->faults[side] = why != NULL ? strdup(why) : NULL;
+    fault_count = fault_count - had + (port->faults[side] != NULL);
+    if (had != (why != NULL))
+        fault_changed(port);
+}
+
+static bool set_hook(struct port *port, enum side side, enum program program,
+                     enum filter_manner manner, struct problem *problem)
+{
+    int before = port->hooks[side].link;
+    bool done = hook_set(requests, &port->hooks[side], port->interface.index, side, program, manner,
+                         problem);
+
+    holds_are_stale |= !port->is_link && port->hooks[side].link != before;
+    return done;
+}
+
+static bool set_marker(struct port *port, struct problem *problem)
+{
+    bool wanted = port->guarded && !hooks_have_tcx();
+    int fd = wanted && port->marker == 0 ? hook_open_marker(port->interface.index, problem) : 0;
+
+    if (!wanted && port->marker > 0)
+        close(port->marker);
+    if (!wanted || fd > 0)
+        port->marker = fd;
+    return fd >= 0;
+}
+
+static void settle(struct port *port)
+{
+    enum filter_manner manner = ingress_manner(port);
+    enum program program = ingress_program(port);
+    struct problem why;
+    bool done, hooked;
+
+    done = set_hook(port, EGRESS, egress_program(port), FILTER_BEFORE_ALL, &why);
+    set_fault(port, EGRESS, done ? NULL : why.text);
+    /* The entry comes first, or the link's program would refuse every label meanwhile. */
+    done = write_entry(port, program != PROGRAM_NONE, &why) && set_marker(port, &why);
+    hooked = done && set_hook(port, INGRESS, program, manner, &why);
+    if (done && !hooked)
+        done = write_entry(port, false, &why) && manner == FILTER_MODEST && !hooks_have_tcx();
+    set_fault(port, INGRESS, done ? NULL : why.text);
+}
+
+void attachments_settle(struct port *port)
+{
+    if (requests == NULL)
+        return;
+    settle(port);
+    renew_shared_holds();
+}
+
+void attachments_set_needs(struct needs new_needs)
+{
+    bool ends = needs.last_hop && !new_needs.last_hop;
+    struct port *port;
+
+    if (requests == NULL || memcmp(&needs, &new_needs, sizeof(needs)) == 0)
+        return;
+    needs = new_needs;
+    for (size_t i = 0; (port = port_at(i)) != NULL; i++) {
+        settle(port);
+        /* Those of a daemon that was killed. */
+        for (enum side side = INGRESS; ends && !hooks_have_tcx() && side <= EGRESS; side++)
+            filter_detach(requests, port->interface.index, side);
+    }
+    renew_shared_holds();
+}
+
+void attachments_forget(struct port *port)
+{
+    struct problem ignored;
+
+    if (requests == NULL)
+        return;
+    /* It keeps a tcx hook in another namespace, but no qdisc; and its index may be taken. */
+    for (enum side side = INGRESS; side <= EGRESS; side++) {
+        if (hooks_have_tcx())
+            set_hook(port, side, PROGRAM_NONE, FILTER_MODEST, &ignored);
+        set_fault(port, side, NULL);
+    }
+    tables_remove_port(port->interface.index);
+}
+
+const struct port *attachments_retry(void)
+{
+    const struct port *faulty = NULL;
+    struct port *port;
+
+    for (size_t i = 0; fault_count > 0 && (port = port_at(i)) != NULL; i++) {
+        if (port->faults[INGRESS] != NULL || port->faults[EGRESS] != NULL)
+            attachments_settle(port);
+        if (port->faults[EGRESS] != NULL || (port->faults[INGRESS] != NULL && !port->is_link))
+            faulty = port;
+    }
+    return needs.classes ? faulty : NULL;
+}
+
+size_t attachments_list_holds(const struct port *link, int fds[DAEMON_HOLDS_MAX])
+{
+    const int all[] = {shared_holds[1], link->marker > 0 ? link->marker : link->hooks[INGRESS].link,
+                       link->hooks[EGRESS].link};
+    size_t count = 0;
+
+    for (size_t i = 0; i < COUNT_OF(all); i++)
+        if (all[i] > 0)
+            fds[count++] = all[i];
+    return count;
+}

@@ -1,0 +1,39 @@
+/*
+ * Which program stands on which interface.
+ *
+ * A tcx hook lasts while its descriptor is open, and each pppd holds those that it depends on:
+ * its own link's, and a socket in whose queue lie those of all the other interfaces. So they
+ * outlast the daemon, and go with the last link, however either ends. A new daemon attaches its
+ * own ahead of them, and only then does the link let go of the old.
+ */
+#ifndef DAEMON_ATTACHMENTS_H
+#define DAEMON_ATTACHMENTS_H
+
+#include "daemon/ports.h"
+
+/* What the links need between them. */
+struct needs {
+    bool last_hop;
+    bool classes;
+    bool watch;
+};
+
+/* Until this is called, nothing is attached. `changed` hears of each fault that comes or goes. */
+bool attachments_start(struct nl_sock *socket, void (*changed)(const struct port *port),
+                       struct problem *problem);
+
+void attachments_set_needs(struct needs needs);
+
+/* Brings its entry and hooks to what its state asks for, and sets its faults. */
+void attachments_settle(struct port *port);
+
+/* Before it is removed. */
+void attachments_forget(struct port *port);
+
+/* Tries them again, and returns a port whose hook for the classes is still missing, or NULL. */
+const struct port *attachments_retry(void);
+
+/* Returns how many descriptors the link's pppd must hold. */
+size_t attachments_list_holds(const struct port *link, int fds[DAEMON_HOLDS_MAX]);
+
+#endif

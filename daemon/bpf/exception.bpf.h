@@ -1,0 +1,212 @@
+/*
+ * Picks out the packets that the helper must see.
+ *
+ * The helper takes them from a packet socket, which sits behind every ingress filter, but makes
+ * each labelled packet dearer while it listens. So as a rule it does not, and the hook at the
+ * ingress sends an exception to the helper by way of lo. The helper then listens, and sends it
+ * in again. Where an interface has no hook, the socket always listens.
+ */
+#ifndef DAEMON_BPF_EXCEPTION_BPF_H
+#define DAEMON_BPF_EXCEPTION_BPF_H
+
+#include <linux/if_packet.h>
+#include <linux/in.h>
+
+#include "daemon/bpf/mark.bpf.h"
+
+enum {
+    LOOKUPS_MAX = 8,
+    IPV6_HEADER_SIZE = 40,
+    UDP_HEADER_SIZE = 8,
+    ECHO_PORT = 3503,
+    LOOPBACK_NET = 127,
+    LOOPBACK_IFINDEX = 1,
+    NO_EXCEPTION = QUEUE_COUNT,
+
+    /* For each interface. The times are in units of 1024 ns. */
+    TIME_SHIFT = 10,
+    EXPIRING_INTERVAL = 4000,
+    TOO_BIG_INTERVAL = 50,
+    EXCEPTION_BURST = 64,
+};
+
+/* True for nearly every packet, and all that those cost. */
+static __always_inline bool is_plainly_fine(__u32 top, __u32 summary, __u32 length_after_top)
+{
+    return (top & LABEL_TTL_MAX) > 1 && length_after_top <= (summary & SUMMARY_ROOM_MASK) &&
+           (action_of(summary) != LABEL_POPPED_ONTO_LO || (top & LABEL_BOTTOM_BIT));
+}
+
+/* Comes back unless the packet is the helper's own, or there is no helper. */
+static __always_inline int offer_to_helper(struct __sk_buff *skb, __u32 index_on_arrival)
+{
+    if (!index_is(index_on_arrival, INDEX_FROM_HELPER))
+        bpf_tail_call(skb, MAP(MAP_DETOUR), 0);
+    return TC_ACT_UNSPEC;
+}
+
+/* RFC 8029 section 4.3, for the IP packet at this offset. */
+static __always_inline bool is_echo_request(struct __sk_buff *skb, __u32 at)
+{
+    __u32 first, word, protocol;
+
+    if (!read_word_near(skb, at, &first))
+        return false;
+    if (first >> 28 == 4) {
+        if (!read_word_near(skb, at + 16, &word) || word >> 24 != LOOPBACK_NET ||
+            !read_word(skb, at + 6, &word) || (word >> 16 & 0x1fff) != 0)
+            return false;
+        protocol = word & 0xff;
+        at += (first >> 24 & 0x0f) * 4;
+    } else {
+        if (first >> 28 != 6 || !read_word_near(skb, at + 24, &word) || word != 0 ||
+            !read_word(skb, at + 33, &word) || word != (0xffff00 | LOOPBACK_NET) ||
+            !read_word(skb, at + 3, &word))
+            return false;
+        protocol = word & 0xff;
+        at += IPV6_HEADER_SIZE;
+        if (protocol == 0 && read_word(skb, at, &word)) { /* hop-by-hop options */
+            protocol = word >> 24;
+            at += ((word >> 16 & 0xff) + 1) * 8;
+        }
+    }
+    return protocol == IPPROTO_UDP && read_word(skb, at, &word) && (word & 0xffff) == ECHO_PORT;
+}
+
+/* Where the payload starts that GSO will cut up, or 0 if that cannot be told. */
+static __always_inline __u32 segment_payload_at(struct __sk_buff *skb, __u32 at)
+{
+    __u32 word = 0, protocol;
+    bool ipv6;
+
+    UNROLLED
+    for (__u32 i = 0; i <= LOOKUPS_MAX; i++) {
+        if (!read_word(skb, at, &word))
+            return 0;
+        at += LABEL_ENTRY_SIZE;
+        if (word & LABEL_BOTTOM_BIT)
+            break;
+    }
+    if (!(word & LABEL_BOTTOM_BIT) || !read_word(skb, at, &word))
+        return 0;
+    ipv6 = word >> 28 == 6;
+    if (!read_word(skb, at + (ipv6 ? 3 : 6), &protocol)) /* as the word's last byte */
+        return 0;
+    at += ipv6 ? IPV6_HEADER_SIZE : (word >> 24 & 0x0f) * 4;
+    if ((protocol & 0xff) == IPPROTO_UDP)
+        return at + UDP_HEADER_SIZE;
+    if ((protocol & 0xff) != IPPROTO_TCP || !read_word(skb, at + 12, &word))
+        return 0;
+    return at + (word >> 28) * 4;
+}
+
+static __always_inline bool is_too_big(struct __sk_buff *skb, __u32 label_at, __u32 room)
+{
+    __u32 rest_at = label_at + LABEL_ENTRY_SIZE;
+    __u32 payload_at;
+
+    if (skb->len - rest_at <= room)
+        return false;
+    payload_at = skb->gso_size != 0 ? segment_payload_at(skb, label_at) : 0;
+    return payload_at == 0 || payload_at - rest_at + skb->gso_size > room;
+}
+
+/* Repeats the kernel's lookups, down to the label that decides the way. Returns the queue. */
+static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __u32 at)
+{
+    __u32 entry, summary = 0, dropped = false;
+
+    /* The link's hook has readdressed an echo request, so that IP will not take it. */
+    if (skb->pkt_type == PACKET_OTHERHOST && (flags & PORT_ECHO))
+        return QUEUE_EXPIRING;
+    if (skb->pkt_type != PACKET_HOST || !is_labelled(skb) || !(flags & PORT_INPUT))
+        return NO_EXCEPTION;
+    UNROLLED
+    for (__u32 i = 0; i <= LOOKUPS_MAX; i++, at += LABEL_ENTRY_SIZE) {
+        if (!read_word(skb, at, &entry))
+            break;
+        /* Without a branch, for the verifier's sake: the sign says "at most 1". */
+        dropped |= ((entry & LABEL_TTL_MAX) - 2) >> 31;
+        if (entry >> LABEL_SHIFT == LABEL_ROUTER_ALERT) {
+            dropped = opaque(true);
+        } else {
+            summary = opaque(summary_of(entry));
+            /* What a link's pop uncovers comes in again. */
+            if (action_of(summary) != LABEL_POPPED_ONTO_LO || (opaque(flags) & PORT_GUARDED))
+                break;
+        }
+        if (entry & LABEL_BOTTOM_BIT)
+            break;
+    }
+    summary = opaque(summary);
+    dropped = opaque(dropped);
+    if (!(flags & PORT_SERVED) && !(summary & SUMMARY_BY_SERVED_LINK))
+        return NO_EXCEPTION;
+    if (dropped)
+        return QUEUE_EXPIRING;
+    return summary != 0 && action_of(summary) != LABEL_POPPED_ONTO_LO &&
+                   is_too_big(skb, at, summary & SUMMARY_ROOM_MASK)
+               ? QUEUE_TOO_BIG
+               : NO_EXCEPTION;
+}
+
+/* A token bucket, kept as the time at which it will be full again. */
+static __always_inline bool is_within_limit(struct port_entry *port, __u32 queue)
+{
+    __u32 *full_at = &port->full_at[opaque(queue) & 1];
+    __u32 interval = queue == QUEUE_TOO_BIG ? TOO_BIG_INTERVAL : EXPIRING_INTERVAL;
+    __u32 now = (__u32)(bpf_ktime_get_ns() >> TIME_SHIFT);
+    __u32 wait = *full_at - now;
+
+    if (wait > interval * EXCEPTION_BURST * 2) /* in the past */
+        wait = 0;
+    if (wait >= interval * EXCEPTION_BURST) {
+        common()->limited++;
+        return false;
+    }
+    *full_at = now + wait + interval;
+    return true;
+}
+
+static __always_inline int take_detour(struct __sk_buff *skb)
+{
+    struct port_entry *port = find_port(skb->ifindex);
+    struct detour header = {
+        .ifindex = {(__u16)(skb->ifindex >> 16), (__u16)skb->ifindex},
+        .protocol = (__be16)skb->protocol,
+        .ether_type = bpf_htons(DETOUR_ETHER_TYPE),
+    };
+    __u32 at, queue;
+
+    /* A tagged frame comes again, on its VLAN's interface. */
+    if (port == NULL || skb->vlan_present || (at = stack_offset(skb, port)) == NO_STACK ||
+        (queue = exception_of(skb, port->settings.flags, at)) == NO_EXCEPTION)
+        return TC_ACT_UNSPEC;
+    header.header_length = (__u16)at;
+    if (!is_within_limit(port, queue) || bpf_skb_change_head(skb, sizeof(header), 0) != 0 ||
+        bpf_skb_store_bytes(skb, 0, &header, sizeof(header), 0) != 0)
+        return TC_ACT_SHOT;
+    skb->mark = DETOUR_MARK + queue;
+    return (int)bpf_redirect(LOOPBACK_IFINDEX, BPF_F_INGRESS);
+}
+
+static __always_inline bool is_for_helper(struct __sk_buff *skb)
+{
+    struct port_entry *port;
+    __u32 at, queue;
+    __be32 raw;
+
+    /* The length counts a link-layer header, if there is one, which errs the safe way. */
+    if (skb->pkt_type == PACKET_HOST &&
+        (!is_labelled(skb) ||
+         (bpf_skb_load_bytes_relative(skb, 0, &raw, sizeof(raw), BPF_HDR_START_NET) == 0 &&
+          is_plainly_fine(bpf_ntohl(raw), summary_of(bpf_ntohl(raw)),
+                          skb->len - LABEL_ENTRY_SIZE))))
+        return false;
+    port = find_port(skb->ifindex);
+    return port != NULL && (at = stack_offset(skb, port)) != NO_STACK &&
+           (queue = exception_of(skb, port->settings.flags, at)) != NO_EXCEPTION &&
+           ((port->settings.flags & PORT_HOOKED) || is_within_limit(port, queue));
+}
+
+#endif

@@ -1,0 +1,116 @@
+/*
+ * At lo's egress.
+ *
+ * Linux pops a label for this host by sending the packet out of lo. Here it still knows the link
+ * that it came by, and is handed back to that link's ingress. So each label comes in by the link
+ * in its turn, and the accept list need judge only the top one; and what lay under the last label
+ * meets the firewall, the routing rules and the VRF of that link.
+ *
+ * Copies and routed packets pass here too. Only one with the mark of a labelled arrival is handed
+ * back, and that uses the mark up. The mark says all that is needed, so a new daemon's program
+ * serves the links that have not come over to it yet.
+ */
+#ifndef DAEMON_BPF_LAST_HOP_BPF_H
+#define DAEMON_BPF_LAST_HOP_BPF_H
+
+#include "daemon/bpf/class.bpf.h"
+
+enum {
+    /* Where the four bytes start that hold these fields. */
+    ETHER_TYPE_WORD = ETH_HLEN - 4,
+    IPV4_TTL_WORD = 8,
+    IPV6_HOP_LIMIT_WORD = 4,
+};
+
+static __always_inline void give_ttl_step_back(struct __sk_buff *skb)
+{
+    __u32 word, checksum;
+
+    if (skb->protocol == bpf_htons(ETH_P_IP)) {
+        if (!read_word_near(skb, ETH_HLEN + IPV4_TTL_WORD, &word) || word >> 24 == LABEL_TTL_MAX)
+            return;
+        checksum = (~word & 0xffff) + 0x100; /* RFC 1624 */
+        checksum = ~(checksum + (checksum >> 16)) & 0xffff;
+        write_word(skb, ETH_HLEN + IPV4_TTL_WORD, ((word & 0xffff0000) + (1 << 24)) | checksum);
+    } else if (read_word_near(skb, ETH_HLEN + IPV6_HOP_LIMIT_WORD, &word) &&
+               (word & LABEL_TTL_MAX) != LABEL_TTL_MAX) {
+        write_word(skb, ETH_HLEN + IPV6_HOP_LIMIT_WORD, word + 1);
+    }
+}
+
+static __always_inline int admit_from_helper(struct __sk_buff *skb)
+{
+    __u32 length = skb->len - (__u32)sizeof(struct reentry);
+    struct reentry reentry;
+    __u32 word;
+
+    if (!read_word_near(skb, ETHER_TYPE_WORD, &word) || (word & 0xffff) != DETOUR_ETHER_TYPE ||
+        !is_raw_frame(skb))
+        return TC_ACT_UNSPEC;
+    if (bpf_skb_load_bytes(skb, length, &reentry, sizeof(reentry)) != 0 ||
+        !write_word(skb, ETHER_TYPE_WORD, (word & 0xffff0000) | bpf_ntohs((__u16)skb->protocol)) ||
+        bpf_skb_change_tail(skb, length, 0) != 0)
+        return TC_ACT_SHOT;
+    skb->tc_index = INDEX_FROM_HELPER | (reentry.ttl_raised ? MARK_TTL_RAISED : 0);
+    return (int)bpf_redirect(reentry.ifindex, BPF_F_INGRESS);
+}
+
+/* 0 if there is none. */
+static __always_inline __u32 find_mark(const struct __sk_buff *skb, __u32 ifindex)
+{
+    __u32 mark = skb->cb[CB_MARK], index;
+    const struct port_entry *link;
+
+    if (__builtin_expect(is_signed(mark, ifindex), true))
+        return mark;
+    index = skb->tc_index;
+    if (!index_is(index, INDEX_COPY) || (link = find_port(ifindex)) == NULL)
+        return 0;
+    return link->settings.mark | (index & INDEX_BITS);
+}
+
+/* Unlike one that was made for another Ethernet and then copied here. */
+static __always_inline bool has_header_of_lo(struct __sk_buff *skb)
+{
+    __u32 words[3];
+
+    if (!read_word_near(skb, ETH_ALEN, &words[0]) ||
+        !read_word_near(skb, ETHER_TYPE_WORD, &words[1]))
+        return false;
+    /* Someone may have given lo an address. */
+    return (words[0] | words[1] >> 16) == 0 ||
+           (read_word(skb, 0, &words[2]) && words[2] == words[0] && read_word(skb, 4, &words[2]) &&
+            words[2] >> 16 == words[1] >> 16);
+}
+
+static __always_inline int hand_back(struct __sk_buff *skb, bool with_classes)
+{
+    __u32 ifindex = skb->ingress_ifindex;
+    __u32 mark, pushed;
+
+    if (ifindex == 0)
+        return admit_from_helper(skb);
+    mark = find_mark(skb, ifindex);
+    pushed = bytes_pushed(skb, ETH_HLEN, mark);
+    /* A copy that was made at the link has no Ethernet header, and so the wrong length. */
+    if (!(mark & MARK_LABELLED) || pushed % LABEL_ENTRY_SIZE != 0 || !has_header_of_lo(skb))
+        return TC_ACT_UNSPEC;
+    skb->cb[CB_MARK] = signature_of(ifindex);
+    if (with_classes && is_labelled(skb))
+        write_classes(skb, ETH_HLEN, pushed, class_of(mark));
+    if (!(mark & MARK_FROM_LINK))
+        return TC_ACT_UNSPEC;
+    skb->tc_index = 0;
+    /* The route is no longer the pop that the link took it for, and a loop would not end. */
+    if ((mark & MARK_TTL_RAISED) && pushed != 0)
+        return TC_ACT_SHOT;
+    if (!is_labelled(skb)) {
+        if (!(mark & MARK_TTL_RAISED))
+            give_ttl_step_back(skb);
+        if (mark & MARK_POPS_ON_LO)
+            return TC_ACT_UNSPEC;
+    }
+    return (int)bpf_redirect(ifindex, BPF_F_INGRESS);
+}
+
+#endif

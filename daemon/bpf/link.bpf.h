@@ -1,0 +1,121 @@
+/* At a link's ingress, before any other program or filter: the accept list, and the TTL. */
+#ifndef DAEMON_BPF_LINK_BPF_H
+#define DAEMON_BPF_LINK_BPF_H
+
+#include "daemon/bpf/class.bpf.h"
+#include "daemon/bpf/exception.bpf.h"
+
+enum {
+    ALERTS_MAX = 8,
+};
+
+/* The helper switches a Router Alert by the label beneath, so that one is judged. */
+static __always_inline __u32 label_under_alerts(struct __sk_buff *skb, __u32 entry)
+{
+    UNROLLED
+    for (__u32 i = 1; i <= ALERTS_MAX; i++) {
+        /* The helper counts and discards one at the bottom. */
+        if ((entry & LABEL_BOTTOM_BIT) || !read_word(skb, i * LABEL_ENTRY_SIZE, &entry))
+            return LABEL_IPV4_NULL;
+        if (entry >> LABEL_SHIFT != LABEL_ROUTER_ALERT)
+            return entry >> LABEL_SHIFT;
+    }
+    return LABEL_IMPLICIT_NULL;
+}
+
+/* One store writes a label and its generation, so no race parts them. */
+static __always_inline bool is_accepted(struct __sk_buff *skb, struct port_entry *link, __u32 top)
+{
+    __u32 label = top >> LABEL_SHIFT, judged = label;
+    __u32 *recent = &link->recent[label % RECENT_LABELS];
+    __u32 tag = link->settings.generation | label;
+
+    if (__builtin_expect(*recent == tag, true))
+        return true;
+    if (label == LABEL_ROUTER_ALERT) {
+        judged = label_under_alerts(skb, top);
+        tag = 0;
+    }
+    if (!is_explicit_null(judged) &&
+        bpf_map_lookup_elem(MAP(MAP_ACCEPTED),
+                            &(struct trie_key){KEY_BITS, bpf_htonl(link->ifindex),
+                                               bpf_htonl(judged << LABEL_SHIFT)}) == NULL)
+        return false;
+    *recent = tag;
+    return true;
+}
+
+static __always_inline int refuse(struct port_entry *link)
+{
+    link->dropped++;
+    return TC_ACT_SHOT;
+}
+
+/* RFC 3032 section 2.4.2, and no step for a pop that goes no further. Returns bits for the mark. */
+static __always_inline __u32 prepare_pop(struct __sk_buff *skb, __u32 top, enum label_action action)
+{
+    __u32 ttl = top & LABEL_TTL_MAX;
+
+    if (!(top & LABEL_BOTTOM_BIT) && ttl > (action == LABEL_POPPED_AND_SENT))
+        write_ttl(skb, LABEL_ENTRY_SIZE, ttl - (action == LABEL_POPPED_AND_SENT));
+    /* The program on lo gives the step back, but the kernel would drop a TTL of 1 first. */
+    if (action == LABEL_POPPED_ONTO_LO
+            ? ttl != 1
+            : action != LABEL_POPPED_ONTO_VRF || ttl == 0 || ttl == LABEL_TTL_MAX)
+        return 0;
+    write_word(skb, 0, top + 1);
+    return MARK_TTL_RAISED;
+}
+
+static __always_inline int take_echo_request(struct __sk_buff *skb, __u32 index_on_arrival)
+{
+    bpf_skb_change_type(skb, PACKET_OTHERHOST);
+    return offer_to_helper(skb, index_on_arrival);
+}
+
+/* `with_options` adds mpls-accept-tc and mpls-echo, which take longer to load. */
+static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_options)
+{
+    __u32 top, summary, mark, index = skb->tc_index;
+    enum label_action action;
+    struct port_entry *link;
+
+    if (!is_labelled(skb)) {
+        skb->cb[CB_MARK] = signature_of(skb->ifindex);
+        if (with_options && is_echo_request(skb, 0) && (link = find_port(skb->ifindex)) != NULL &&
+            (link->settings.flags & PORT_ECHO))
+            return take_echo_request(skb, index);
+        return TC_ACT_UNSPEC;
+    }
+    link = find_port(skb->ifindex);
+    if (link == NULL || !(link->settings.flags & PORT_GUARDED))
+        return TC_ACT_SHOT;
+    if (!read_word_near(skb, 0, &top))
+        return TC_ACT_UNSPEC;
+    if ((link->settings.flags & PORT_RESTRICTED) && !is_accepted(skb, link, top))
+        return refuse(link);
+    if (with_options && link->settings.highest_class < LABEL_CLASS_MAX &&
+        !(limit_classes(skb, link) && read_word(skb, 0, &top)))
+        return refuse(link);
+    summary = summary_of(top);
+    action = action_of(summary);
+    if (with_options && (link->settings.flags & PORT_ECHO) && (top & LABEL_BOTTOM_BIT) &&
+        (action == LABEL_POPPED_ONTO_LO || action == LABEL_POPPED_ONTO_VRF) &&
+        is_echo_request(skb, LABEL_ENTRY_SIZE))
+        return take_echo_request(skb, index);
+    mark = mark_for(skb, link->settings.mark, 0, top);
+    if (action != LABEL_SWAPPED)
+        mark |= prepare_pop(skb, top, action);
+    skb->cb[CB_MARK] = mark;
+    skb->tc_index = INDEX_COPY | (mark & INDEX_BITS);
+    /* The user's filters and shaper see the packet when it comes back, and not twice. */
+    if (action == LABEL_POPPED_ONTO_LO)
+        return (summary & SUMMARY_OURS) && !((top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO))
+                   ? TC_ACT_OK
+                   : TC_ACT_UNSPEC;
+    if (is_plainly_fine(top, summary, skb->len - LABEL_ENTRY_SIZE))
+        return TC_ACT_UNSPEC;
+    return offer_to_helper(skb, index);
+}
+
+#endif

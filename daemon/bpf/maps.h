@@ -1,0 +1,105 @@
+/* The maps, as both the kernel programs and the daemon see them. */
+#ifndef DAEMON_BPF_MAPS_H
+#define DAEMON_BPF_MAPS_H
+
+#include "mplscp/detour.h"
+#include "mplscp/label-format.h"
+
+enum map {
+    MAP_COMMON,      /* one struct common */
+    MAP_LABEL_PAGES, /* the pages after the first, each a map made when a label needs it */
+    MAP_MORE_PORTS,  /* those whose slot is taken; a trie, which is small while it is empty */
+    MAP_ACCEPTED,    /* the accept lists, as prefixes of labels */
+    MAP_DETOUR,      /* the program that takes exceptions to the helper, while that runs */
+    MAP_COUNT,
+};
+
+enum {
+    /* The upper half of a constant that the loader replaces with a map. */
+    MAP_PLACEHOLDER = 0x6d706c73,
+
+    PORT_SLOTS = 2048,
+    RECENT_LABELS = 8,
+    LABELS_IN_PAGE = 8192,
+    LABEL_PAGES = (LABEL_LAST + 1) / LABELS_IN_PAGE,
+    KEY_INDEX_BITS = 32,
+    KEY_BITS = 64,
+};
+
+/* For each label: the bytes that may follow it, an enum label_action, and flags. 0 is unknown. */
+enum {
+    SUMMARY_ROOM_MASK = 0xffffff,
+    SUMMARY_ACTION_SHIFT = 24,
+    SUMMARY_ACTION_MASK = 3,
+    SUMMARY_BY_SERVED_LINK = 1 << 26,
+    SUMMARY_OURS = 1 << 27,
+};
+
+struct label_page {
+    __u32 summaries[LABELS_IN_PAGE];
+};
+
+/* What a packet carries from the hook where it came in to the next: see mark.bpf.h. */
+enum {
+    MARK_LENGTH_MASK = 0xff,
+    MARK_TTL_RAISED = 1 << 8,
+    MARK_CLASS_MASK = LABEL_CLASS_MAX << LABEL_CLASS_SHIFT,
+    MARK_LABELLED = 1 << 12,
+    MARK_FROM_LINK = 1 << 13,
+    MARK_POPS_ON_LO = 1 << 14,
+    MARK_KEEPS_CLASS = 1 << 15,
+    MARK_SIGNATURE_SHIFT = 16,
+};
+
+enum port_flag {
+    PORT_INPUT = 1 << 0,
+    PORT_HOOKED = 1 << 1,     /* a program at its ingress has limited its exceptions */
+    PORT_GUARDED = 1 << 2,    /* a link whose MPLSCP is Opened */
+    PORT_RESTRICTED = 1 << 3, /* by an accept list */
+    PORT_SERVED = 1 << 4,     /* by the helper */
+    PORT_ECHO = 1 << 5,
+};
+
+enum {
+    HEADER_VARIES = 0xff,
+};
+
+/* What the daemon writes of an interface. */
+struct port_settings {
+    __u32 generation; /* of its accept list, in the bits above a label's */
+    __u16 mark;       /* the flags for its labelled packets */
+    __u8 flags;
+    __u8 header_length;
+    __u8 pushed_class, highest_class;
+    __u16 unused;
+};
+
+/* The counts are not atomic, which 32-bit JITs lack: two CPUs at once may lose one. */
+struct port_entry {
+    __u32 ifindex;
+    struct port_settings settings;
+    __u32 recent[RECENT_LABELS]; /* accepted labels, each with its generation */
+    __u32 full_at[QUEUE_COUNT];
+    __u64 dropped, lowered;
+};
+
+struct common {
+    __u64 limited;
+    __u32 salt;
+    __u32 zero;
+    struct label_page first_page;
+    struct port_entry ports[PORT_SLOTS]; /* by index, modulo */
+};
+
+/* Of both tries. */
+struct trie_key {
+    __u32 prefix_length;
+    __be32 ifindex;
+    __be32 entry; /* a label, where a stack entry has it; 0 for a port */
+};
+
+_Static_assert(sizeof(struct port_entry) == 72 && sizeof(struct trie_key) == 12 &&
+                   sizeof(struct common) == 16 + 4 * LABELS_IN_PAGE + 72 * PORT_SLOTS,
+               "the same on every ABI");
+
+#endif

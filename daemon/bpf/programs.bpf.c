@@ -1,0 +1,99 @@
+/* Every program that runs in the kernel. The daemon loads each when a link first needs it. */
+#include "daemon/bpf/last-hop.bpf.h"
+#include "daemon/bpf/link.bpf.h"
+
+SEC("tc")
+int mplscp_link(struct __sk_buff *skb)
+{
+    return admit_from_link(skb, false);
+}
+
+SEC("tc")
+int mplscp_link_opt(struct __sk_buff *skb)
+{
+    return admit_from_link(skb, true);
+}
+
+/* Before Linux 6.6, a link with no qdisc has no hook. This marks its packets from a socket. */
+SEC("socket")
+int mplscp_marker(struct __sk_buff *skb)
+{
+    const struct port_entry *link;
+    __u32 top;
+
+    if (is_labelled(skb) && (link = find_port(skb->ifindex)) != NULL && read_word(skb, 0, &top))
+        skb->cb[CB_MARK] = mark_for(skb, link->settings.mark, 0, top);
+    else
+        skb->cb[CB_MARK] = signature_of(skb->ifindex);
+    return 0;
+}
+
+SEC("tc")
+int mplscp_last_hop(struct __sk_buff *skb)
+{
+    return hand_back(skb, false);
+}
+
+SEC("tc")
+int mplscp_last_tc(struct __sk_buff *skb)
+{
+    return hand_back(skb, true);
+}
+
+static __always_inline int watch(struct __sk_buff *skb, __u32 at, __u32 top)
+{
+    __u32 index = skb->tc_index;
+
+    if (index_is(index, INDEX_FROM_HELPER))
+        skb->tc_index = 0;
+    if (is_plainly_fine(top, summary_of(top), skb->len - at - LABEL_ENTRY_SIZE))
+        return TC_ACT_UNSPEC;
+    return offer_to_helper(skb, index);
+}
+
+/* At the ingress of an Ethernet with MPLS input. */
+SEC("tc")
+int mplscp_watch(struct __sk_buff *skb)
+{
+    __u32 top;
+
+    return is_labelled(skb) && read_word_near(skb, ETH_HLEN, &top) ? watch(skb, ETH_HLEN, top)
+                                                                   : TC_ACT_UNSPEC;
+}
+
+/* The same for any kind of interface. It also notes the class. */
+SEC("tc")
+int mplscp_tc_in(struct __sk_buff *skb)
+{
+    const struct port_entry *port;
+    __u32 at, top;
+
+    if (!is_labelled(skb) || (port = find_port(skb->ifindex)) == NULL)
+        return TC_ACT_UNSPEC;
+    if (port->settings.header_length == HEADER_VARIES)
+        bpf_skb_pull_data(skb, skb->len < TUNNEL_HEADER_MAX + 8 ? skb->len : TUNNEL_HEADER_MAX + 8);
+    at = stack_offset(skb, port);
+    if (at == NO_STACK || !read_word(skb, at, &top))
+        return TC_ACT_UNSPEC;
+    skb->cb[CB_MARK] = mark_for(skb, MARK_LABELLED, at, top);
+    return watch(skb, at, top);
+}
+
+SEC("tc")
+int mplscp_tc_out(struct __sk_buff *skb)
+{
+    carry_class_out(skb);
+    return TC_ACT_UNSPEC;
+}
+
+SEC("tc")
+int mplscp_detour(struct __sk_buff *skb)
+{
+    return take_detour(skb);
+}
+
+SEC("socket")
+int mplscp_capture(struct __sk_buff *skb)
+{
+    return is_for_helper(skb) ? (int)skb->len : 0;
+}

@@ -1,0 +1,94 @@
+/*
+ * Reading and editing a packet's label stack, in the kernel.
+ *
+ * Every function is inlined and every loop unrolled: the 32-bit JITs have no calls, and the
+ * verifier follows no loop for a daemon that lacks CAP_PERFMON.
+ */
+#ifndef DAEMON_BPF_STACK_BPF_H
+#define DAEMON_BPF_STACK_BPF_H
+
+#include <stdbool.h>
+
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#include "mplscp/label-format.h"
+
+#define UNROLLED _Pragma("clang loop unroll(full)")
+
+enum {
+    TUNNEL_HEADER_MAX = 96,
+    NO_STACK = 0xffff,
+};
+
+static __always_inline bool is_labelled(const struct __sk_buff *skb)
+{
+    return skb->protocol == bpf_htons(ETH_P_MPLS_UC);
+}
+
+static __always_inline bool read_word(struct __sk_buff *skb, __u32 at, __u32 *word)
+{
+    __be32 raw;
+
+    if (bpf_skb_load_bytes(skb, at, &raw, sizeof(raw)) != 0)
+        return false;
+    *word = bpf_ntohl(raw);
+    return true;
+}
+
+/* The same with no call, as a rule. For tc programs and a constant offset. */
+static __always_inline bool read_word_near(struct __sk_buff *skb, __u32 at, __u32 *word)
+{
+    /* NOLINTBEGIN(performance-no-int-to-ptr): the verifier knows these for pointers */
+    const __u8 *start = (const __u8 *)(long)skb->data + at;
+    const __u8 *end = (const __u8 *)(long)skb->data_end;
+    /* NOLINTEND(performance-no-int-to-ptr) */
+    const volatile __be16 *halves = (const __be16 *)start; /* no more alignment is sure */
+    __be16 high, low;
+
+    if (__builtin_expect(start + sizeof(*word) > end, false))
+        return read_word(skb, at, word);
+    high = halves[0];
+    low = halves[1];
+    *word = (__u32)bpf_ntohs(high) << 16 | bpf_ntohs(low);
+    return true;
+}
+
+/* By a call: a program that writes in place has every shared packet copied before it runs. */
+static __always_inline bool write_word(struct __sk_buff *skb, __u32 at, __u32 word)
+{
+    __be32 raw = bpf_htonl(word);
+
+    return bpf_skb_store_bytes(skb, at, &raw, sizeof(raw), BPF_F_RECOMPUTE_CSUM) == 0;
+}
+
+static __always_inline void write_ttl(struct __sk_buff *skb, __u32 entry_at, __u32 ttl)
+{
+    __u32 entry;
+
+    if (read_word(skb, entry_at, &entry) && (entry & LABEL_TTL_MAX) != ttl)
+        write_word(skb, entry_at, (entry & ~(__u32)LABEL_TTL_MAX) | ttl);
+}
+
+/*
+ * A tunnel may show its outer headers, whose length no program is told. But the stack can be read
+ * where the kernel knows it to be, and then looked for.
+ */
+static __always_inline __u32 find_stack(struct __sk_buff *skb)
+{
+    __u64 wanted, found;
+
+    if (bpf_skb_load_bytes_relative(skb, 0, &wanted, sizeof(wanted), BPF_HDR_START_NET) != 0)
+        return NO_STACK;
+    UNROLLED
+    for (__u32 at = 0; at <= TUNNEL_HEADER_MAX; at += 4)
+        if (bpf_skb_load_bytes(skb, at, &found, sizeof(found)) == 0 && found == wanted)
+            return at;
+    return NO_STACK;
+}
+
+#endif

@@ -1,0 +1,77 @@
+/* Looking ports and labels up, in the kernel. */
+#ifndef DAEMON_BPF_TABLES_BPF_H
+#define DAEMON_BPF_TABLES_BPF_H
+
+#include "daemon/bpf/maps.h"
+#include "daemon/bpf/stack.bpf.h"
+
+/* With no map in the object, it needs no BTF and no relocation, which are slow to load. */
+#define MAP(which)                                                                                 \
+    __extension__({                                                                                \
+        void *map;                                                                                 \
+        __asm__("%0 = %1 ll" : "=r"(map) : "i"((__u64)MAP_PLACEHOLDER << 32 | (which)));           \
+        map;                                                                                       \
+    })
+
+static __always_inline struct common *common(void)
+{
+    return MAP(MAP_COMMON);
+}
+
+/* The verifier follows the rest of a program once for each value that it can tell apart. */
+static __always_inline __u32 opaque(__u32 value)
+{
+    return value ^ *(volatile __u32 *)&common()->zero;
+}
+
+static __always_inline struct port_entry *find_port(__u32 ifindex)
+{
+    struct port_entry *port = &common()->ports[ifindex % PORT_SLOTS];
+
+    if (__builtin_expect(port->ifindex == ifindex, true))
+        return port;
+    return bpf_map_lookup_elem(MAP(MAP_MORE_PORTS),
+                               &(struct trie_key){KEY_BITS, bpf_htonl(ifindex), 0});
+}
+
+static __always_inline bool is_explicit_null(__u32 label)
+{
+    return label == LABEL_IPV4_NULL || label == LABEL_IPV6_NULL;
+}
+
+/* The barriers keep the bound on the label, and the two paths apart, as the verifier wants them. */
+static __always_inline __u32 summary_of(__u32 entry)
+{
+    const struct label_page *page;
+    __u64 label;
+    __u32 summary;
+    void *map;
+
+    barrier_var(entry);
+    label = entry >> LABEL_SHIFT;
+    barrier_var(label);
+    if (__builtin_expect(label < LABELS_IN_PAGE, true))
+        return common()->first_page.summaries[label];
+    map = bpf_map_lookup_elem(MAP(MAP_LABEL_PAGES), &(__u32){(__u32)label / LABELS_IN_PAGE});
+    page = map != NULL ? bpf_map_lookup_elem(map, &(__u32){0}) : NULL;
+    if (page == NULL)
+        return 0;
+    summary = page->summaries[label % LABELS_IN_PAGE];
+    barrier_var(summary);
+    return summary;
+}
+
+static __always_inline enum label_action action_of(__u32 summary)
+{
+    return summary >> SUMMARY_ACTION_SHIFT & SUMMARY_ACTION_MASK;
+}
+
+/* Where the label stack starts, or NO_STACK. */
+static __always_inline __u32 stack_offset(struct __sk_buff *skb, const struct port_entry *port)
+{
+    __u32 length = port->settings.header_length;
+
+    return opaque(length != HEADER_VARIES ? length : find_stack(skb));
+}
+
+#endif

@@ -1,0 +1,297 @@
+#include "daemon/clients.h"
+
+#include <errno.h>
+#include <sys/epoll.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "daemon/attachments.h"
+#include "daemon/events.h"
+#include "daemon/guards.h"
+#include "daemon/helper.h"
+#include "daemon/subscriptions.h"
+#include "kernel-glue/netlink/event-keys.h"
+
+enum {
+    LISTS_MAX = 64 << 20,
+    HUNG_UP = 0, /* beside the kinds of request */
+};
+
+struct client {
+    struct subscriber subscriber; /* first, so that one pointer serves for both */
+    int fd;
+    int ifindex;
+    uint32_t netlink_port;
+    uint32_t news;          /* not sent yet */
+    uint32_t awaits_helper; /* the request's sequence, or 0 */
+    bool is_served;
+};
+
+struct due_request {
+    struct client *client;
+    struct daemon_request request;
+    struct vector lists; /* bytes */
+};
+
+static int listener, poller;
+static struct vector clients; /* struct client * */
+static struct vector due;     /* struct due_request */
+static bool any_came, any_to_inform;
+
+/* The listener has no client. */
+static bool poll_for(int fd, struct client *client)
+{
+    return epoll_ctl(poller, EPOLL_CTL_ADD, fd,
+                     &(struct epoll_event){.events = EPOLLIN, .data.ptr = client}) == 0;
+}
+
+int clients_open(int listening_socket, struct problem *problem)
+{
+    listener = listening_socket;
+    poller = epoll_create1(EPOLL_CLOEXEC);
+    if (poller >= 0 && poll_for(listener, NULL))
+        return poller;
+    complain(problem, "cannot wait for links: %s", strerror(errno));
+    return -1;
+}
+
+static struct client *client_at(size_t index)
+{
+    return ((struct client **)clients.items)[index];
+}
+
+/* The socket's mode keeps others out already; this does not depend on it. */
+static bool is_root(int fd)
+{
+    struct ucred peer;
+
+    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof(peer)}) == 0 &&
+           peer.uid == 0;
+}
+
+/* An accepted socket is made in the namespace of the one that connects. */
+static uint64_t namespace_of(int fd)
+{
+    uint64_t cookie = 0;
+
+    getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &(socklen_t){sizeof(cookie)});
+    return cookie;
+}
+
+static bool answer(int fd, const struct daemon_answer *message, const int *fds, size_t count)
+{
+    return message_send(fd, message, sizeof(*message), fds, count) > 0;
+}
+
+static bool admit(void)
+{
+    int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    size_t count = clients.count;
+    struct client *client = NULL;
+
+    if (fd < 0)
+        return false;
+    any_came = true;
+    if (namespace_of(fd) != namespace_of(listener))
+        answer(fd, &(struct daemon_answer){.kind = ANSWER_ELSEWHERE}, NULL, 0);
+    else if (is_root(fd) && (client = calloc(1, sizeof(*client))) != NULL && poll_for(fd, client))
+        vector_add(&clients, &client, sizeof(struct client *));
+    if (client != NULL && clients.count > count) {
+        client->fd = fd;
+        return true;
+    }
+    free(client);
+    close(fd);
+    return true;
+}
+
+static bool read_lists(int fd, struct vector *lists)
+{
+    struct stat status;
+
+    if (fstat(fd, &status) == 0 && status.st_size <= LISTS_MAX)
+        lists->items = malloc((size_t)status.st_size + 1);
+    if (lists->items != NULL &&
+        pread(fd, lists->items, (size_t)status.st_size, 0) == status.st_size)
+        lists->count = (size_t)status.st_size;
+    close(fd);
+    return lists->count > 0;
+}
+
+static void hear(struct client *client)
+{
+    struct due_request heard = {.client = client};
+    size_t count = 1;
+    int file;
+    ssize_t length =
+        message_receive(client->fd, &heard.request, sizeof(heard.request), &file, &count);
+    bool is_whole = length > 0 && (count == 0 || read_lists(file, &heard.lists));
+
+    if (length < 0 && errno == EAGAIN)
+        return;
+    if (is_whole && heard.request.kind == REQUEST_WATCH) {
+        client->netlink_port = heard.request.netlink_port;
+        is_whole = subscriptions_set(&client->subscriber, heard.lists.items,
+                                     heard.lists.count / sizeof(uint64_t));
+        vector_free(&heard.lists);
+    }
+    /* A link that is dropped comes again, and says it all anew. */
+    if (!is_whole || heard.request.kind == HUNG_UP) {
+        heard.request.kind = HUNG_UP;
+        epoll_ctl(poller, EPOLL_CTL_DEL, client->fd, NULL);
+    }
+    vector_add(&due, &heard, sizeof(heard));
+}
+
+bool clients_read(void)
+{
+    struct epoll_event event;
+
+    while (epoll_wait(poller, &event, 1, 0) == 1) {
+        if (event.data.ptr != NULL)
+            hear(event.data.ptr);
+        else if (!admit())
+            break;
+    }
+    return due.count > 0;
+}
+
+static void dismiss(struct client *client)
+{
+    struct client **all = clients.items;
+
+    for (size_t i = clients.count; i-- > 0;)
+        if (all[i] == client)
+            all[i] = all[--clients.count];
+    subscriptions_set(&client->subscriber, NULL, 0);
+    guards_leave(client, client->ifindex);
+    if (client->is_served)
+        guards_count_served(false);
+    close(client->fd);
+    free(client);
+}
+
+static void guard(const struct due_request *due_request)
+{
+    struct daemon_answer reply = {.kind = ANSWER_GUARD, .sequence = due_request->request.sequence};
+    const struct port *port =
+        guards_open(due_request->client, &due_request->request, &due_request->lists, &reply);
+    int holds[DAEMON_HOLDS_MAX];
+
+    answer(due_request->client->fd, &reply, holds,
+           port != NULL ? attachments_list_holds(port, holds) : 0);
+}
+
+static void serve(struct client *client, uint32_t sequence)
+{
+    client->awaits_helper = sequence;
+    any_to_inform = true;
+    if (!guards_have_ebpf())
+        return;
+    helper_start();
+    if (!client->is_served)
+        guards_count_served(true);
+    client->is_served = true;
+}
+
+static void send_counters(const struct client *client, int ifindex)
+{
+    struct daemon_answer reply = {.kind = ANSWER_COUNTERS};
+
+    if (!guards_read_counters(ifindex, &reply))
+        STATUS_SET(reply.fault, "the link is not guarded");
+    answer(client->fd, &reply, NULL, 0);
+}
+
+bool clients_carry_out(void)
+{
+    bool retires = false;
+
+    for (size_t i = 0; i < due.count; i++) {
+        struct due_request *next = (struct due_request *)due.items + i;
+        const struct daemon_request *request = &next->request;
+        struct client *client = next->client;
+
+        if (request->kind != HUNG_UP && request->kind != REQUEST_COUNTERS)
+            client->ifindex = request->ifindex;
+        if (request->kind == HUNG_UP)
+            dismiss(client);
+        else if (request->kind == REQUEST_PREPARE)
+            guards_prepare(client, client->ifindex);
+        else if (request->kind == REQUEST_GUARD)
+            guard(next);
+        else if (request->kind == REQUEST_SERVE)
+            serve(client, request->sequence);
+        else if (request->kind == REQUEST_CLOSE)
+            guards_close(client, client->ifindex);
+        else if (request->kind == REQUEST_COUNTERS)
+            send_counters(client, request->ifindex);
+        retires |= request->kind == REQUEST_RETIRE || due.failed;
+        vector_free(&next->lists);
+    }
+    vector_free(&due);
+    return !retires;
+}
+
+static void add_news(struct subscriber *subscriber, void *context)
+{
+    struct client *client = (struct client *)subscriber;
+    const struct heard_event *event = context;
+
+    if (event->netlink_port != 0 && event->netlink_port == client->netlink_port)
+        return;
+    client->news |= event->key == event_key(EVENT_INTERFACE, (uint32_t)client->ifindex) ||
+                            event->key == event_key(EVENT_PPP_ARRIVED, 0)
+                        ? NEWS_LINK
+                        : NEWS_ROUTES;
+    any_to_inform = true;
+}
+
+static void hear_event(const struct heard_event *event)
+{
+    subscriptions_visit(event->key, add_news, (void *)event);
+    for (size_t i = 0; event->key == 0 && i < clients.count; i++) {
+        if (client_at(i)->subscriber.count > 0)
+            client_at(i)->news = NEWS_LINK | NEWS_ROUTES;
+        any_to_inform = true;
+    }
+}
+
+/* What a stopped pppd has no room for is tried again. */
+static bool inform(struct client *client)
+{
+    const char *outcome = client->awaits_helper != 0 ? helper_outcome() : NULL;
+
+    if (client->news != 0 &&
+        answer(client->fd, &(struct daemon_answer){.kind = ANSWER_NEWS, .news = client->news}, NULL,
+               0))
+        client->news = 0;
+    if (outcome != NULL) {
+        struct daemon_answer reply = {.kind = ANSWER_SERVE, .sequence = client->awaits_helper};
+
+        STATUS_SET(reply.fault, outcome);
+        answer(client->fd, &reply, NULL, 0);
+        client->awaits_helper = 0;
+    }
+    return client->news == 0 && client->awaits_helper == 0;
+}
+
+void clients_inform(void)
+{
+    events_pass_on(hear_event);
+    if (!any_to_inform)
+        return;
+    any_to_inform = false;
+    for (size_t i = 0; i < clients.count; i++)
+        any_to_inform |= !inform(client_at(i));
+}
+
+size_t clients_count(void)
+{
+    return clients.count;
+}
+
+bool clients_have_come(void)
+{
+    return any_came;
+}

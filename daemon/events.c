@@ -1,0 +1,219 @@
+#include "daemon/events.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <linux/filter.h>
+#include <linux/netconf.h>
+
+#include "daemon/guards.h"
+#include "daemon/labels.h"
+#include "kernel-glue/netlink/event-keys.h"
+#include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/registry/clock.h"
+
+enum {
+    QUEUE_BYTES = 4 << 20,
+    POLL_MS = 2000,
+};
+
+static struct nl_sock *requests, *events;
+static struct vector heard; /* struct heard_event */
+static bool out_of_step;
+
+static void note(uint64_t key, uint32_t netlink_port)
+{
+    vector_add(&heard, &(struct heard_event){key, netlink_port}, sizeof(struct heard_event));
+}
+
+void events_note_fault(const struct port *port)
+{
+    note(event_key(EVENT_HOOK_FAULT, port->is_link ? (uint32_t)port->interface.index : 0), 0);
+}
+
+void events_pass_on(void (*hear)(const struct heard_event *event))
+{
+    if (heard.failed)
+        hear(&(struct heard_event){0});
+    for (size_t i = 0; i < heard.count; i++)
+        hear((struct heard_event *)heard.items + i);
+    vector_free(&heard);
+}
+
+static void set_port(const struct interface *interface)
+{
+    struct port *port = port_find(interface->index);
+    bool room_changes =
+        port != NULL && interface_room(&port->interface, 0) != interface_room(interface, 0);
+
+    if (port != NULL)
+        port->interface = *interface;
+    else if ((port = port_add(interface)) != NULL)
+        guards_follow_port(port);
+    if (room_changes)
+        labels_follow_port(port);
+    out_of_step |= port == NULL;
+}
+
+static void set_input(struct nlmsghdr *message, void *unused)
+{
+    struct port *port;
+    int ifindex;
+    bool input;
+
+    (void)unused;
+    if (!interface_input_read(message, &ifindex, &input) || (port = port_find(ifindex)) == NULL ||
+        port->input == input)
+        return;
+    port->input = input;
+    guards_follow_port(port);
+}
+
+static void apply(struct nlmsghdr *event)
+{
+    int type = event->nlmsg_type;
+    struct interface interface;
+    struct port *port;
+
+    if (type == RTM_NEWROUTE || type == RTM_DELROUTE) {
+        if (((struct rtmsg *)nlmsg_data(event))->rtm_family == AF_MPLS)
+            fib_read(event, type == RTM_NEWROUTE ? labels_add : labels_remove, NULL);
+    } else if (type == RTM_NEWLINK && interface_read(event, &interface)) {
+        set_port(&interface);
+    } else if (type == RTM_DELLINK && interface_read(event, &interface)) {
+        if ((port = port_find(interface.index)) != NULL)
+            guards_remove_port(port);
+    } else if (type == RTM_NEWNETCONF) {
+        set_input(event, NULL);
+    } else if (type == RTM_NEWQDISC || type == RTM_DELQDISC || type == RTM_NEWTFILTER ||
+               type == RTM_DELTFILTER) {
+        if ((port = port_find(((struct tcmsg *)nlmsg_data(event))->tcm_ifindex)) != NULL)
+            guards_follow_port(port);
+    }
+}
+
+static void read_event(struct nlmsghdr *event, void *unused)
+{
+    uint64_t keys[EVENT_KEYS_MAX];
+
+    (void)unused;
+    if (event->nlmsg_pid == nl_socket_get_local_port(requests))
+        return;
+    apply(event);
+    event_keys(event, keys);
+    for (size_t i = 0; i < EVENT_KEYS_MAX; i++)
+        if (keys[i] != 0)
+            note(keys[i], event->nlmsg_pid);
+}
+
+static int compare_interfaces(const void *a, const void *b)
+{
+    return ((const struct interface *)a)->index - ((const struct interface *)b)->index;
+}
+
+static bool read_ports(struct problem *problem)
+{
+    struct netconfmsg header = {.ncm_family = AF_MPLS};
+    struct vector list = {0};
+    int error = interface_list(requests, &list, problem) && list.count > 0 ? EINTR : EIO;
+    struct port *port;
+
+    if (error == EINTR) {
+        qsort(list.items, list.count, sizeof(struct interface), compare_interfaces);
+        for (size_t i = 0; (port = port_at(i)) != NULL;) {
+            if (bsearch(&port->interface, list.items, list.count, sizeof(struct interface),
+                        compare_interfaces) != NULL)
+                i++;
+            else
+                guards_remove_port(port);
+        }
+        for (size_t i = 0; i < list.count; i++)
+            set_port((struct interface *)list.items + i);
+    }
+    vector_free(&list);
+    /* On a socket apart, since settling a port makes requests of its own. */
+    for (int attempt = 0; error == EINTR && attempt < DUMP_ATTEMPTS; attempt++) {
+        struct nl_sock *socket = netlink_open(problem);
+
+        error =
+            socket == NULL
+                ? EIO
+                : netlink_ask(socket,
+                              netlink_message(RTM_GETNETCONF, NLM_F_DUMP, &header, sizeof(header)),
+                              set_input, NULL, problem);
+        nl_socket_free(socket);
+    }
+    for (size_t i = 0; (port = port_at(i)) != NULL; i++)
+        guards_follow_port(port);
+    return error == 0;
+}
+
+static bool read_all(struct problem *problem)
+{
+    out_of_step = false;
+    return read_ports(problem) && labels_read_all(problem) &&
+           (!out_of_step || complain(problem, "out of memory"));
+}
+
+bool events_read(struct problem *problem)
+{
+    if (netlink_drain(events, read_event, NULL) && !out_of_step)
+        return true;
+    note(0, 0);
+    return read_all(problem);
+}
+
+/* Links say which label routes they have added, and far faster than the kernel does. */
+static void filter_own_additions(int fd)
+{
+    const uint32_t route = NLMSG_HDRLEN;
+    struct sock_filter code[] = {
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_protocol)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ROUTE_PROTOCOL, 0, 7),
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_family)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AF_MPLS, 0, 5),
+        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_type)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohs(RTM_NEWROUTE), 0, 3),
+        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_flags)),
+        BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, ntohs(NLM_F_REPLACE), 1, 0),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+        BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+    };
+
+    setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &(struct sock_fprog){COUNT_OF(code), code},
+               sizeof(struct sock_fprog));
+}
+
+int events_open(struct nl_sock *socket, struct problem *problem)
+{
+    const int groups[] = {RTNLGRP_LINK,
+                          RTNLGRP_MPLS_NETCONF,
+                          RTNLGRP_MPLS_ROUTE,
+                          RTNLGRP_IPV4_ROUTE,
+                          RTNLGRP_IPV4_IFADDR,
+                          RTNLGRP_IPV6_ROUTE,
+                          guards_use_filters() ? RTNLGRP_TC : 0,
+                          0};
+    int fd;
+
+    requests = socket;
+    events = netlink_listen(groups, problem);
+    if (events == NULL)
+        return -1;
+    fd = nl_socket_get_fd(events);
+    setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){QUEUE_BYTES}, sizeof(int));
+    filter_own_additions(fd);
+    return read_all(problem) ? fd : -1;
+}
+
+int events_poll(void)
+{
+    static int64_t due;
+    int64_t now = now_milliseconds();
+
+    if (now >= due) {
+        if (due != 0 && mpls_label_table_size() < LABEL_FIRST)
+            note(event_key(EVENT_TABLE_SHRUNK, 0), 0);
+        due = now + POLL_MS;
+    }
+    return (int)(due - now);
+}

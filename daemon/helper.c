@@ -1,0 +1,200 @@
+#include "daemon/helper.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <syslog.h>
+#include <unistd.h>
+
+#include "daemon/bpf/hooks.h"
+#include "daemon/bpf/tables.h"
+#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/registry/spawn.h"
+
+enum {
+    RESTART_FIRST_MS = 20,
+    RESTART_LONGEST_MS = 60000,
+    HEALTHY_MS = 5000, /* a helper that lasted this long is replaced at once */
+};
+
+static enum {
+    UNWANTED,
+    STARTING,
+    READY,
+    FAILED
+} state;
+static struct problem fault;
+static int64_t started_at, restart_at;
+static int restart_delay;
+static int connection = -1, counters = -1, links_file = -1;
+static struct helper_links *links;
+static int32_t served_count;
+static bool detours_allowed, detours_on;
+
+static bool open_links(void)
+{
+    void *memory = MAP_FAILED;
+
+    if (links != NULL)
+        return true;
+    links_file = memfd_create("links", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    if (links_file >= 0 && ftruncate(links_file, sizeof(*links)) == 0)
+        memory = mmap(NULL, sizeof(*links), PROT_READ | PROT_WRITE, MAP_SHARED, links_file, 0);
+    if (memory == MAP_FAILED ||
+        fcntl(links_file, F_ADD_SEALS, F_SEAL_FUTURE_WRITE | F_SEAL_SHRINK | F_SEAL_GROW) != 0) {
+        close(links_file);
+        return false;
+    }
+    links = memory;
+    links->must_listen = !hooks_have_tcx();
+    return true;
+}
+
+static void publish_served_count(void)
+{
+    if (counters >= 0 && pwrite(counters, &served_count, sizeof(served_count),
+                                offsetof(struct helper_counters, links)) < 0)
+        syslog(LOG_WARNING, "cannot write the helper's counters: %m");
+}
+
+void helper_set_link(int ifindex, const struct helper_link *link)
+{
+    struct helper_link *place = NULL;
+
+    if (!open_links())
+        return;
+    for (struct helper_link *at = links->links; at < links->links + links->count; at++)
+        if (at->ifindex == ifindex || (at->ifindex == 0 && place == NULL))
+            place = at;
+    if (place == NULL && link != NULL && links->count < HELPER_LINKS_MAX)
+        place = &links->links[links->count++];
+    if (place == NULL)
+        return;
+    served_count -= place->served;
+    *place = link != NULL ? *link : (struct helper_link){0};
+    served_count += place->served;
+    publish_served_count();
+}
+
+static void follow_detours(void)
+{
+    bool wanted = detours_allowed && state == READY;
+
+    if (wanted != detours_on)
+        tables_set_detour(wanted ? program_fd(PROGRAM_DETOUR, &fault) : -1);
+    detours_on = wanted;
+}
+
+void helper_allow_detours(bool allowed)
+{
+    detours_allowed = allowed;
+    follow_detours();
+}
+
+/* Each helper counts from zero, in a file that is locked while it runs. */
+static void renew_counters(bool wanted)
+{
+    const struct helper_counters zeros = {.links = served_count};
+    struct registry registry;
+    struct problem ignored;
+
+    if (counters >= 0)
+        close(counters);
+    registry_open(&registry, &ignored);
+    registry_remove(&registry, DAEMON_NAME, HELPER_COUNTERS);
+    counters =
+        wanted ? registry_hold(&registry, DAEMON_NAME, HELPER_COUNTERS, &zeros, sizeof(zeros)) : -1;
+    registry_close(&registry);
+}
+
+static void hang_up(void)
+{
+    follow_detours();
+    if (connection >= 0)
+        close(connection);
+    connection = -1;
+    renew_counters(false);
+}
+
+static void fail(void)
+{
+    if (state == READY && now_milliseconds() - started_at >= HEALTHY_MS)
+        restart_delay = 0;
+    if (restart_delay == 0)
+        syslog(LOG_WARNING, "%s; trying again", fault.text);
+    restart_at =
+        now_milliseconds() + back_off(&restart_delay, RESTART_FIRST_MS, RESTART_LONGEST_MS);
+    state = FAILED;
+    hang_up();
+}
+
+static bool launch(void)
+{
+    int fds[HELPER_FDS_END], ends[2];
+    bool launched = program_fd(PROGRAM_DETOUR, &fault) >= 0;
+
+    renew_counters(true);
+    if (counters < 0 || !open_links() ||
+        socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0)
+        return complain(&fault, "cannot start mplscp-slowpath: no file or socket can be made");
+    connection = ends[0];
+    fds[HELPER_DAEMON_FD] = ends[1];
+    fds[HELPER_COUNTERS_FD] = counters;
+    fds[HELPER_LINKS_FD] = links_file;
+    for (int i = HELPER_CAPTURE_FD; i < HELPER_FDS_END; i++) {
+        fds[i] = launched ? program_socket(PROGRAM_CAPTURE, &fault) : -1;
+        launched = fds[i] >= 0;
+    }
+    launched = launched && spawn(HELPER_PATH, fds + HELPER_DAEMON_FD,
+                                 HELPER_FDS_END - HELPER_DAEMON_FD, false, &fault);
+    close(ends[1]);
+    for (int i = HELPER_CAPTURE_FD; i < HELPER_FDS_END && fds[i] >= 0; i++)
+        close(fds[i]);
+    return launched;
+}
+
+void helper_start(void)
+{
+    if (state == STARTING || state == READY)
+        return;
+    state = STARTING;
+    started_at = now_milliseconds();
+    if (!launch())
+        fail();
+}
+
+void helper_stop(void)
+{
+    state = UNWANTED;
+    restart_delay = 0;
+    hang_up();
+}
+
+int helper_fd(void)
+{
+    return connection;
+}
+
+int helper_work(void)
+{
+    ssize_t length = connection >= 0 ? recv(connection, &(char){0}, 1, MSG_DONTWAIT) : -1;
+    int64_t wait;
+
+    if (length > 0 && state == STARTING) {
+        state = READY;
+        follow_detours();
+    } else if (length >= 0) {
+        complain(&fault, "mplscp-slowpath has %s", state == READY ? "gone" : "failed to start");
+        fail();
+    }
+    if (state == FAILED && now_milliseconds() >= restart_at)
+        helper_start();
+    wait = restart_at - now_milliseconds();
+    return state != FAILED ? -1 : wait > 0 ? (int)wait : 0;
+}
+
+const char *helper_outcome(void)
+{
+    return state == STARTING ? NULL : state == FAILED ? fault.text : "";
+}

@@ -1,0 +1,167 @@
+#include "daemon/labels.h"
+
+#include "daemon/bpf/tables.h"
+#include "kernel-glue/routes/route-plan.h"
+#include "mplscp/wire.h"
+
+enum {
+    SEVERAL_HOPS = -1,
+};
+
+/* Enough to work a summary out again; for several hops, the kernel is asked. */
+struct record {
+    int32_t ifindex; /* 0 for no route */
+    uint8_t depth;
+    bool ours;
+};
+
+static struct nl_sock *requests;
+static struct record *pages[LABEL_PAGES];
+
+void labels_start(struct nl_sock *socket)
+{
+    requests = socket;
+}
+
+static struct record *record_of(uint32_t label)
+{
+    struct record **page;
+
+    if (requests == NULL || label < LABEL_FIRST || label > LABEL_LAST)
+        return NULL;
+    page = &pages[label / LABELS_IN_PAGE];
+    if (*page == NULL && tables_summary(label) != NULL)
+        *page = calloc(LABELS_IN_PAGE, sizeof(**page));
+    return *page != NULL ? &(*page)[label % LABELS_IN_PAGE] : NULL;
+}
+
+static uint32_t summarise_hop(int ifindex, uint32_t depth)
+{
+    struct port *port = port_find(ifindex);
+    uint32_t room;
+
+    if (port == NULL)
+        return 0;
+    port->has_labels = true;
+    room = (uint32_t)smaller(interface_room(&port->interface, depth), SUMMARY_ROOM_MASK);
+    if (room == 0)
+        return 0;
+    return room | ((port->terms.flags & GUARD_SERVED) ? SUMMARY_BY_SERVED_LINK : 0U) |
+           label_action_of(&(struct next_hop){.out.depth = depth}, &port->interface)
+               << SUMMARY_ACTION_SHIFT;
+}
+
+/* We cannot tell which hop the kernel picks: only past the most room is a packet surely dropped. */
+static uint32_t summarise(const struct route *route)
+{
+    const uint32_t action = (uint32_t)SUMMARY_ACTION_MASK << SUMMARY_ACTION_SHIFT;
+    uint32_t summary = 0;
+
+    for (const struct next_hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
+        uint32_t one = hop->ifindex == LOOPBACK_INDEX && route->hop_count > 1
+                           ? 0
+                           : summarise_hop(hop->ifindex, hop->out.depth);
+        uint32_t roomier =
+            (one & SUMMARY_ROOM_MASK) > (summary & SUMMARY_ROOM_MASK) ? one : summary;
+        bool differs = summary != 0 && one != 0 && ((one ^ summary) & action) != 0;
+
+        summary =
+            (roomier | ((one | summary) & SUMMARY_BY_SERVED_LINK)) & (differs ? ~action : ~0U);
+    }
+    return summary;
+}
+
+static void publish(uint32_t label, const struct record *record, uint32_t summary)
+{
+    *tables_summary(label) = summary != 0 && record->ours ? summary | SUMMARY_OURS : summary;
+}
+
+void labels_add(const struct fib_route *found, void *unused)
+{
+    const struct route *route = &found->route;
+    struct record *record = record_of(route->label);
+
+    (void)unused;
+    if (record == NULL)
+        return;
+    *record = (struct record){route->hop_count > 1 ? SEVERAL_HOPS : route->hops->ifindex,
+                              (uint8_t)route->hops->out.depth, found->protocol == ROUTE_PROTOCOL};
+    publish(route->label, record, summarise(route));
+}
+
+static void forget(uint32_t label, struct record *record)
+{
+    *record = (struct record){0};
+    publish(label, record, 0);
+}
+
+void labels_remove(const struct fib_route *found, void *unused)
+{
+    struct record *record = record_of(found->route.label);
+
+    (void)unused;
+    if (record != NULL)
+        forget(found->route.label, record);
+}
+
+static void refresh(uint32_t label, struct record *record)
+{
+    if (record->ifindex == SEVERAL_HOPS)
+        fib_find_label(requests, label, labels_add, NULL);
+    else
+        publish(label, record, summarise_hop(record->ifindex, record->depth));
+}
+
+void labels_take_stated(const struct stated_label *stated, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct record *record = record_of(stated[i].label);
+
+        if (record == NULL || (record->ifindex != 0 && !record->ours))
+            continue;
+        *record = (struct record){stated[i].ifindex != 0 ? stated[i].ifindex : SEVERAL_HOPS,
+                                  (uint8_t)stated[i].depth, true};
+        refresh(stated[i].label, record);
+    }
+}
+
+/* Each label that may leave by this interface, or every one if that is 0. */
+static void visit_records(int ifindex, void (*visit)(uint32_t label, struct record *record))
+{
+    for (uint32_t page = 0; page < LABEL_PAGES; page++) {
+        struct record *record = pages[page];
+
+        for (uint32_t i = 0; record != NULL && i < LABELS_IN_PAGE; i++, record++)
+            if (record->ifindex != 0 &&
+                (ifindex == 0 || record->ifindex == ifindex || record->ifindex == SEVERAL_HOPS))
+                visit(page * LABELS_IN_PAGE + i, record);
+    }
+}
+
+void labels_follow_port(const struct port *port)
+{
+    if (port->has_labels)
+        visit_records(port->interface.index, refresh);
+}
+
+/* The summaries stay meanwhile, so no packet finds its label unknown. */
+static void doubt(uint32_t label, struct record *record)
+{
+    (void)label;
+    record->depth = UINT8_MAX;
+}
+
+static void forget_if_doubted(uint32_t label, struct record *record)
+{
+    if (record->depth == UINT8_MAX)
+        forget(label, record);
+}
+
+bool labels_read_all(struct problem *problem)
+{
+    visit_records(0, doubt);
+    if (requests != NULL && !fib_dump(requests, AF_MPLS, ANY_PROTOCOL, labels_add, NULL, problem))
+        return false;
+    visit_records(0, forget_if_doubted);
+    return true;
+}

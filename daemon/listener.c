@@ -1,0 +1,84 @@
+#include "daemon/listener.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "kernel-glue/registry/lock.h"
+
+enum {
+    RETIRE_WAIT_MS = 5000,
+    LOCK_POLL_MS = 20,
+};
+
+enum starter listener_find_starter(void)
+{
+    int listens = 0;
+
+    getsockopt(DAEMON_LISTENER_FD, SOL_SOCKET, SO_ACCEPTCONN, &listens,
+               &(socklen_t){sizeof(listens)});
+    if (!listens)
+        return STARTED_BY_HAND;
+    return getenv("LISTEN_FDS") != NULL ? STARTED_BY_SYSTEMD : STARTED_BY_PLUGIN;
+}
+
+static void retire_predecessor(const struct registry *registry)
+{
+    const struct daemon_request request = {.kind = REQUEST_RETIRE};
+    int fd = daemon_connect(registry, false);
+
+    if (fd < 0)
+        return;
+    if (message_send(fd, &request, sizeof(request), NULL, 0) > 0)
+        poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, RETIRE_WAIT_MS);
+    close(fd);
+}
+
+/* The lock keeps the links from starting another meanwhile. */
+static int take_socket(struct registry *registry, struct problem *problem)
+{
+    int fd = -1;
+
+    if (!registry_create(registry, problem))
+        return -1;
+    while (!registry_lock(registry, problem)) {
+        if (errno != EAGAIN)
+            return -1;
+        poll(NULL, 0, LOCK_POLL_MS);
+    }
+    retire_predecessor(registry);
+    registry_close(registry);
+    if (registry_create(registry, problem)) {
+        fd = registry_bind(registry, DAEMON_NAME, REGISTRY_SOCKET, SOCK_SEQPACKET);
+        if (fd < 0 || listen(fd, SOMAXCONN) != 0) {
+            complain(problem, "cannot listen in " REGISTRY_ROOT ": %s", strerror(errno));
+            fd = -1;
+        }
+    }
+    registry_unlock();
+    return fd;
+}
+
+int listener_open(enum starter starter, struct registry *registry, struct problem *problem)
+{
+    if (starter == STARTED_BY_HAND)
+        return take_socket(registry, problem);
+    if (!registry_open(registry, problem))
+        return -1;
+    if (starter == STARTED_BY_SYSTEMD)
+        retire_predecessor(registry);
+    fcntl(DAEMON_LISTENER_FD, F_SETFL, O_NONBLOCK);
+    return DAEMON_LISTENER_FD;
+}
+
+void listener_remove(enum starter starter)
+{
+    struct registry registry;
+    struct problem ignored;
+
+    if (registry_open(&registry, &ignored) && starter != STARTED_BY_SYSTEMD)
+        registry_remove(&registry, DAEMON_NAME, REGISTRY_SOCKET);
+    registry_close(&registry);
+}

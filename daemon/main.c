@@ -1,0 +1,173 @@
+/* mplscpd: serves the links of one network namespace, until none is left. */
+#include "config.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <syslog.h>
+#include <unistd.h>
+
+#include "daemon/clients.h"
+#include "daemon/events.h"
+#include "daemon/guards.h"
+#include "daemon/helper.h"
+#include "daemon/listener.h"
+#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/registry/spawn.h"
+
+#define USAGE                                                                                      \
+    "usage: mplscpd --stay | --version | --help\n"                                                 \
+    "systemd or the pppd plugin mplscp.so starts it when a link needs it; see mplscpd(8).\n"
+
+enum {
+    DESCRIPTORS = 65536, /* up to three for each link */
+    FIRST_CLIENT_MS = 2000,
+    EXIT_USAGE = 2,
+};
+
+enum {
+    POLL_SIGNALS,
+    POLL_EVENTS,
+    POLL_CLIENTS,
+    POLL_HELPER,
+    POLL_COUNT,
+};
+
+static struct pollfd sources[POLL_COUNT];
+
+/* Sheds the limits and settings of the pppd that started it, which its caller chose. */
+static void reset_inheritance(void)
+{
+    const struct rlimit none = {RLIM_INFINITY, RLIM_INFINITY};
+
+    setrlimit(RLIMIT_AS, &none);
+    setrlimit(RLIMIT_CPU, &none);
+    setrlimit(RLIMIT_DATA, &none);
+    setrlimit(RLIMIT_FSIZE, &none);
+    setpriority(PRIO_PROCESS, 0, 0);
+}
+
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit = {DESCRIPTORS, DESCRIPTORS};
+
+    if (setrlimit(RLIMIT_NOFILE, &limit) != 0 && getrlimit(RLIMIT_NOFILE, &limit) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
+}
+
+/* Blocked, since the verifier gives up when a signal arrives. */
+static int open_signals(void)
+{
+    sigset_t ending;
+
+    sigemptyset(&ending);
+    sigaddset(&ending, SIGTERM);
+    sigaddset(&ending, SIGINT);
+    sigprocmask(SIG_SETMASK, &ending, NULL);
+    signal(SIGTERM, SIG_DFL);
+    signal(SIGCHLD, SIG_DFL);
+    return signalfd(-1, &ending, SFD_CLOEXEC);
+}
+
+static bool start(int listener, uint64_t namespace, struct problem *problem)
+{
+    struct nl_sock *requests = netlink_open(problem);
+
+    if (requests == NULL)
+        return false;
+    sources[POLL_SIGNALS].fd = open_signals();
+    guards_start(requests, namespace, events_note_fault);
+    signal(SIGCHLD, SIG_IGN); /* the helper's end shows on its socket */
+    sources[POLL_EVENTS].fd = events_open(requests, problem);
+    sources[POLL_CLIENTS].fd = clients_open(listener, problem);
+    for (size_t i = 0; i < POLL_COUNT; i++)
+        sources[i].events = POLLIN;
+    return sources[POLL_EVENTS].fd >= 0 && sources[POLL_CLIENTS].fd >= 0;
+}
+
+static bool serve(bool stays, struct problem *problem)
+{
+    int64_t first_client_by = now_milliseconds() + FIRST_CLIENT_MS;
+
+    for (;;) {
+        int for_helper, wait;
+        bool is_due;
+
+        if (!events_read(problem))
+            return false;
+        if (!clients_carry_out())
+            return true;
+        for_helper = helper_work();
+        wait = events_poll();
+        is_due = clients_read();
+        clients_inform();
+        if (!stays && clients_count() == 0 &&
+            (clients_have_come() || now_milliseconds() >= first_client_by))
+            return true;
+        if (for_helper >= 0 && for_helper < wait)
+            wait = for_helper;
+        sources[POLL_HELPER].fd = helper_fd();
+        if (poll(sources, POLL_COUNT, is_due ? 0 : wait) < 0 && errno != EINTR)
+            return complain(problem, "cannot wait: %s", strerror(errno));
+        if (sources[POLL_SIGNALS].revents != 0)
+            return true;
+    }
+}
+
+/* The caller returns once the socket listens. */
+static bool detach(struct problem *problem)
+{
+    pid_t child = fork();
+
+    if (child > 0)
+        _exit(EXIT_SUCCESS);
+    if (child < 0 || setsid() < 0 || chdir("/") != 0)
+        return complain(problem, "cannot detach: %s", strerror(errno));
+    close_standard_streams();
+    return true;
+}
+
+static int run(enum starter starter)
+{
+    struct registry registry;
+    struct problem problem;
+    bool succeeded;
+    int listener;
+
+    if (starter == STARTED_BY_PLUGIN)
+        reset_inheritance();
+    raise_descriptor_limit();
+    openlog(DAEMON_NAME, LOG_PID, LOG_DAEMON);
+    listener = listener_open(starter, &registry, &problem);
+    if (listener < 0) {
+        fprintf(stderr, DAEMON_NAME ": %s\n", problem.text);
+        return EXIT_FAILURE;
+    }
+    registry_close(&registry);
+    succeeded = (starter != STARTED_BY_HAND || detach(&problem)) &&
+                start(listener, registry.namespace, &problem) &&
+                serve(starter == STARTED_BY_HAND, &problem);
+    if (!succeeded)
+        syslog(LOG_ERR, "%s", problem.text);
+    helper_stop();
+    listener_remove(starter);
+    return succeeded ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int count, char **arguments)
+{
+    const char *option = count == 2 ? arguments[1] : "";
+    enum starter starter = count == 1 ? listener_find_starter() : STARTED_BY_HAND;
+
+    if (starter != STARTED_BY_HAND || strcmp(option, "--stay") == 0)
+        return run(starter);
+    if (strcmp(option, "--version") == 0)
+        return puts(DAEMON_NAME " " PACKAGE_VERSION) < 0;
+    if (strcmp(option, "--help") == 0)
+        return fputs(USAGE, stdout) < 0;
+    fputs(USAGE, stderr);
+    return EXIT_USAGE;
+}

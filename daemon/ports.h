@@ -1,0 +1,36 @@
+/* The namespace's interfaces, with what the daemon has on each. */
+#ifndef DAEMON_PORTS_H
+#define DAEMON_PORTS_H
+
+#include "daemon/bpf/hooks.h"
+#include "kernel-glue/netlink/interface.h"
+#include "kernel-glue/registry/daemon.h"
+
+struct port {
+    struct interface interface;
+    bool input;
+    bool has_labels; /* some label route has led here */
+
+    const void *owner; /* the connection of its pppd */
+    bool is_link;      /* it has had one */
+    bool guarded;
+    struct guard_terms terms; /* zeros unless it is guarded */
+    struct vector accepted;   /* the prefixes in force */
+    uint32_t generation;
+
+    struct hook hooks[2]; /* by enum side */
+    int marker;           /* 0 if none */
+    char *faults[2];      /* why a hook is missing, or NULL */
+};
+
+/* A port stays where it is until it is removed. */
+struct port *port_find(int ifindex);
+
+/* NULL if memory is short. */
+struct port *port_add(const struct interface *interface);
+void port_remove(struct port *port);
+
+/* In the order of their indexes. NULL past the last. */
+struct port *port_at(size_t place);
+
+#endif

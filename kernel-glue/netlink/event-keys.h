@@ -1,0 +1,41 @@
+/*
+ * Which netlink events concern a link. An event has a few keys, and a link tells the daemon which
+ * keys it waits for; so the events of other links and of routing daemons do not wake it. A link
+ * and a daemon of different releases must make them alike.
+ */
+#ifndef KERNEL_GLUE_NETLINK_EVENT_KEYS_H
+#define KERNEL_GLUE_NETLINK_EVENT_KEYS_H
+
+#include "kernel-glue/netlink/netlink.h"
+#include "mplscp/config/route.h"
+
+enum {
+    EVENT_KEYS_MAX = 3,
+};
+
+enum event_kind {
+    EVENT_INTERFACE = 1,    /* by index: changed or gone */
+    EVENT_INTERFACE_GONE,   /* by index */
+    EVENT_INTERFACE_NAMED,  /* by name */
+    EVENT_PPP_ARRIVED,      /* made here, or moved here */
+    EVENT_ADDRESS_GONE,     /* by index */
+    EVENT_INPUT_OFF,        /* by index */
+    EVENT_ROUTE_GONE,       /* or replaced; by table and prefix, or by label */
+    EVENT_PREFIX_NEW,       /* by prefix, in any table */
+    EVENT_LOCAL_ROUTE_GONE, /* by address */
+
+    /* The daemon finds these out by itself. */
+    EVENT_HOOK_FAULT,   /* one has come or gone; by a link's index, or 0 for another interface */
+    EVENT_TABLE_SHRUNK, /* the label table has lost the reserved labels */
+};
+
+/* None of these is ever 0. */
+uint64_t event_key(enum event_kind kind, uint32_t value);
+uint64_t event_key_of_name(const char *name);
+uint64_t event_key_of_prefix(enum event_kind kind, uint32_t table, const struct address *address,
+                             uint32_t length);
+
+/* Fills the places that it does not need with 0. */
+void event_keys(struct nlmsghdr *event, uint64_t keys[EVENT_KEYS_MAX]);
+
+#endif

@@ -1,0 +1,59 @@
+#include "kernel-glue/registry/spawn.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    FIRST_FD = STDERR_FILENO + 1,
+    FDS_MAX = 8,
+};
+
+void close_standard_streams(void)
+{
+    int null = open("/dev/null", O_RDWR);
+
+    for (int fd = STDIN_FILENO; fd < FIRST_FD; fd++)
+        dup2(null, fd);
+    if (null >= FIRST_FD)
+        close(null);
+}
+
+static _Noreturn void become(const char *path, const int *fds, int count)
+{
+    char *arguments[] = {strrchr(path, '/') + 1, NULL};
+    char *environment[] = {NULL};
+    int moved[FDS_MAX];
+
+    for (int i = 0; i < count; i++)
+        moved[i] = fcntl(fds[i], F_DUPFD, FIRST_FD + count);
+    close_standard_streams();
+    for (int i = 0; i < count; i++)
+        if (dup2(moved[i], FIRST_FD + i) < 0)
+            _exit(EXIT_FAILURE);
+    /* A setuid pppd's real user is its caller. */
+    if (chdir("/") == 0 && (getuid() == 0 || setuid(0) == 0) &&
+        syscall(SYS_close_range, FIRST_FD + count, ~0U, 0) == 0)
+        execve(path, arguments, environment);
+    _exit(EXIT_FAILURE);
+}
+
+bool spawn(const char *path, const int *fds, size_t count, bool detached, struct problem *problem)
+{
+    pid_t child = faccessat(AT_FDCWD, path, X_OK, AT_EACCESS) == 0 ? fork() : -1;
+
+    if (child < 0)
+        return complain(problem, "cannot start %s: %s", path, strerror(errno));
+    if (child == 0) {
+        if (!detached || (setsid() >= 0 && fork() == 0))
+            become(path, fds, (int)count);
+        _exit(EXIT_SUCCESS);
+    }
+    while (detached && waitpid(child, NULL, 0) < 0 && errno == EINTR)
+        continue;
+    return true;
+}

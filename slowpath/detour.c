@@ -1,0 +1,92 @@
+#include "slowpath/detour.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <linux/filter.h>
+#include <linux/if_ether.h>
+
+#include "mplscp/wire.h"
+#include "slowpath/capture.h"
+#include "slowpath/output.h"
+
+struct way_back {
+    struct reentry reentry;
+    uint16_t protocol;
+    const uint8_t *header; /* NULL unless it is Ethernet's */
+    struct iovec stack;
+};
+
+int detour_open(enum detour_queue queue, struct problem *problem)
+{
+    struct sock_filter code[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_MARK)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, DETOUR_MARK + queue, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+    };
+    int fd = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
+
+    if (fd < 0 ||
+        setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &(struct sock_fprog){COUNT_OF(code), code},
+                   sizeof(struct sock_fprog)) != 0) {
+        complain(problem, "cannot open a packet socket: %s", strerror(errno));
+        return -1;
+    }
+    return capture_set_up(fd, problem) &&
+                   capture_bind(fd, LOOPBACK_INDEX, DETOUR_ETHER_TYPE, problem)
+               ? fd
+               : -1;
+}
+
+static struct detour header_of(const struct arrival *frame)
+{
+    struct detour header;
+
+    memcpy(&header, frame->bytes - sizeof(header), sizeof(header));
+    return header;
+}
+
+uint16_t detour_protocol(const struct arrival *frame)
+{
+    return ntohs(header_of(frame).protocol);
+}
+
+static bool send_payload(const uint8_t *payload, size_t length, void *context)
+{
+    const struct way_back *way = context;
+
+    return output_reenter(way->reentry, way->protocol, way->header,
+                          (struct iovec[]){way->stack, {(void *)payload, length}});
+}
+
+/* What was left for a network card to do cannot go back with the packet, so it is done here. */
+void detour_send_back(const struct arrival *frame, uint64_t *outcomes)
+{
+    struct detour header = header_of(frame);
+    size_t skipped = smaller(header.header_length, frame->length);
+    uint8_t *packet = frame->bytes + skipped;
+    size_t length = frame->length - skipped;
+    struct way_back way = {
+        .reentry.ifindex = (uint32_t)header.ifindex[0] << 16 | header.ifindex[1],
+        .protocol = detour_protocol(frame),
+        .header = skipped == ETH_HLEN ? frame->bytes : NULL,
+        .stack = {packet,
+                  detour_protocol(frame) == ETH_P_MPLS_UC ? label_stack_length(packet, length) : 0},
+    };
+    uint8_t *payload = packet + way.stack.iov_len;
+    struct datagram datagram;
+
+    length -= way.stack.iov_len;
+    if (frame->offload.segment_size == 0) {
+        if (!offload_finish_checksum(&frame->offload, frame->bytes, frame->length))
+            outcomes[OUTCOME_MALFORMED]++;
+        else
+            outcomes[OUTCOME_SEND_FAILED] += !send_payload(payload, length, &way);
+    } else if (datagram_parse(payload, length, &datagram) == DATAGRAM_SOUND &&
+               offload_segment_length(&frame->offload, &datagram) > 0) {
+        outcomes[OUTCOME_SEND_FAILED] +=
+            !offload_segment(&frame->offload, &datagram, send_payload, &way);
+    } else {
+        outcomes[OUTCOME_UNKNOWN_PAYLOAD]++;
+    }
+}

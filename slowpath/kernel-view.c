@@ -1,0 +1,131 @@
+#include "slowpath/kernel-view.h"
+
+#include "kernel-glue/netlink/lookup.h"
+#include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/routes/route-plan.h"
+
+enum {
+    KNOWN = 8, /* of each kind, by number */
+};
+
+static struct nl_sock *requests;
+static const struct helper_links *opened;
+static struct {
+    struct port ports[KNOWN];
+    struct label_route routes[KNOWN];
+} known;
+
+void view_open(struct nl_sock *socket, const struct helper_links *links)
+{
+    requests = socket;
+    opened = links;
+}
+
+void view_start_turn(void)
+{
+    memset(&known, 0, sizeof(known));
+}
+
+const struct port *view_port(int ifindex)
+{
+    struct port *port = &known.ports[(unsigned int)ifindex % KNOWN];
+    struct problem gone;
+
+    if (ifindex != 0 && port->interface.index == ifindex)
+        return port;
+    *port = (struct port){0};
+    if (ifindex == 0 || !interface_get(requests, ifindex, NULL, &port->interface, &gone))
+        return NULL;
+    port->input = mpls_input_is_on(port->interface.name);
+    if (port->interface.master != 0 || port->interface.vrf_table != 0)
+        port->vrf = lookup_vrf(requests, ifindex);
+    for (size_t i = 0; port->interface.ppp && i < opened->count; i++)
+        if (opened->links[i].ifindex == ifindex)
+            port->link = opened->links[i];
+    return port;
+}
+
+static void add_hop(struct label_route *route, const struct next_hop *hop, const struct port *port)
+{
+    uint32_t room = interface_room(&port->interface, hop->out.depth);
+    enum label_action action = label_action_of(hop, &port->interface);
+
+    if (route->most_room == 0) {
+        route->action = action;
+        route->least_room = room;
+        route->ifindex = hop->ifindex;
+        route->ethernet = port->interface.ethernet;
+        route->keeps_class = port->link.keeps_class;
+        route->out = hop->out;
+        route->via = hop->via;
+        if (route->via_link.length == 0)
+            route->via_link = port->interface.address; /* as the kernel does */
+    }
+    if (action != route->action)
+        route->action = LABEL_SWAPPED;
+    route->by_opened_link |= port->link.served != 0;
+    if (room > route->most_room)
+        route->most_room = room;
+    if (room < route->least_room)
+        route->least_room = room;
+}
+
+struct found_label {
+    struct route_buffer whole;
+    struct link_address via_link;
+};
+
+static void keep_route(const struct fib_route *found, void *context)
+{
+    struct found_label *kept = context;
+    struct route route = found->route;
+
+    route.hop_count = route.hop_count < ROUTE_HOPS_MAX ? route.hop_count : ROUTE_HOPS_MAX;
+    route_buffer_fill(&kept->whole, &route);
+    kept->via_link = found->link_vias[0];
+}
+
+static void find_route(uint32_t label, struct label_route *route)
+{
+    /* The kernel has routes for Explicit NULL, but does not tell of them. */
+    struct found_label found = {
+        .whole = {.route.hop_count = label == LABEL_IPV4_NULL || label == LABEL_IPV6_NULL,
+                  .hops[0].ifindex = LOOPBACK_INDEX}};
+
+    *route = (struct label_route){.label = label};
+    if (label >= LABEL_FIRST)
+        fib_find_label(requests, label, keep_route, &found);
+    for (size_t i = 0; i < found.whole.route.hop_count; i++) {
+        const struct next_hop *hop = &found.whole.hops[i];
+        const struct port *port = view_port(hop->ifindex);
+
+        if (port == NULL || interface_room(&port->interface, hop->out.depth) == 0 ||
+            (hop->ifindex == LOOPBACK_INDEX && found.whole.route.hop_count > 1))
+            continue;
+        if (i == 0)
+            route->via_link = found.via_link;
+        add_hop(route, hop, port);
+    }
+}
+
+bool view_route(uint32_t label, struct label_route *route)
+{
+    struct label_route *place = &known.routes[label % KNOWN];
+
+    if (place->label != label || place->most_room == 0)
+        find_route(label, place);
+    *route = *place;
+    return route->most_room > 0;
+}
+
+int view_vrf_of(int ifindex)
+{
+    const struct port *port = view_port(ifindex);
+
+    return port != NULL ? port->vrf : 0;
+}
+
+bool view_own_address(int family, int vrf, int in_ifindex, int out_ifindex, struct address *address)
+{
+    return lookup_own_address(requests, family, vrf, in_ifindex, out_ifindex, address);
+}

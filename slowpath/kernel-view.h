@@ -1,0 +1,27 @@
+/* What the helper knows of the host. It asks the kernel, and trusts an answer for one turn. */
+#ifndef SLOWPATH_KERNEL_VIEW_H
+#define SLOWPATH_KERNEL_VIEW_H
+
+#include "kernel-glue/registry/helper.h"
+#include "slowpath/packets/label-route.h"
+
+struct port {
+    struct interface interface;
+    bool input;
+    int vrf;                 /* the one that it is, or is in; or 0 */
+    struct helper_link link; /* zeros unless it is a link whose MPLSCP is Opened */
+};
+
+void view_open(struct nl_sock *socket, const struct helper_links *links);
+void view_start_turn(void);
+
+/* It lasts until the next call. NULL if there is no such interface. */
+const struct port *view_port(int ifindex);
+
+/* These serve struct host. */
+bool view_route(uint32_t label, struct label_route *route);
+int view_vrf_of(int ifindex);
+bool view_own_address(int family, int vrf, int in_ifindex, int out_ifindex,
+                      struct address *address);
+
+#endif
