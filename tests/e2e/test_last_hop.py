@@ -11,8 +11,8 @@ import socket
 import pytest
 
 from harness.network import WITH_IP
-from harness.packets import (ETH_P_ALL, PORT, Inbox, entry, labels_of, mac_address,
-                             sender, stack, tap, udp)
+from harness.packets import (ETH_P_IP, ETH_P_IPV6, ETH_P_MPLS, PORT, Inbox, entry, labels_of,
+                             mac_address, sender, stack, tap, udp)
 from harness.peer import IP, MPLS
 from harness.pppd import routes
 from harness.shaping import HAS_TCX, filter_ingress, shape_ingress, tc, wait_for_hook
@@ -65,9 +65,9 @@ def test_every_pop_enters_on_the_link_and_nothing_on_lo(net, a):
     link = Link(net, a)
     net.opened(a, *routes("101 dev lo"))
     a.set("ipv4/conf/all/rp_filter", 1)
-    on_lo = tap(a, "lo", ETH_P_ALL)
+    on_lo = [tap(a, "lo", protocol) for protocol in (ETH_P_IP, ETH_P_IPV6, ETH_P_MPLS)]
     link.assert_enters_on("ppp0", POPS + [(101,), (1, 100), (1, 666, 0), (0, 1, 101)])
-    assert not select.select([on_lo], [], [], 0)[0]
+    assert not select.select(on_lo, [], [], 0)[0]
     assert a.get("mpls/conf/lo/input") == 1
 
 

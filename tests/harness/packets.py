@@ -7,7 +7,7 @@ import subprocess
 
 from .waiting import until
 
-ETH_P_ALL, ETH_P_MPLS = 0x0003, 0x8847
+ETH_P_ALL, ETH_P_IP, ETH_P_IPV6, ETH_P_MPLS = 0x0003, 0x0800, 0x86DD, 0x8847
 PORT = 5000
 IP_RECVTTL = 12
 

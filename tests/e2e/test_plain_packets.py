@@ -1,0 +1,130 @@
+"""One packet against one rule, three ways: with nompls, plain with the plugin, and under a label.
+
+  peer ==== ppp0  a          The source starts with 8.0, which passes for an Ethernet type
+                 192.0.2.1   where the packet is copied onto lo with no header.
+"""
+import collections
+import json
+import re
+import socket
+
+import pytest
+
+from harness.network import WITH_IP
+from harness.packets import PORT, Inbox, stack, udp
+from harness.peer import IP, MPLS
+from harness.pppd import routes
+from harness.shaping import tc, wait_for_hook
+from harness.waiting import until
+
+SOURCE, OWN, FAR = "8.0.0.1", "192.0.2.1", "198.51.100.1"
+PROBE = f"ip saddr {SOURCE} udp dport {PORT}"
+IP_TRANSPARENT = 19
+
+# Where each probe passes, and with which TTL.
+RECORDER = f"""
+table ip seen {{
+    set passes {{ typeof iif . ip ttl; flags dynamic; counter; }}
+    chain pre {{ type filter hook prerouting priority -500; {PROBE} update @passes {{ iif . ip ttl }}; }}
+}}"""
+
+
+def nft(host, family, hook, rule):
+    host.run("nft", "-f", "-", input=f"table {family} user {{ chain c {{ type filter hook {hook} "
+                                     f"priority 0; {rule}; }}; }}")
+
+
+def mirred(host, action, protocol="ip"):
+    tc(host, "qdisc add dev ppp0 clsact",
+       f"filter add dev ppp0 ingress prio 10 protocol {protocol} matchall action mirred {action}")
+
+
+def deliver_locally(host):
+    host.ip("rule add fwmark 1 table 100", "route add local default dev lo table 100")
+
+
+def tproxy(host):
+    deliver_locally(host)
+    nft(host, "ip", "prerouting", f"{PROBE} tproxy to :{PORT} meta mark set 1")
+
+
+RULES = {
+    "dup": (OWN, lambda host: nft(host, "ip", "prerouting", f"iifname ppp0 {PROBE} dup to 127.0.0.1")),
+    "TEE": (OWN, lambda host: host.run("iptables", "-t", "mangle", "-A", "PREROUTING", "-i", "ppp0",
+                                       "-s", SOURCE, "-j", "TEE", "--gateway", "127.0.0.1")),
+    "netdev dup": (OWN, lambda host: nft(host, "netdev", "ingress device ppp0",
+                                         f'{PROBE} dup to "lo"')),
+    "mirror": (OWN, lambda host: mirred(host, "egress mirror dev lo")),
+    "mirror in": (OWN, lambda host: mirred(host, "ingress mirror dev lo")),
+    "redirect": (OWN, lambda host: mirred(host, "ingress redirect dev lo")),
+    "route onto lo": (FAR, lambda host: host.ip(f"route add {FAR} dev lo")),
+    "TPROXY": (FAR, tproxy),
+    "local table": (FAR, lambda host: host.ip("rule add iif ppp0 table 100",
+                                              "route add local default dev lo table 100")),
+}
+
+
+class Trial:
+    def __init__(self, net, host, *options):
+        self.host = host
+        host.ip(f"address add {OWN}/32 dev lo")
+        host.set("ipv4/ip_forward", 1)
+        host.label_route("666 dev lo")
+        self.inbox = Inbox(host)
+        self.inbox.socket.setsockopt(socket.SOL_IP, IP_TRANSPARENT, 1)
+        pppd, self.peer = net.scripted(host, *options, *routes("100 dev lo"), base=WITH_IP)
+        self.peer.open_ipcp()
+        if "nompls" not in options:
+            self.peer.open_mplscp()
+        pppd.expect("remote IP" if "nompls" in options else "MPLSCP up")
+        host.run("nft", "-f", "-", input=RECORDER)
+
+    def passes(self):
+        listing = self.host.run("nft", "-j", "list", "set", "ip", "seen", "passes")
+        elements = json.loads(listing)["nftables"][1]["set"].get("elem", [])
+        return {tuple(each["elem"]["val"]["concat"]): each["elem"]["counter"]["packets"]
+                for each in elements}
+
+    def lo_packets(self):
+        return int(re.search(r"lo: *\d+ +(\d+)", self.host.run("cat", "/proc/net/dev"))[1])
+
+    def outcome(self, destination, labels=()):
+        """Where it passed, what a socket got, and how many packets crossed lo."""
+        self.host.run("nft", "flush", "set", "ip", "seen", "passes")
+        on_lo, looks = self.lo_packets(), []
+        self.peer.send_raw(MPLS if labels else IP,
+                           stack(*labels) + udp(SOURCE, destination, b"probe"))
+        self.peer.settle()
+        until(lambda: looks.append((self.passes(), self.lo_packets() - on_lo))
+              or (len(looks) > 1 and looks[-1] == looks[-2]), "the packet to come to rest", 20)
+        got = collections.Counter()
+        while self.inbox.has_any():
+            got[self.inbox.receive()] += 1
+        return *looks[-1], got
+
+
+@pytest.mark.needs("iptables")
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rule_does_the_same_with_nompls_plain_and_under_a_label(net, a, b, rule):
+    destination, apply = RULES[rule]
+    without, plugin = Trial(net, a, "nompls"), Trial(net, b)
+    for host in (a, b):
+        apply(host)
+    if "mirror" in rule or rule == "redirect":
+        wait_for_hook(b, "ppp0")
+    expected = without.outcome(destination)
+    assert expected[0], "the probe passed nowhere: the test shows nothing"
+    for labels in ((), (0,), (100,), (666,), (0, 100)):
+        assert plugin.outcome(destination, labels) == expected, labels
+
+
+@pytest.mark.parametrize("apply", [
+    lambda host: nft(host, "netdev", "ingress device ppp0", 'dup to "lo"'),
+    lambda host: mirred(host, "egress mirror dev lo", "all"),
+], ids=["netdev dup", "mirror"])
+def test_a_rule_that_copies_labelled_packets_too_makes_no_loop(net, a, apply):
+    trial = Trial(net, a)
+    apply(a)
+    for labels in ((), (0,), (100,), (666,), (666, 666)):
+        passes, on_lo, _ = trial.outcome(OWN, labels)
+        assert passes[("ppp0", 64)] == 1 and on_lo <= len(labels) + 1, labels
