@@ -1,5 +1,6 @@
 #include "daemon/clients.h"
 
+#include <asm/socket.h> /* musl has no SO_NETNS_COOKIE */
 #include <errno.h>
 #include <sys/epoll.h>
 #include <sys/stat.h>

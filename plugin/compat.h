@@ -14,7 +14,7 @@
 
 #ifdef HAVE_PPPD_2_5
 
-#include <net/ppp_defs.h>
+#include <linux/ppp_defs.h>
 #include <pppd/pppd.h>
 
 #include <pppd/options.h>

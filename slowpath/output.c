@@ -57,11 +57,11 @@ static bool send_to(const int sockets[2], const struct address *to, int ifindex,
         .msg_iov = &(struct iovec){(void *)bytes, length},
         .msg_iovlen = 1,
         .msg_control = control,
-        .msg_controllen = CMSG_SPACE(size),
+        .msg_controllen = (socklen_t)CMSG_SPACE(size),
     };
     struct cmsghdr *extra = (struct cmsghdr *)control;
 
-    extra->cmsg_len = CMSG_LEN(size);
+    extra->cmsg_len = (socklen_t)CMSG_LEN(size);
     extra->cmsg_level = is_ipv4 ? IPPROTO_IP : IPPROTO_IPV6;
     extra->cmsg_type = is_ipv4 ? IP_PKTINFO : IPV6_PKTINFO;
     memcpy(CMSG_DATA(extra), is_ipv4 ? (void *)&by4 : &by6, size);
@@ -87,7 +87,7 @@ enum send_result output_route_ip(int vrf, uint32_t table, const struct address *
 }
 
 static bool send_parts(int socket, int ifindex, uint16_t protocol, const struct link_address *to,
-                       const struct iovec *parts, size_t count)
+                       const struct iovec *parts, uint8_t count)
 {
     struct sockaddr_ll address = {
         .sll_family = AF_PACKET,

@@ -140,7 +140,8 @@ int registry_enrol(struct registry *registry, const struct link_status *status,
 void registry_publish(int entry, const struct link_status *status)
 {
     /* It overwrites bytes that are already there, which cannot run out of room. */
-    TEMP_FAILURE_RETRY(pwrite(entry, status, sizeof(*status), 0));
+    while (pwrite(entry, status, sizeof(*status), 0) < 0 && errno == EINTR)
+        continue;
 }
 
 bool registry_has(const struct registry *registry, const char *id, const char *suffix)
