@@ -29,8 +29,6 @@ BPF_CPPFLAGS=-nostdlibinc$($CC $CPPFLAGS $CFLAGS -E -dM -v -xc /dev/null 2>&1 | 
     -e '/^@%:@include <\.\.\.>/,/^End of search list/s/^ / -idirafter /p' \
     -e 's/^@%:@define \(__@<:@A-Z0-9@:>@*E@<:@BL@:>@__\) .*/ -D\1/p' | tr -d '\n')
 AC_SUBST([BPF_CPPFLAGS])
-dnl For the eBPF target, clang does not know where this machine's <asm/types.h> is.
-AC_SUBST([multiarch], [$($CC -print-multiarch 2>/dev/null)])
 
 PKG_CHECK_MODULES([LIBNL], [libnl-3.0 >= 3.5], [], [MPLSCP_MISSING([libnl-3], [libnl-3-dev])])
 PKG_CHECK_MODULES([LIBBPF], [libbpf >= 1.1], [], [MPLSCP_MISSING([libbpf 1.1], [libbpf-dev])])
