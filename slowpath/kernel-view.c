@@ -1,6 +1,5 @@
 #include "slowpath/kernel-view.h"
 
-#include "kernel-glue/netlink/lookup.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/routes/route-plan.h"
 
@@ -128,4 +127,33 @@ int view_vrf_of(int ifindex)
 bool view_own_address(int family, int vrf, int in_ifindex, int out_ifindex, struct address *address)
 {
     return lookup_own_address(requests, family, vrf, in_ifindex, out_ifindex, address);
+}
+
+size_t view_downstreams(uint32_t label, struct downstream *hops)
+{
+    struct found_label found = {0};
+    size_t count = 0;
+
+    fib_find_label(requests, label, keep_route, &found);
+    for (size_t i = 0; i < found.whole.route.hop_count && count < ECHO_MAPPINGS_MAX; i++) {
+        const struct next_hop *hop = &found.whole.hops[i];
+        const struct port *port = view_port(hop->ifindex);
+
+        if (port != NULL && interface_room(&port->interface, hop->out.depth) > 0)
+            hops[count++] = lookup_downstream(requests, hop, &port->interface);
+    }
+    return count;
+}
+
+struct reach view_reach(int vrf, const struct address *prefix, uint32_t length)
+{
+    struct found_route found;
+
+    lookup_prefix(requests, vrf, &(struct address){0}, prefix, length, &found);
+    return found.reach;
+}
+
+bool view_admits(int ifindex, const struct address *source, const struct address *destination)
+{
+    return lookup_admits(requests, ifindex, source, destination);
 }

@@ -3,7 +3,7 @@
 #define SLOWPATH_KERNEL_VIEW_H
 
 #include "kernel-glue/registry/helper.h"
-#include "slowpath/packets/label-route.h"
+#include "slowpath/packets/exception.h"
 
 struct port {
     struct interface interface;
@@ -23,5 +23,8 @@ bool view_route(uint32_t label, struct label_route *route);
 int view_vrf_of(int ifindex);
 bool view_own_address(int family, int vrf, int in_ifindex, int out_ifindex,
                       struct address *address);
+size_t view_downstreams(uint32_t label, struct downstream *hops);
+struct reach view_reach(int vrf, const struct address *prefix, uint32_t length);
+bool view_admits(int ifindex, const struct address *source, const struct address *destination);
 
 #endif

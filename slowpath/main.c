@@ -16,6 +16,7 @@
 #include "slowpath/detour.h"
 #include "slowpath/kernel-view.h"
 #include "slowpath/output.h"
+#include "slowpath/packets/echo.h"
 #include "slowpath/packets/limiter.h"
 #include "slowpath/privileges.h"
 
@@ -63,18 +64,24 @@ static void handle(struct arrival *arrival, uint16_t protocol)
 {
     const struct host host = {
         view_route, view_vrf_of,         view_own_address, may_send_error,     log_alert,
-        route_ip,   output_switch_again, output_transmit,  counters->outcomes,
+        route_ip,   output_switch_again, output_transmit,  counters->outcomes, view_downstreams,
+        view_reach, view_admits,         echo_now,
     };
     const struct port *port = view_port(arrival->ifindex);
+    bool labelled = protocol == ETH_P_MPLS_UC;
 
-    if (port == NULL || !port->input || protocol != ETH_P_MPLS_UC) {
-        counters->outcomes[OUTCOME_LEFT_TO_KERNEL]++;
-        return;
+    if (port != NULL && (port->input || !labelled)) {
+        arrival->by_opened_link = port->link.served;
+        arrival->pops_return = port->link.pops_return;
+        arrival->keeps_class = port->link.keeps_class;
+        if (port->link.echo && echo_handle(&host, arrival, labelled))
+            return;
+        if (labelled) {
+            exception_handle(&host, arrival);
+            return;
+        }
     }
-    arrival->by_opened_link = port->link.served;
-    arrival->pops_return = port->link.pops_return;
-    arrival->keeps_class = port->link.keeps_class;
-    exception_handle(&host, arrival);
+    counters->outcomes[OUTCOME_LEFT_TO_KERNEL]++;
 }
 
 /* Returns false when no more wait. */

@@ -135,35 +135,6 @@ bool output_switch_again(const struct arrival *arrival, bool ttl_raised,
     return send_frame(LOOPBACK_INDEX, &(struct link_address){.length = ETH_ALEN}, parts);
 }
 
-struct neighbour {
-    struct link_address address;
-    bool stale;
-};
-
-static void keep_neighbour(struct nlmsghdr *message, void *context)
-{
-    const struct ndmsg *header = nlmsg_data(message);
-    struct nlattr *found = nlmsg_find_attr(message, sizeof(*header), NDA_LLADDR);
-    struct neighbour *neighbour = context;
-
-    if (found != NULL)
-        neighbour->address = link_address_from(nla_data(found), (size_t)nla_len(found));
-    neighbour->stale = header->ndm_state & NUD_STALE;
-}
-
-static struct neighbour find_neighbour(const struct label_route *route)
-{
-    struct ndmsg header = {.ndm_family = (uint8_t)route->via.family, .ndm_ifindex = route->ifindex};
-    struct nl_msg *request = netlink_message(RTM_GETNEIGH, 0, &header, sizeof(header));
-    struct neighbour neighbour = {0};
-    struct problem unknown;
-
-    if (request != NULL)
-        nla_put(request, NDA_DST, (int)address_size(route->via.family), route->via.bytes);
-    netlink_ask(netlink, request, keep_neighbour, &neighbour, &unknown);
-    return neighbour;
-}
-
 static bool hold(const struct label_route *route, const struct iovec parts[2])
 {
     size_t length = parts[0].iov_len + parts[1].iov_len;
@@ -187,7 +158,7 @@ bool output_transmit(const struct label_route *route, const struct iovec parts[2
 
     if (!route->ethernet || route->via.family == AF_UNSPEC)
         return send_frame(route->ifindex, &route->via_link, parts);
-    neighbour = find_neighbour(route);
+    neighbour = lookup_neighbour(netlink, route->ifindex, &route->via);
     /* Without privilege, the one way to have the kernel resolve an address is to use it. */
     if (neighbour.address.length == 0 || neighbour.stale)
         send_to(probes, &route->via, route->ifindex, DISCARD_PORT, "", 0);
@@ -205,7 +176,7 @@ size_t output_flush(uint64_t *given_up)
 
         if (packet->parts[0].iov_base == NULL)
             continue;
-        to = find_neighbour(&packet->route).address;
+        to = lookup_neighbour(netlink, packet->route.ifindex, &packet->route.via).address;
         if (to.length == 0 && now_milliseconds() < packet->deadline) {
             waiting++;
             continue;

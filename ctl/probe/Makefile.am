@@ -8,7 +8,3 @@ mplscpctl_SOURCES += \
 	ctl/probe/report.h \
 	ctl/probe/trace.c \
 	ctl/probe/trace.h
-
-libkernel_glue_a_SOURCES += \
-	kernel-glue/netlink/lookup.c \
-	kernel-glue/netlink/lookup.h

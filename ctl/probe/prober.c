@@ -1,12 +1,14 @@
 #include "ctl/probe/prober.h"
 
 #include <errno.h>
+#include <grp.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/random.h>
+#include <unistd.h>
 
 #include "mplscp/wire.h"
 
@@ -15,6 +17,7 @@ enum {
     SECONDS_MAX = 3600,
     DEFAULT_TRIES = 2,
     DEFAULT_MAX_HOPS = 30,
+    NOBODY = 65534,
 };
 
 union socket_address {
@@ -140,6 +143,14 @@ static void catch_signals(void)
     sigaction(SIGTERM, &action, NULL);
 }
 
+/* Before a reply is read. A container may lack the id, or the right to take it. */
+static bool give_up_root(void)
+{
+    return geteuid() != 0 ||
+           (setgroups(0, NULL) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0) ||
+           errno == EPERM || errno == EINVAL;
+}
+
 int prober_open(struct prober *prober, const struct invocation *invocation)
 {
     struct problem problem;
@@ -165,6 +176,8 @@ int prober_open(struct prober *prober, const struct invocation *invocation)
     }
     if (!open_replies(prober, &problem))
         return fail("%s", problem.text);
+    if (!give_up_root())
+        return fail("cannot give up root: %s", strerror(errno));
     catch_signals();
     setvbuf(stdout, NULL, _IOLBF, 0);
     return EXIT_SUCCESS;
@@ -212,12 +225,10 @@ void prober_send(struct prober *prober, uint8_t ttl, uint32_t size)
         .sll_halen = path->link_address.length,
     };
     uint32_t slot = ++prober->request.sequence % PENDING_MAX;
-    struct timespec day;
     size_t length;
 
     memcpy(to.sll_addr, path->link_address.bytes, sizeof(to.sll_addr));
-    clock_gettime(CLOCK_REALTIME, &day);
-    prober->request.sent = echo_timestamp(day);
+    prober->request.sent = echo_now();
     length = build(prober, ttl, size);
     prober->sent_at[slot] = prober_now();
     if (sendto(prober->frames, outgoing, length, 0, (struct sockaddr *)&to, sizeof(to)) < 0) {

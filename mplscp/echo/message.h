@@ -159,11 +159,13 @@ static inline bool echo_neighbour_is_any(const struct address *router)
     return router->bytes[0] == (router->family == AF_INET ? 224 : 0xff);
 }
 
-/* In NTP's format. */
-static inline uint64_t echo_timestamp(struct timespec time)
+/* The time of day, in NTP's format. */
+static inline uint64_t echo_now(void)
 {
-    return ((uint64_t)time.tv_sec + 2208988800U) << 32 |
-           ((uint64_t)time.tv_nsec << 32) / 1000000000;
+    struct timespec now;
+
+    timespec_get(&now, TIME_UTC);
+    return ((uint64_t)now.tv_sec + 2208988800U) << 32 | ((uint64_t)now.tv_nsec << 32) / 1000000000;
 }
 
 #endif

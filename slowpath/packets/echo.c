@@ -8,7 +8,7 @@ enum {
 };
 
 struct exchange {
-    const struct echo_host *echo;
+    const struct host *host;
     const struct arrival *arrival;
     struct span stack;
     struct span from_label; /* the stack less its Router Alerts */
@@ -40,7 +40,7 @@ static bool has_expired(const struct exchange *exchange)
 /* It looks up only the label that mpls-accept has judged. One beneath comes in by its own turn. */
 static bool stops_here(struct exchange *exchange)
 {
-    const struct host *host = exchange->echo->host;
+    const struct host *host = exchange->host;
     struct span *rest = &exchange->from_label;
     struct label_entry entry;
 
@@ -82,9 +82,10 @@ static struct span udp_payload(const struct exchange *exchange)
     return (struct span){udp + UDP_HEADER_SIZE, length - UDP_HEADER_SIZE};
 }
 
-static struct reach reach_host(const struct exchange *exchange, int vrf, const struct address *host)
+static struct reach reach_host(const struct exchange *exchange, int vrf,
+                               const struct address *address)
 {
-    return exchange->echo->find_reach(vrf, host, (uint32_t)address_size(host->family) * 8);
+    return exchange->host->find_reach(vrf, address, (uint32_t)address_size(address->family) * 8);
 }
 
 /* Whether what arrived is the bottom of what the hop before said that it would send. */
@@ -127,7 +128,7 @@ static void add_mappings(struct exchange *exchange)
     struct downstream hops[ECHO_MAPPINGS_MAX];
 
     reply->mapping_type = exchange->request.mapping_type;
-    reply->mapping_count = exchange->echo->find_downstreams(exchange->route.label, hops);
+    reply->mapping_count = exchange->host->find_downstreams(exchange->route.label, hops);
     for (size_t i = 0; i < reply->mapping_count; i++) {
         reply->mappings[i] = echo_mapping_to(&hops[i], beneath);
         /* Wireshark cannot read the unnumbered type in a detailed mapping. */
@@ -146,7 +147,7 @@ static void judge_fec(struct exchange *exchange)
     exchange->reply.subcode = fec->type == FEC_NIL ? 1 : fec->depth;
     if (fec->type != FEC_NIL &&
         (fec->prefix.family == AF_UNSPEC ||
-         exchange->echo->find_reach(exchange->packet_vrf, &fec->prefix, fec->prefix_length).kind <
+         exchange->host->find_reach(exchange->packet_vrf, &fec->prefix, fec->prefix_length).kind <
              REACH_CONNECTED))
         exchange->reply.code = ECHO_NO_FEC;
     else if (!has_options && !(exchange->request.flags & ECHO_VALIDATE_FEC))
@@ -174,8 +175,8 @@ static void judge(struct exchange *exchange)
     if (reply->code == ECHO_MISMATCH || reply->code == ECHO_UPSTREAM_UNKNOWN ||
         (mapping != NULL && (mapping->flags & MAPPING_ASKS_FOR_STACK))) {
         reply->received_stack = exchange->stack;
-        exchange->echo->host->own_address(AF_INET, exchange->link_vrf, exchange->arrival->ifindex,
-                                          0, &reply->received_on);
+        exchange->host->own_address(AF_INET, exchange->link_vrf, exchange->arrival->ifindex, 0,
+                                    &reply->received_on);
     }
 }
 
@@ -191,7 +192,7 @@ static void compose(struct exchange *exchange, enum echo_code fault)
         .handle = request->handle,
         .sequence = request->sequence,
         .sent = request->sent,
-        .received = exchange->echo->timestamp(),
+        .received = exchange->host->timestamp(),
     };
     if (fault == ECHO_MALFORMED)
         return;
@@ -223,8 +224,8 @@ static bool find_way_back(const struct exchange *exchange, int *vrf, struct addr
         }
     }
     return (way.kind == REACH_REMOTE || way.kind == REACH_CONNECTED) &&
-           exchange->echo->host->own_address(source->family, *vrf, ifindex, 0, from) &&
-           (*vrf != exchange->link_vrf || exchange->echo->admits(ifindex, source, from));
+           exchange->host->own_address(source->family, *vrf, ifindex, 0, from) &&
+           (*vrf != exchange->link_vrf || exchange->host->admits(ifindex, source, from));
 }
 
 static bool send_reply(struct exchange *exchange, enum echo_code fault)
@@ -232,7 +233,7 @@ static bool send_reply(struct exchange *exchange, enum echo_code fault)
     static uint8_t packet[DATAGRAM_MAX + ECHO_GROWTH_MAX];
     const struct datagram *ip = &exchange->datagram;
     const struct echo_message *request = &exchange->request;
-    const struct host *host = exchange->echo->host;
+    const struct host *host = exchange->host;
     struct echo_envelope envelope = {
         .destination = ip->source,
         .source_port = ECHO_PORT,
@@ -257,12 +258,12 @@ static bool send_reply(struct exchange *exchange, enum echo_code fault)
     return length > 0 && host->route_ip(vrf, &ip->source, packet, length) == SEND_DONE;
 }
 
-bool echo_handle(const struct echo_host *echo, const struct arrival *arrival, bool labelled)
+bool echo_handle(const struct host *host, const struct arrival *arrival, bool labelled)
 {
     size_t labels = labelled ? label_stack_length(arrival->bytes, arrival->length) : 0;
     struct exchange exchange = {
-        .echo = echo, .arrival = arrival, .stack = {arrival->bytes, labels}};
-    uint64_t *outcomes = echo->host->outcomes;
+        .host = host, .arrival = arrival, .stack = {arrival->bytes, labels}};
+    uint64_t *outcomes = host->outcomes;
     enum echo_code fault = ECHO_MALFORMED;
     struct span payload;
 

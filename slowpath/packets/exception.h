@@ -8,6 +8,7 @@
 
 #include <sys/uio.h>
 
+#include "kernel-glue/netlink/lookup.h"
 #include "kernel-glue/registry/outcomes.h"
 #include "slowpath/packets/label-route.h"
 #include "slowpath/packets/offload.h"
@@ -44,6 +45,13 @@ struct host {
                          const struct iovec parts[2]);
     bool (*transmit)(const struct label_route *route, const struct iovec parts[2]);
     uint64_t *outcomes; /* by enum helper_outcome */
+
+    /* For echo.h. The first returns how many next hops the label has, up to ECHO_MAPPINGS_MAX. */
+    size_t (*find_downstreams)(uint32_t label, struct downstream *hops);
+    struct reach (*find_reach)(int vrf, const struct address *prefix, uint32_t length);
+    /* Whether IP input would take such a packet, as rp_filter may not. */
+    bool (*admits)(int ifindex, const struct address *source, const struct address *destination);
+    uint64_t (*timestamp)(void);
 };
 
 void exception_handle(const struct host *host, const struct arrival *arrival);

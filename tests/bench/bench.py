@@ -8,6 +8,7 @@ import resource
 import subprocess
 import sys
 
+import echo_cost
 import footprint
 import installing
 import scale
@@ -20,6 +21,7 @@ BENCHMARKS = {
     "throughput": throughput.against_hand_configuration,
     "helper": throughput.cost_of_the_helper,
     "class": throughput.cost_of_the_class,
+    "echo": echo_cost.cost_of_echo,
     "voice": throughput.voice_beside_bulk,
     "path-mtu": throughput.smaller_link,
     "memory": footprint.memory_and_wakeups,

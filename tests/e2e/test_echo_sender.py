@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from harness import echo
-from harness.host import USER
+from harness.host import USER, proc_status
 from harness.packets import labels_of, stack, tap
 from harness.peer import MPLS
 from harness.pppd import routes
@@ -26,11 +26,11 @@ class Routers:
         self.net, self.host, self.requests = net, host, []
         self.peer = net.opened(host, "nompls-slowpath", "mtu", 1400, *routes(*ROUTES))[1]
 
-    def run(self, answer, *words):
+    def run(self, answer, *words, interrupt_at=None):
         """answer(ttl, packet) returns the replies. Returns the exit status and the output."""
         path = self.net.path("output")
         with path.open("w") as output:
-            self.process = self.host.start("mplscpctl", *words, stdout=output, stderr=output)
+            process = self.host.start("mplscpctl", *words, stdout=output, stderr=output)
 
         def served():
             self.peer.read(0)
@@ -39,9 +39,11 @@ class Routers:
                 labels, packet = labels_of(self.requests[-1][1])
                 for reply in answer(labels[0][1], packet):
                     self.peer.send_raw(MPLS, stack(0 if reply[0] >> 4 == 4 else 2) + reply)
-            return self.process.poll() is not None
+            if interrupt_at and interrupt_at(path.read_text()):
+                process.send_signal(signal.SIGINT)
+            return process.poll() is not None
         until(served, "mplscpctl to end", patience=3 * PATIENCE)
-        return self.process.returncode, re.sub(TIME, "T", path.read_text())
+        return process.returncode, re.sub(TIME, "T", path.read_text())
 
     def json(self, answer, *words):
         status, output = self.run(answer, *words, "--json")
@@ -95,13 +97,14 @@ def test_ping_counts_only_its_own_replies(routers):
     def answer(_, packet):
         good = echo.reply_to(packet, "198.51.100.1", 3)
         sequence = len(routers.requests)
+        assert int(proc_status(*routers.host.processes("mplscpctl"))["CapPrm"], 16) == 0
         foreign = echo.reply_to(packet[:40] + b"else" + packet[44:], "10.6.6.6", 3)
         broken = echo.reply_to(packet, "10.6.6.6", 3, b"\0\3\0\x09")
-        if sequence == 3:
-            routers.process.send_signal(signal.SIGINT)
         return {1: [foreign, broken, good, good], 2: [echo.reply_to(packet, "10.0.0.1", 4, b"", 2)],
                 3: []}[sequence]
-    assert routers.run(answer, "ping", "198.51.100.1", "-i", 3, *ANSWERED) == (0, """\
+    assert routers.run(answer, "ping", "198.51.100.1", "-c3", "-i", 0.1, *ANSWERED,
+                       interrupt_at=lambda output: "seq=2" in output and len(routers.requests) == 3
+                       ) == (0, """\
 MPLS PING 198.51.100.1/32 from 192.0.2.1: labels 100/200 dev ppp0, generic FEC
 reply from 198.51.100.1: seq=1 size=80 egress (code 3) time=T ms
 reply from 10.0.0.1: seq=2 size=80 no mapping for the FEC (code 4, depth 2) time=T ms

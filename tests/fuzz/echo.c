@@ -57,7 +57,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         mend(arrival.bytes + labels, arrival.length - labels);
     fake.count = 0;
     fake.ifindex_in_vrf = data[0] & 4 ? arrival.ifindex : 0;
-    echo_handle(&fake_echo_host, &arrival, data[0] & 1);
+    echo_handle(&fake_host, &arrival, data[0] & 1);
     if (fake.count > 0)
         check_reply(fake.sent, arrival.length - labels);
     free(arrival.bytes);

@@ -128,11 +128,6 @@ static bool transmit(const struct label_route *route, const struct iovec parts[2
     return record(BY_INTERFACE, parts);
 }
 
-const struct host fake_host = {
-    find_route, vrf_of,       own_address, may_send_error, log_alert,
-    route_ip,   switch_again, transmit,    fake.outcomes,
-};
-
 static size_t find_downstreams(uint32_t label, struct downstream *hops)
 {
     size_t count = label == FAKE_MULTIPATH ? ECHO_MAPPINGS_MAX : 1;
@@ -184,8 +179,10 @@ static bool admits(int ifindex, const struct address *source, const struct addre
 
 static uint64_t timestamp(void)
 {
-    return echo_timestamp((struct timespec){.tv_sec = 1, .tv_nsec = 500000000});
+    return FAKE_TIME;
 }
 
-const struct echo_host fake_echo_host = {&fake_host, find_downstreams, find_reach, admits,
-                                         timestamp};
+const struct host fake_host = {
+    find_route, vrf_of,        own_address,      may_send_error, log_alert, route_ip,  switch_again,
+    transmit,   fake.outcomes, find_downstreams, find_reach,     admits,    timestamp,
+};

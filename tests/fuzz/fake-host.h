@@ -15,6 +15,7 @@ enum {
     FAKE_ELSEWHERE = 105, /* as 205, by an interface that is no Opened link */
     FAKE_INTO_VRF = 106,  /* pop into FAKE_VRF */
     FAKE_VRF = 9,
+    FAKE_TIME = 1234,
     SENT_MAX = 16,
 };
 
@@ -41,12 +42,11 @@ struct fake {
 };
 
 extern struct fake fake;
-extern const struct host fake_host;
 
 /*
  * It owns 203.0.113.1 and 2001:db8::99, on 203.0.113.0/24 and 2001:db8::/64, and has a
  * default route. FAKE_VRF has only the connected 10.9.0.0/24.
  */
-extern const struct echo_host fake_echo_host;
+extern const struct host fake_host;
 
 #endif

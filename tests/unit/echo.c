@@ -44,7 +44,7 @@ static int deliver(size_t labels, size_t length)
     const uint8_t *bytes = fake.sent[0].bytes;
 
     fake.count = 0;
-    if (!echo_handle(&fake_echo_host, &arrival, labels > 0))
+    if (!echo_handle(&fake_host, &arrival, labels > 0))
         return PASSED_ON;
     if (fake.count == 0)
         return SILENT;
@@ -163,7 +163,7 @@ START_TEST(request_without_an_alert_gets_no_depth)
     ck_assert_int_eq(ask_egress(), ECHO_EGRESS);
     ck_assert_mem_eq(sent.bytes, "\x45\xc0\0\x3c", 4);
     ck_assert_mem_eq(sent.bytes + 28, "\0\1\0\0\2\2\3\0", 8);
-    ck_assert(reply.received == 0x83aa7e8180000000);
+    ck_assert(reply.received == FAKE_TIME);
 }
 END_TEST
 
