@@ -277,14 +277,15 @@ static bool inform(struct client *client)
     return client->news == 0 && client->awaits_helper == 0;
 }
 
-void clients_inform(void)
+bool clients_inform(void)
 {
     events_pass_on(hear_event);
     if (!any_to_inform)
-        return;
+        return true;
     any_to_inform = false;
     for (size_t i = 0; i < clients.count; i++)
         any_to_inform |= !inform(client_at(i));
+    return !any_to_inform;
 }
 
 size_t clients_count(void)

@@ -19,8 +19,11 @@ bool clients_read(void);
 /* Returns false if another daemon has asked to take over. */
 bool clients_carry_out(void);
 
-/* Sends news of the events that were heard, and the answers that had to wait for the helper. */
-void clients_inform(void);
+/*
+ * Sends news of the events that were heard, and the answers that had to wait for the helper.
+ * Returns false if some are left for later.
+ */
+bool clients_inform(void);
 
 size_t clients_count(void);
 bool clients_have_come(void);

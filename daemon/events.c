@@ -210,6 +210,9 @@ int events_poll(void)
     static int64_t due;
     int64_t now = now_milliseconds();
 
+    /* The kernel announces the loss of any label but the reserved ones. */
+    if (labels_have_routes())
+        return -1;
     if (now >= due) {
         if (due != 0 && mpls_label_table_size() < LABEL_FIRST)
             note(event_key(EVENT_TABLE_SHRUNK, 0), 0);

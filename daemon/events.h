@@ -14,7 +14,8 @@ struct heard_event {
 int events_open(struct nl_sock *socket, struct problem *problem);
 bool events_read(struct problem *problem);
 
-/* Looks for what the kernel does not announce. Returns the milliseconds until the next look. */
+/* Looks for what the kernel does not announce. Returns the milliseconds until the next look, or -1.
+ */
 int events_poll(void);
 
 void events_note_fault(const struct port *port);

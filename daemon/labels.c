@@ -17,6 +17,7 @@ struct record {
 
 static struct nl_sock *requests;
 static struct record *pages[LABEL_PAGES];
+static size_t route_count;
 
 void labels_start(struct nl_sock *socket)
 {
@@ -71,6 +72,17 @@ static uint32_t summarise(const struct route *route)
     return summary;
 }
 
+static void set_record(struct record *record, struct record value)
+{
+    route_count = route_count - (record->ifindex != 0) + (value.ifindex != 0);
+    *record = value;
+}
+
+bool labels_have_routes(void)
+{
+    return route_count > 0;
+}
+
 static void publish(uint32_t label, const struct record *record, uint32_t summary)
 {
     *tables_summary(label) = summary != 0 && record->ours ? summary | SUMMARY_OURS : summary;
@@ -84,14 +96,15 @@ void labels_add(const struct fib_route *found, void *unused)
     (void)unused;
     if (record == NULL)
         return;
-    *record = (struct record){route->hop_count > 1 ? SEVERAL_HOPS : route->hops->ifindex,
-                              (uint8_t)route->hops->out.depth, found->protocol == ROUTE_PROTOCOL};
+    set_record(record,
+               (struct record){route->hop_count > 1 ? SEVERAL_HOPS : route->hops->ifindex,
+                               (uint8_t)route->hops->out.depth, found->protocol == ROUTE_PROTOCOL});
     publish(route->label, record, summarise(route));
 }
 
 static void forget(uint32_t label, struct record *record)
 {
-    *record = (struct record){0};
+    set_record(record, (struct record){0});
     publish(label, record, 0);
 }
 
@@ -119,8 +132,9 @@ void labels_take_stated(const struct stated_label *stated, size_t count)
 
         if (record == NULL || (record->ifindex != 0 && !record->ours))
             continue;
-        *record = (struct record){stated[i].ifindex != 0 ? stated[i].ifindex : SEVERAL_HOPS,
-                                  (uint8_t)stated[i].depth, true};
+        set_record(record,
+                   (struct record){stated[i].ifindex != 0 ? stated[i].ifindex : SEVERAL_HOPS,
+                                   (uint8_t)stated[i].depth, true});
         refresh(stated[i].label, record);
     }
 }

@@ -9,6 +9,7 @@
 void labels_start(struct nl_sock *socket);
 
 bool labels_read_all(struct problem *problem);
+bool labels_have_routes(void);
 
 /* These are fib_readers. */
 void labels_add(const struct fib_route *found, void *unused);

@@ -25,6 +25,7 @@
 enum {
     DESCRIPTORS = 65536, /* up to three for each link */
     FIRST_CLIENT_MS = 2000,
+    RETRY_MS = 1000,
     EXIT_USAGE = 2,
 };
 
@@ -88,29 +89,33 @@ static bool start(int listener, uint64_t namespace, struct problem *problem)
     return sources[POLL_EVENTS].fd >= 0 && sources[POLL_CLIENTS].fd >= 0;
 }
 
+/* -1 is never. */
+static int sooner(int a, int b)
+{
+    return a < 0 || (b >= 0 && b < a) ? b : a;
+}
+
 static bool serve(bool stays, struct problem *problem)
 {
     int64_t first_client_by = now_milliseconds() + FIRST_CLIENT_MS;
 
     for (;;) {
-        int for_helper, wait;
-        bool is_due;
+        int wait;
 
         if (!events_read(problem))
             return false;
         if (!clients_carry_out())
             return true;
-        for_helper = helper_work();
-        wait = events_poll();
-        is_due = clients_read();
-        clients_inform();
+        wait = sooner(helper_work(), events_poll());
+        if (clients_read())
+            wait = 0;
+        if (!clients_inform() || !(stays || clients_have_come()))
+            wait = sooner(wait, RETRY_MS);
         if (!stays && clients_count() == 0 &&
             (clients_have_come() || now_milliseconds() >= first_client_by))
             return true;
-        if (for_helper >= 0 && for_helper < wait)
-            wait = for_helper;
         sources[POLL_HELPER].fd = helper_fd();
-        if (poll(sources, POLL_COUNT, is_due ? 0 : wait) < 0 && errno != EINTR)
+        if (poll(sources, POLL_COUNT, wait) < 0 && errno != EINTR)
             return complain(problem, "cannot wait: %s", strerror(errno));
         if (sources[POLL_SIGNALS].revents != 0)
             return true;

@@ -16,9 +16,11 @@ import throughput
 
 LONG = "sessions-1000"  # runs only when it is named
 BENCHMARKS = {
-    "routes": installing.route_tables,
+    "routes": lambda: installing.route_tables("label"),
+    "push-routes": lambda: installing.route_tables("push"),
     "first-packet": installing.first_packet,
-    "throughput": throughput.against_hand_configuration,
+    "throughput": lambda: throughput.against_hand_configuration("PPPoE", 5),
+    "serial": lambda: throughput.against_hand_configuration("pty", 3),
     "helper": throughput.cost_of_the_helper,
     "class": throughput.cost_of_the_class,
     "echo": echo_cost.cost_of_echo,

@@ -45,7 +45,7 @@ def session_costs(kind):
         for i in range(SESSIONS):
             before = helper_time()
             links.append(dial_in(net, host, i, kind))
-            helpers = helpers or host.helpers()
+            helpers = helpers or host.helpers() + host.daemons()
             up.append((processor_nanoseconds(links[-1][0].pid) + helper_time() - before) / 1e6)
         for pppd, peer in reversed(links[1:]):
             before = processor_nanoseconds(pppd.pid) + helper_time()
@@ -60,7 +60,8 @@ def session_cost():
     def around(costs, number):
         return costs[number - 10:number]
     for title, plain, mpls in zip(("up", "down"), *map(session_costs, ("nompls", "mpls"))):
-        targets = (dict(at_most=1.8), dict(at_most=1.1)) if title == "up" else ({}, {})
+        targets = (dict(at_most=1.8), dict(at_most=1.1)) if title == "up" else (
+            dict(at_most=1.3), {})
         for number in (20, SESSIONS):
             ratio(f"session {number} {title}: MPLS / nompls", around(mpls, number),
                   around(plain, number), "ms", **targets[0])
@@ -101,7 +102,8 @@ def foreign_changes():
 
 def sessions(count):
     def report(server):
-        for name, pids in (("pppd", server.processes("pppd")), ("helper", server.helpers())):
+        for name, pids in (("pppd", server.processes("pppd")), ("daemon", server.daemons()),
+                           ("helper", server.helpers())):
             line(f"the server's {name}: private KiB of one",
                  int(statistics.median(map(private_kib, pids))))
             line(f"the server's {name}: processor seconds in all",

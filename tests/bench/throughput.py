@@ -74,14 +74,13 @@ def linked(medium, options):
     return alone(lambda net: tcp_meter(*pair(net, medium, options), "198.51.100.1"))
 
 
-def against_hand_configuration():
-    for medium, rounds in (("PPPoE", 9), ("pty", 3)):
-        speeds = in_turn(rounds, hand=linked(medium, None), again=linked(medium, None),
-                         plugin=linked(medium, ()), accept=linked(medium, ACCEPT))
-        show = functools.partial(ratio, below=speeds["hand"], unit="Mbit/s")
-        show(f"{medium}: plugin / by hand", speeds["plugin"], at_least=0.97)
-        show(f"{medium}: with mpls-accept / by hand", speeds["accept"], at_least=0.97)
-        show(f"{medium}: by hand again / by hand (the noise)", speeds["again"])
+def against_hand_configuration(medium, rounds):
+    speeds = in_turn(rounds, hand=linked(medium, None), again=linked(medium, None),
+                     plugin=linked(medium, ()), accept=linked(medium, ACCEPT))
+    show = functools.partial(ratio, below=speeds["hand"], unit="Mbit/s")
+    show(f"{medium}: plugin / by hand", speeds["plugin"], at_least=0.97)
+    show(f"{medium}: with mpls-accept / by hand", speeds["accept"], at_least=0.97)
+    show(f"{medium}: by hand again / by hand (the noise)", speeds["again"])
 
 
 def cost_of_the_class():
