@@ -69,7 +69,7 @@ void daemon_client_hang_up(struct daemon_client *client)
 static void lose(struct daemon_client *client)
 {
     daemon_client_hang_up(client);
-    client->lost = true;
+    client->lost = client->has_lost_any = true;
     client->silences += client->silences < SILENCES_MAX;
 }
 

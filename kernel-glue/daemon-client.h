@@ -15,7 +15,8 @@ struct daemon_client {
 
     /* What it has heard. */
     uint32_t news;
-    bool lost;
+    bool lost;                     /* since the last join */
+    bool has_lost_any;             /* which may have left files */
     uint32_t guard_due, serve_due; /* the sequence of a request that has no answer yet, or 0 */
     struct daemon_answer guard;
     char helper_fault[REASON_SIZE];

@@ -299,7 +299,7 @@ void dataplane_close(struct dataplane *plane)
 
     dataplane_end(plane);
     daemon_client_read(&plane->daemon);
-    if (plane->daemon.silences > 0 && registry_lock(&plane->registry, &left_to_next_link)) {
+    if (plane->daemon.has_lost_any && registry_lock(&plane->registry, &left_to_next_link)) {
         daemon_client_clear_up(&plane->daemon);
         registry_unlock();
     }

@@ -4,7 +4,7 @@
 #include "mplscp/hash.h"
 
 enum {
-    ANSWER_WAIT_MS = 15000, /* on a slow, busy host the verifier takes seconds */
+    ANSWER_WAIT_MS = 30000, /* on a slow, busy host the verifier takes seconds */
 };
 
 static struct guard_terms terms_of(const struct policy *policy)

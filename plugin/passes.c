@@ -105,6 +105,8 @@ static void request_repair(void)
 
 static void look_for_daemon(void *unused)
 {
+    if (plane->daemon.guard.lacks_ebpf)
+        daemon_client_hang_up(&plane->daemon);
     start_repair(unused);
 }
 
@@ -178,7 +180,9 @@ static enum pass_result begin(struct problem *problem)
 
 static void conclude(void)
 {
-    bool lacks_daemon = plane->daemon.fd < 0 || plane->daemon.guard_due != 0;
+    /* One that is guarded had a better daemon before, which may only be restarting. */
+    bool lacks_daemon = plane->daemon.fd < 0 || plane->daemon.guard_due != 0 ||
+                        (plane->status.guarded && plane->status.lacks_daemon);
 
     if (repairs.under_way && (plane->sync.added > 0 || plane->restored_input)) {
         repairs.undone++;

@@ -25,7 +25,7 @@ enum {
 
     /* For each interface. The times are in units of 1024 ns. */
     TIME_SHIFT = 10,
-    EXPIRING_INTERVAL = 4000,
+    EXPIRING_INTERVAL = 6500,
     TOO_BIG_INTERVAL = 50,
     EXCEPTION_BURST = 64,
 };

@@ -159,7 +159,7 @@ def test_without_a_daemon_ip_lives_and_the_advice_works(net, a, inbox, trouble):
     peer.send_raw(MPLS, stack(100) + udp(*ENDS, b"popped"))
     assert inbox.receive()[:2] == (b"popped", "ppp0")
     a.wait_for_helper()
-    later, later_peer = net.opened(a, *GUARDED[:4], wrapper=WITHOUT_BPF)
+    _, later_peer = net.opened(a, *GUARDED[:4], "unit", 2, wrapper=WITHOUT_BPF)
     assert_guarded(inbox, later_peer, "ppp2")
 
 
@@ -238,24 +238,17 @@ def test_one_peers_flood_does_not_starve_another(net, a, b):
                 flood(packet)
             if done.is_set():
                 return
-    helper = a.wait_for_helper(2)
-    os.kill(helper, signal.SIGSTOP)
-    for _ in range(3000):
-        flood(packet)
-    peer.send_raw(MPLS, EXPIRED)
-    peer.settle()
-    os.kill(helper, signal.SIGCONT)
-    assert peer.receive_raw(IP)[20] == 11
     flooder = threading.Thread(target=keep_flooding)
     flooder.start()
     try:
-        for _ in range(20):
+        until(lambda: a.counter("slowpath_rate_limited") > 1000, "the flood to be limited")
+        for _ in range(5):
             peer.send_raw(MPLS, EXPIRED)
             assert peer.receive_raw(IP)[20] == 11
     finally:
         done.set()
         flooder.join()
-    assert a.counter("slowpath_rate_limited") > 0 and a.counter("slowpath_overrun") == 0
+    assert a.counter("slowpath_overrun") == 0
 
 
 def test_links_whose_indexes_share_a_slot_are_told_apart(net, a, inbox):

@@ -7,6 +7,7 @@ import collections
 import json
 import re
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -66,7 +67,7 @@ RULES = {
 
 class Trial:
     def __init__(self, net, host, *options):
-        self.host = host
+        self.host, self.passes = host, collections.Counter()
         host.ip(f"address add {OWN}/32 dev lo")
         host.set("ipv4/ip_forward", 1)
         host.label_route("666 dev lo")
@@ -79,28 +80,36 @@ class Trial:
         pppd.expect("remote IP" if "nompls" in options else "MPLSCP up")
         host.run("nft", "-f", "-", input=RECORDER)
 
-    def passes(self):
+    def new_passes(self):
         listing = self.host.run("nft", "-j", "list", "set", "ip", "seen", "passes")
         elements = json.loads(listing)["nftables"][1]["set"].get("elem", [])
-        return {tuple(each["elem"]["val"]["concat"]): each["elem"]["counter"]["packets"]
-                for each in elements}
+        before, self.passes = self.passes, collections.Counter(
+            {tuple(each["elem"]["val"]["concat"]): each["elem"]["counter"]["packets"]
+             for each in elements})
+        return self.passes - before
 
     def lo_packets(self):
-        return int(re.search(r"lo: *\d+ +(\d+)", self.host.run("cat", "/proc/net/dev"))[1])
+        with self.host:
+            devices = Path("/proc/thread-self/net/dev").read_text()
+        return int(re.search(r"lo: *\d+ +(\d+)", devices)[1])
 
     def outcome(self, destination, labels=()):
-        """Where it passed, what a socket got, and how many packets crossed lo."""
-        self.host.run("nft", "flush", "set", "ip", "seen", "passes")
-        on_lo, looks = self.lo_packets(), []
+        """Where it passed, how many packets crossed lo, and what a socket got."""
+        looks = [self.lo_packets()]
         self.peer.send_raw(MPLS if labels else IP,
                            stack(*labels) + udp(SOURCE, destination, b"probe"))
         self.peer.settle()
-        until(lambda: looks.append((self.passes(), self.lo_packets() - on_lo))
-              or (len(looks) > 1 and looks[-1] == looks[-2]), "the packet to come to rest", 20)
+        passes = collections.Counter()
+
+        def is_at_rest():
+            looks.append(self.lo_packets())
+            passes.update(self.new_passes())
+            return passes and looks[-1] == self.lo_packets()
+        until(is_at_rest, "the packet to come to rest")
         got = collections.Counter()
         while self.inbox.has_any():
             got[self.inbox.receive()] += 1
-        return *looks[-1], got
+        return passes, looks[-1] - looks[0], got
 
 
 @pytest.mark.needs("iptables")
@@ -113,7 +122,6 @@ def test_a_rule_does_the_same_with_nompls_plain_and_under_a_label(net, a, b, rul
     if "mirror" in rule or rule == "redirect":
         wait_for_hook(b, "ppp0")
     expected = without.outcome(destination)
-    assert expected[0], "the probe passed nowhere: the test shows nothing"
     for labels in ((), (0,), (100,), (666,), (0, 100)):
         assert plugin.outcome(destination, labels) == expected, labels
 

@@ -23,7 +23,9 @@ package_tests() {
     }
     grep '^ok: ' "$run_dir/package.log"
     # shellcheck disable=SC2016 # the guest's shell expands this
-    in_guest package bash -c 'MPLSCP_LAB=1 ../src/tests/packaging/install /lab/packages/*.deb'
+    in_guest package bash -ec 'for test in install upgrade; do
+        MPLSCP_LAB=1 ../src/tests/packaging/$test /lab/packages/*.deb
+    done'
 }
 
 # part TITLE COMMAND...: in the background, with its output in whole lines.
