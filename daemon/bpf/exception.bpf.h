@@ -16,6 +16,7 @@
 
 enum {
     LOOKUPS_MAX = 8,
+    LOOKUPS_IN_10_KIB = 2,
     IPV6_HEADER_SIZE = 40,
     UDP_HEADER_SIZE = 8,
     ECHO_PORT = 3503,
@@ -112,7 +113,8 @@ static __always_inline bool is_too_big(struct __sk_buff *skb, __u32 label_at, __
 }
 
 /* Repeats the kernel's lookups, down to the label that decides the way. Returns the queue. */
-static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __u32 at)
+static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __u32 at,
+                                          __u32 lookups)
 {
     __u32 entry, summary = 0, dropped = false;
 
@@ -123,7 +125,7 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
         return NO_EXCEPTION;
     UNROLLED
     for (__u32 i = 0; i <= LOOKUPS_MAX; i++, at += LABEL_ENTRY_SIZE) {
-        if (!read_word(skb, at, &entry))
+        if (i > lookups || !read_word(skb, at, &entry))
             break;
         /* Without a branch, for the verifier's sake: the sign says "at most 1". */
         dropped |= ((entry & LABEL_TTL_MAX) - 2) >> 31;
@@ -180,7 +182,7 @@ static __always_inline int take_detour(struct __sk_buff *skb)
 
     /* A tagged frame comes again, on its VLAN's interface. */
     if (port == NULL || skb->vlan_present || (at = stack_offset(skb, port)) == NO_STACK ||
-        (queue = exception_of(skb, port->settings.flags, at)) == NO_EXCEPTION)
+        (queue = exception_of(skb, port->settings.flags, at, LOOKUPS_MAX)) == NO_EXCEPTION)
         return TC_ACT_UNSPEC;
     header.header_length = (__u16)at;
     if (!is_within_limit(port, queue) || bpf_skb_change_head(skb, sizeof(header), 0) != 0 ||
@@ -190,7 +192,7 @@ static __always_inline int take_detour(struct __sk_buff *skb)
     return (int)bpf_redirect(LOOPBACK_IFINDEX, BPF_F_INGRESS);
 }
 
-static __always_inline bool is_for_helper(struct __sk_buff *skb)
+static __always_inline bool is_for_helper(struct __sk_buff *skb, __u32 lookups)
 {
     struct port_entry *port;
     __u32 at, queue;
@@ -205,7 +207,7 @@ static __always_inline bool is_for_helper(struct __sk_buff *skb)
         return false;
     port = find_port(skb->ifindex);
     return port != NULL && (at = stack_offset(skb, port)) != NO_STACK &&
-           (queue = exception_of(skb, port->settings.flags, at)) != NO_EXCEPTION &&
+           (queue = exception_of(skb, port->settings.flags, at, lookups)) != NO_EXCEPTION &&
            ((port->settings.flags & PORT_HOOKED) || is_within_limit(port, queue));
 }
 

@@ -19,6 +19,7 @@ static const char *const names[PROGRAM_COUNT] = {
     [PROGRAM_CLASS_OUT] = "mplscp_tc_out",
     [PROGRAM_DETOUR] = "mplscp_detour",
     [PROGRAM_CAPTURE] = "mplscp_capture",
+    [PROGRAM_SMALL_CAPTURE] = "mplscp_capt_min",
 };
 
 static _Alignas(uint64_t) const unsigned char object_file[] = {
