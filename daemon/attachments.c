@@ -60,17 +60,18 @@ static bool restricts(const struct guard_terms *terms)
     return (terms->flags & GUARD_RESTRICTED) || terms->highest_class < LABEL_CLASS_MAX;
 }
 
+enum program attachments_link_program(const struct guard_terms *terms)
+{
+    if (terms->highest_class < LABEL_CLASS_MAX || (terms->flags & GUARD_ECHO))
+        return PROGRAM_LINK_WITH_OPTIONS;
+    return terms->flags & GUARD_RESTRICTED ? PROGRAM_LINK_WITH_LIST : PROGRAM_LINK;
+}
+
 static enum program ingress_program(const struct port *port)
 {
-    const struct guard_terms *terms = &port->terms;
-
-    if (port->guarded)
-        return terms->highest_class < LABEL_CLASS_MAX || (terms->flags & GUARD_ECHO)
-                   ? PROGRAM_LINK_WITH_OPTIONS
-                   : PROGRAM_LINK;
     /* Each change of a tcx hook stalls rtnetlink, so a link's stays. It lets no label in. */
-    if (port->is_link)
-        return hooks_have_tcx() ? PROGRAM_LINK : PROGRAM_NONE;
+    if (port->link_program != PROGRAM_NONE)
+        return port->guarded || hooks_have_tcx() ? port->link_program : PROGRAM_NONE;
     if (carries_classes(port))
         return PROGRAM_CLASS_IN;
     if (!needs.watch || !port->input || !hooks_have_tcx() ||

@@ -218,7 +218,7 @@ bool clients_carry_out(void)
         if (request->kind == HUNG_UP)
             dismiss(client);
         else if (request->kind == REQUEST_PREPARE)
-            guards_prepare(client, client->ifindex);
+            guards_prepare(client, request);
         else if (request->kind == REQUEST_GUARD)
             guard(next);
         else if (request->kind == REQUEST_SERVE)

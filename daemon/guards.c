@@ -79,21 +79,22 @@ void guards_count_served(bool one_more)
     follow_needs();
 }
 
-static struct port *adopt(const void *owner, int ifindex)
+static struct port *adopt(const void *owner, const struct daemon_request *request)
 {
-    struct port *port = has_ebpf ? port_find(ifindex) : NULL;
+    struct port *port = has_ebpf ? port_find(request->ifindex) : NULL;
 
     if (port == NULL || !port->interface.ppp)
         return NULL;
     owned += port->owner == NULL;
     port->owner = owner;
     port->is_link = true;
+    port->link_program = attachments_link_program(&request->terms);
     return port;
 }
 
-void guards_prepare(const void *owner, int ifindex)
+void guards_prepare(const void *owner, const struct daemon_request *request)
 {
-    struct port *port = has_ebpf && hooks_have_tcx() ? adopt(owner, ifindex) : NULL;
+    struct port *port = has_ebpf && hooks_have_tcx() ? adopt(owner, request) : NULL;
 
     if (port == NULL)
         return;
@@ -182,7 +183,7 @@ static bool put_into_force(struct port *port, const struct daemon_request *reque
 const struct port *guards_open(const void *owner, const struct daemon_request *request,
                                const struct vector *lists, struct daemon_answer *answer)
 {
-    struct port *port = adopt(owner, request->ifindex);
+    struct port *port = adopt(owner, request);
     unsigned int flags = request->terms.flags;
     struct problem why = why_not;
     bool in_force = port != NULL && put_into_force(port, request, lists, answer, &why);

@@ -12,7 +12,7 @@ bool guards_have_ebpf(void);
 bool guards_use_filters(void);
 
 /* Does ahead of time what would slow guards_open(), where that changes nothing to be seen. */
-void guards_prepare(const void *owner, int ifindex);
+void guards_prepare(const void *owner, const struct daemon_request *request);
 
 /* `lists` are those of the request. Returns the port, unless the answer has a fault. */
 const struct port *guards_open(const void *owner, const struct daemon_request *request,

@@ -129,13 +129,6 @@ static void fail(void)
     hang_up();
 }
 
-static int capture_socket(void)
-{
-    int fd = program_socket(PROGRAM_CAPTURE, &fault);
-
-    return fd >= 0 ? fd : program_socket(PROGRAM_SMALL_CAPTURE, &fault);
-}
-
 static bool launch(void)
 {
     int fds[HELPER_FDS_END], ends[2];
@@ -150,7 +143,7 @@ static bool launch(void)
     fds[HELPER_COUNTERS_FD] = counters;
     fds[HELPER_LINKS_FD] = links_file;
     for (int i = HELPER_CAPTURE_FD; i < HELPER_FDS_END; i++) {
-        fds[i] = launched ? capture_socket() : -1;
+        fds[i] = launched ? program_socket(PROGRAM_CAPTURE, &fault) : -1;
         launched = fds[i] >= 0;
     }
     launched = launched && spawn(HELPER_PATH, fds + HELPER_DAEMON_FD,

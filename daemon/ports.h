@@ -11,8 +11,9 @@ struct port {
     bool input;
     bool has_labels; /* some label route has led here */
 
-    const void *owner; /* the connection of its pppd */
-    bool is_link;      /* it has had one */
+    const void *owner;         /* the connection of its pppd */
+    bool is_link;              /* it has had one */
+    enum program link_program; /* by its last terms */
     bool guarded;
     struct guard_terms terms; /* zeros unless it is guarded */
     struct vector accepted;   /* the prefixes in force */

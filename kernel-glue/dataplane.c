@@ -80,7 +80,7 @@ static bool join_daemon(struct dataplane *plane)
     return daemon_client_join(&plane->daemon, &plane->guard.why_no_daemon);
 }
 
-void dataplane_prepare(struct dataplane *plane)
+void dataplane_prepare(struct dataplane *plane, const struct policy *policy)
 {
     struct problem reported_later;
 
@@ -89,9 +89,7 @@ void dataplane_prepare(struct dataplane *plane)
         return;
     join_daemon(plane);
     registry_unlock();
-    daemon_client_send(
-        &plane->daemon,
-        (struct daemon_request){.kind = REQUEST_PREPARE, .ifindex = plane->status.ifindex}, NULL);
+    guard_prepare(&plane->daemon, plane->status.ifindex, policy);
 }
 
 static bool set_input(struct dataplane *plane, bool on, struct problem *problem)

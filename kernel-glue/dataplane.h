@@ -65,7 +65,7 @@ void dataplane_publish(const struct dataplane *plane);
 bool dataplane_read_link(struct dataplane *plane, struct problem *problem);
 
 /* Does ahead of time what would slow the first pass, if the lock is free. */
-void dataplane_prepare(struct dataplane *plane);
+void dataplane_prepare(struct dataplane *plane, const struct policy *policy);
 
 /* Turns input off and withdraws the guard, at once and with no lock. */
 void dataplane_stop_input(struct dataplane *plane);

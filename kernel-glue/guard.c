@@ -21,6 +21,14 @@ static struct guard_terms terms_of(const struct policy *policy)
     };
 }
 
+void guard_prepare(struct daemon_client *daemon, int ifindex, const struct policy *policy)
+{
+    daemon_client_send(daemon,
+                       (struct daemon_request){
+                           .kind = REQUEST_PREPARE, .ifindex = ifindex, .terms = terms_of(policy)},
+                       NULL);
+}
+
 /* Returns a digest of the labels. One that was refused leads down somebody else's path. */
 static uint64_t list_labels(const struct route_sync *sync, struct vector *lists)
 {

@@ -11,6 +11,8 @@ struct guard {
     struct problem why_no_daemon;
 };
 
+void guard_prepare(struct daemon_client *daemon, int ifindex, const struct policy *policy);
+
 /* For a pass that has its routes in place. */
 bool guard_request(struct guard *guard, struct daemon_client *daemon, int ifindex,
                    const struct policy *policy, const struct route_sync *sync,

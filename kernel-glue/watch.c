@@ -26,13 +26,12 @@ static void want_name(struct digest_set *keys, const char name[DEVICE_NAME_SIZE]
         digest_set_add(keys, event_key_of_name(name));
 }
 
-static void want_route_gone(struct digest_set *keys, const struct route *route)
+static void want_route_gone(struct digest_set *keys, const struct route *route, uint32_t table)
 {
     if (route->family == AF_MPLS)
         digest_set_add(keys, event_key(EVENT_ROUTE_GONE, route->label));
     else
-        want_prefix(keys, EVENT_ROUTE_GONE, route->table, &route->destination,
-                    route->prefix_length);
+        want_prefix(keys, EVENT_ROUTE_GONE, table, &route->destination, route->prefix_length);
 }
 
 /* IPv4 routes go unannounced with their interface, or with its last address. */
@@ -45,12 +44,13 @@ static void want_device(struct digest_set *keys, int family, int ifindex)
         want_index(keys, EVENT_ADDRESS_GONE, ifindex);
 }
 
-static void want_standing(struct digest_set *keys, const struct route *route)
+static void want_standing(struct digest_set *keys, const struct route *route,
+                          const struct route_plan *plan)
 {
-    want_route_gone(keys, route);
+    want_route_gone(keys, route, plan->table);
     want_address(keys, EVENT_LOCAL_ROUTE_GONE, &route->source);
     for (size_t i = 0; i < route->hop_count; i++)
-        want_device(keys, route->family, route->hops[i].ifindex);
+        want_device(keys, route->family, plan->ifindexes[i]);
 }
 
 static void want_awaited(struct digest_set *keys, const struct route *route,
@@ -61,7 +61,7 @@ static void want_awaited(struct digest_set *keys, const struct route *route,
         want_index(keys, EVENT_INTERFACE_GONE, state->held_by_link);
         return;
     }
-    want_route_gone(keys, route);
+    want_route_gone(keys, route, route->table);
     want_device(keys, route->family, state->blocker_ifindex);
     want_address(keys, EVENT_PREFIX_NEW, &route->source);
     want_name(keys, route->vrf);
@@ -104,13 +104,9 @@ bool watch_routes(struct watch *watch, const struct link_status *link,
     want_index(keys, EVENT_HOOK_FAULT, link->ifindex);
     want_index(keys, EVENT_HOOK_FAULT, 0);
     want_index(keys, EVENT_TABLE_SHRUNK, 0);
-    for (size_t i = 0; i < sync->goal.count; i++) {
-        struct route_buffer planned;
-
-        route_sync_planned(sync, i, &planned);
+    for (size_t i = 0; i < sync->goal.count; i++)
         if (!digest_set_has(&watch->held_by_links, sync->states[i].key))
-            want_standing(keys, &planned.route);
-    }
+            want_standing(keys, &sync->goal.set->routes[i].route, &sync->states[i].plan);
     return send_keys(watch) || complain(problem, "out of memory");
 }
 

@@ -99,6 +99,9 @@ enum {
 
 typedef void radius_hook(struct radius_pair *pairs);
 
+/* The unit. A bundle's member that redials has none, yet pppd 2.5.2 runs the NCPs. */
+extern int ppp_dev_fd;
+
 /* Absent from a pppd built without IPv6. */
 extern fsm ipv6cp_fsm[] __attribute__((weak));
 

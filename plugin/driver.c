@@ -367,7 +367,7 @@ void driver_keep_routes(void)
 void driver_prepare(void)
 {
     if (state == at_rest)
-        dataplane_prepare(&plane);
+        dataplane_prepare(&plane, &profile.policy);
 }
 
 bool driver_holds_interface_up(void)

@@ -9,7 +9,8 @@
 /* RFC 3032 section 4.3: nothing labelled before Opened. It fails if pppd has no unit. */
 static inline bool gate_close(void)
 {
-    return sifnpmode(0, PROTOCOL_MPLS_UNICAST, demand ? NPMODE_QUEUE : NPMODE_DROP) &&
+    return ppp_dev_fd >= 0 &&
+           sifnpmode(0, PROTOCOL_MPLS_UNICAST, demand ? NPMODE_QUEUE : NPMODE_DROP) &&
            sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_DROP);
 }
 

@@ -15,8 +15,9 @@
 #include "daemon/bpf/mark.bpf.h"
 
 enum {
-    LOOKUPS_MAX = 8,
-    LOOKUPS_IN_10_KIB = 2,
+    /* Each more makes the helper start later; and a 32-bit kernel gives a socket filter 10 KiB. */
+    LOOKUPS_MAX = 4,
+    SEGMENT_DEPTH_MAX = 8,
     IPV6_HEADER_SIZE = 40,
     UDP_HEADER_SIZE = 8,
     ECHO_PORT = 3503,
@@ -81,7 +82,7 @@ static __always_inline __u32 segment_payload_at(struct __sk_buff *skb, __u32 at)
     bool ipv6;
 
     UNROLLED
-    for (__u32 i = 0; i <= LOOKUPS_MAX; i++) {
+    for (__u32 i = 0; i < SEGMENT_DEPTH_MAX; i++) {
         if (!read_word(skb, at, &word))
             return 0;
         at += LABEL_ENTRY_SIZE;
@@ -113,8 +114,7 @@ static __always_inline bool is_too_big(struct __sk_buff *skb, __u32 label_at, __
 }
 
 /* Repeats the kernel's lookups, down to the label that decides the way. Returns the queue. */
-static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __u32 at,
-                                          __u32 lookups)
+static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __u32 at)
 {
     __u32 entry, summary = 0, dropped = false;
 
@@ -124,8 +124,8 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
     if (skb->pkt_type != PACKET_HOST || !is_labelled(skb) || !(flags & PORT_INPUT))
         return NO_EXCEPTION;
     UNROLLED
-    for (__u32 i = 0; i <= LOOKUPS_MAX; i++, at += LABEL_ENTRY_SIZE) {
-        if (i > lookups || !read_word(skb, at, &entry))
+    for (__u32 i = 0; i < LOOKUPS_MAX; i++, at += LABEL_ENTRY_SIZE) {
+        if (!read_word(skb, at, &entry))
             break;
         /* Without a branch, for the verifier's sake: the sign says "at most 1". */
         dropped |= ((entry & LABEL_TTL_MAX) - 2) >> 31;
@@ -147,7 +147,7 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
     if (dropped)
         return QUEUE_EXPIRING;
     return summary != 0 && action_of(summary) != LABEL_POPPED_ONTO_LO &&
-                   is_too_big(skb, at, summary & SUMMARY_ROOM_MASK)
+                   is_too_big(skb, opaque(at), summary & SUMMARY_ROOM_MASK)
                ? QUEUE_TOO_BIG
                : NO_EXCEPTION;
 }
@@ -181,8 +181,12 @@ static __always_inline int take_detour(struct __sk_buff *skb)
     __u32 at, queue;
 
     /* A tagged frame comes again, on its VLAN's interface. */
-    if (port == NULL || skb->vlan_present || (at = stack_offset(skb, port)) == NO_STACK ||
-        (queue = exception_of(skb, port->settings.flags, at, LOOKUPS_MAX)) == NO_EXCEPTION)
+    if (port == NULL || skb->vlan_present)
+        return TC_ACT_UNSPEC;
+    at = port->settings.header_length;
+    at = opaque(at != HEADER_VARIES ? at : (skb->len - skb->cb[CB_MARK]) & MARK_LENGTH_MASK);
+    queue = opaque(exception_of(skb, port->settings.flags, at));
+    if (queue >= NO_EXCEPTION)
         return TC_ACT_UNSPEC;
     header.header_length = (__u16)at;
     if (!is_within_limit(port, queue) || bpf_skb_change_head(skb, sizeof(header), 0) != 0 ||
@@ -192,7 +196,7 @@ static __always_inline int take_detour(struct __sk_buff *skb)
     return (int)bpf_redirect(LOOPBACK_IFINDEX, BPF_F_INGRESS);
 }
 
-static __always_inline bool is_for_helper(struct __sk_buff *skb, __u32 lookups)
+static __always_inline bool is_for_helper(struct __sk_buff *skb)
 {
     struct port_entry *port;
     __u32 at, queue;
@@ -206,8 +210,12 @@ static __always_inline bool is_for_helper(struct __sk_buff *skb, __u32 lookups)
                           skb->len - LABEL_ENTRY_SIZE))))
         return false;
     port = find_port(skb->ifindex);
-    return port != NULL && (at = stack_offset(skb, port)) != NO_STACK &&
-           (queue = exception_of(skb, port->settings.flags, at, lookups)) != NO_EXCEPTION &&
+    if (port == NULL)
+        return false;
+    /* A socket is not shown a tunnel's headers. */
+    at = opaque(port->settings.header_length == ETH_HLEN ? ETH_HLEN : 0);
+    queue = opaque(exception_of(skb, port->settings.flags, at));
+    return queue < NO_EXCEPTION &&
            ((port->settings.flags & PORT_HOOKED) || is_within_limit(port, queue));
 }
 

@@ -22,17 +22,18 @@ enum {
     IPV6_HOP_LIMIT_WORD = 4,
 };
 
+/* Linux has just written the TTL, so that is in the packet's head. */
 static __always_inline void give_ttl_step_back(struct __sk_buff *skb)
 {
     __u32 word, checksum;
 
     if (skb->protocol == bpf_htons(ETH_P_IP)) {
-        if (!read_word_near(skb, ETH_HLEN + IPV4_TTL_WORD, &word) || word >> 24 == LABEL_TTL_MAX)
+        if (!peek_word(skb, ETH_HLEN + IPV4_TTL_WORD, &word) || word >> 24 == LABEL_TTL_MAX)
             return;
         checksum = (~word & 0xffff) + 0x100; /* RFC 1624 */
         checksum = ~(checksum + (checksum >> 16)) & 0xffff;
         write_word(skb, ETH_HLEN + IPV4_TTL_WORD, ((word & 0xffff0000) + (1 << 24)) | checksum);
-    } else if (read_word_near(skb, ETH_HLEN + IPV6_HOP_LIMIT_WORD, &word) &&
+    } else if (peek_word(skb, ETH_HLEN + IPV6_HOP_LIMIT_WORD, &word) &&
                (word & LABEL_TTL_MAX) != LABEL_TTL_MAX) {
         write_word(skb, ETH_HLEN + IPV6_HOP_LIMIT_WORD, word + 1);
     }
@@ -44,7 +45,7 @@ static __always_inline int admit_from_helper(struct __sk_buff *skb)
     struct reentry reentry;
     __u32 word;
 
-    if (!read_word_near(skb, ETHER_TYPE_WORD, &word) || (word & 0xffff) != DETOUR_ETHER_TYPE ||
+    if (!peek_word(skb, ETHER_TYPE_WORD, &word) || (word & 0xffff) != DETOUR_ETHER_TYPE ||
         !is_raw_frame(skb))
         return TC_ACT_UNSPEC;
     if (bpf_skb_load_bytes(skb, length, &reentry, sizeof(reentry)) != 0 ||
@@ -74,12 +75,11 @@ static __always_inline bool has_header_of_lo(struct __sk_buff *skb)
 {
     __u32 words[3];
 
-    if (!read_word_near(skb, ETH_ALEN, &words[0]) ||
-        !read_word_near(skb, ETHER_TYPE_WORD, &words[1]))
+    if (!peek_word(skb, ETH_ALEN, &words[0]) || !peek_word(skb, ETHER_TYPE_WORD, &words[1]))
         return false;
     /* Someone may have given lo an address. */
     return (words[0] | words[1] >> 16) == 0 ||
-           (read_word(skb, 0, &words[2]) && words[2] == words[0] && read_word(skb, 4, &words[2]) &&
+           (peek_word(skb, 0, &words[2]) && words[2] == words[0] && peek_word(skb, 4, &words[2]) &&
             words[2] >> 16 == words[1] >> 16);
 }
 

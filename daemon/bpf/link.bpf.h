@@ -73,8 +73,8 @@ static __always_inline int take_echo_request(struct __sk_buff *skb, __u32 index_
     return offer_to_helper(skb, index_on_arrival);
 }
 
-/* `with_options` adds mpls-accept-tc and mpls-echo, which take longer to load. */
-static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_options)
+/* The two flags are constants. `with_options` adds mpls-accept-tc and mpls-echo. */
+static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list, bool with_options)
 {
     __u32 top, summary, mark, index = skb->tc_index;
     enum label_action action;
@@ -92,7 +92,7 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_opti
         return TC_ACT_SHOT;
     if (!read_word_near(skb, 0, &top))
         return TC_ACT_UNSPEC;
-    if ((link->settings.flags & PORT_RESTRICTED) && !is_accepted(skb, link, top))
+    if ((link->settings.flags & PORT_RESTRICTED) && !(with_list && is_accepted(skb, link, top)))
         return refuse(link);
     if (with_options && link->settings.highest_class < LABEL_CLASS_MAX &&
         !(limit_classes(skb, link) && read_word(skb, 0, &top)))

@@ -5,13 +5,19 @@
 SEC("tc")
 int mplscp_link(struct __sk_buff *skb)
 {
-    return admit_from_link(skb, false);
+    return admit_from_link(skb, false, false);
+}
+
+SEC("tc")
+int mplscp_link_acl(struct __sk_buff *skb)
+{
+    return admit_from_link(skb, true, false);
 }
 
 SEC("tc")
 int mplscp_link_opt(struct __sk_buff *skb)
 {
-    return admit_from_link(skb, true);
+    return admit_from_link(skb, true, true);
 }
 
 /* Before Linux 6.6, a link with no qdisc has no hook. This marks its packets from a socket. */
@@ -95,15 +101,5 @@ int mplscp_detour(struct __sk_buff *skb)
 SEC("socket")
 int mplscp_capture(struct __sk_buff *skb)
 {
-    return is_for_helper(skb, LOOKUPS_MAX) ? (int)skb->len : 0;
-}
-
-/*
- * A socket's filter must fit in net.core.optmem_max, which 32-bit kernels before 6.8 set to
- * 10 KiB. A tail call is no way round that: it has the kernel clear cb[], and so the mark.
- */
-SEC("socket")
-int mplscp_capt_min(struct __sk_buff *skb)
-{
-    return is_for_helper(skb, LOOKUPS_IN_10_KIB) ? (int)skb->len : 0;
+    return is_for_helper(skb) ? (int)skb->len : 0;
 }

@@ -10,6 +10,7 @@
 
 static const char *const names[PROGRAM_COUNT] = {
     [PROGRAM_LINK] = "mplscp_link",
+    [PROGRAM_LINK_WITH_LIST] = "mplscp_link_acl",
     [PROGRAM_LINK_WITH_OPTIONS] = "mplscp_link_opt",
     [PROGRAM_MARKER] = "mplscp_marker",
     [PROGRAM_LAST_HOP] = "mplscp_last_hop",
@@ -19,7 +20,6 @@ static const char *const names[PROGRAM_COUNT] = {
     [PROGRAM_CLASS_OUT] = "mplscp_tc_out",
     [PROGRAM_DETOUR] = "mplscp_detour",
     [PROGRAM_CAPTURE] = "mplscp_capture",
-    [PROGRAM_SMALL_CAPTURE] = "mplscp_capt_min",
 };
 
 static _Alignas(uint64_t) const unsigned char object_file[] = {

@@ -40,8 +40,8 @@ static __always_inline bool read_word(struct __sk_buff *skb, __u32 at, __u32 *wo
     return true;
 }
 
-/* The same with no call, as a rule. For tc programs and a constant offset. */
-static __always_inline bool read_word_near(struct __sk_buff *skb, __u32 at, __u32 *word)
+/* With no call, so only from the packet's head. For tc programs and a constant offset. */
+static __always_inline bool peek_word(const struct __sk_buff *skb, __u32 at, __u32 *word)
 {
     /* NOLINTBEGIN(performance-no-int-to-ptr): the verifier knows these for pointers */
     const __u8 *start = (const __u8 *)(long)skb->data + at;
@@ -51,11 +51,16 @@ static __always_inline bool read_word_near(struct __sk_buff *skb, __u32 at, __u3
     __be16 high, low;
 
     if (__builtin_expect(start + sizeof(*word) > end, false))
-        return read_word(skb, at, word);
+        return false;
     high = halves[0];
     low = halves[1];
     *word = (__u32)bpf_ntohs(high) << 16 | bpf_ntohs(low);
     return true;
+}
+
+static __always_inline bool read_word_near(struct __sk_buff *skb, __u32 at, __u32 *word)
+{
+    return peek_word(skb, at, word) || read_word(skb, at, word);
 }
 
 /* By a call: a program that writes in place has every shared packet copied before it runs. */

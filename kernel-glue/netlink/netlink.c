@@ -26,6 +26,9 @@ struct exchange {
     bool interrupted;
 };
 
+/* A batch's last request, to build the next in: malloc() would be a quarter of our work. */
+static struct nl_msg *spare;
+
 struct nl_sock *netlink_open(struct problem *problem)
 {
     static const int options[] = {NETLINK_EXT_ACK, NETLINK_CAP_ACK, NETLINK_GET_STRICT_CHK};
@@ -149,11 +152,16 @@ struct nl_msg *netlink_message(int type, int flags, const void *header, size_t s
 struct nl_msg *netlink_message_for(size_t hops, int type, int flags, const void *header,
                                    size_t size)
 {
-    struct nl_msg *message = nlmsg_alloc_size(REQUEST_BASE_SIZE + hops * REQUEST_HOP_SIZE);
+    size_t room = REQUEST_BASE_SIZE + hops * REQUEST_HOP_SIZE;
+    struct nl_msg *message =
+        spare != NULL && nlmsg_get_max_size(spare) >= room ? spare : nlmsg_alloc_size(room);
     struct nlmsghdr *start;
 
     if (message == NULL)
         return NULL;
+    if (message == spare)
+        spare = NULL;
+    nlmsg_hdr(message)->nlmsg_len = NLMSG_HDRLEN;
     start = nlmsg_put(message, NL_AUTO_PORT, 0, type, (int)size, flags | NLM_F_REQUEST);
     if (size > 0)
         memcpy(nlmsg_data(start), header, size);
@@ -196,7 +204,8 @@ void netlink_batch_add(struct netlink_batch *batch, struct nl_msg *request, uint
     nlmsg_hdr(request)->nlmsg_seq = tag;
     append(batch, nlmsg_hdr(request));
     batch->count++;
-    nlmsg_free(request);
+    nlmsg_free(spare);
+    spare = request;
 }
 
 bool netlink_batch_send(struct nl_sock *socket, struct netlink_batch *batch,

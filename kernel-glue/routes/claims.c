@@ -23,7 +23,7 @@ static uint64_t leg_digest(const struct route *route, size_t hop)
     return hash_mix(route_digest(&leg), ROUTE_HOPS_MAX);
 }
 
-void claims_add(struct claims *claims, const struct route *route)
+uint64_t claims_add(struct claims *claims, const struct route *route)
 {
     const struct route_extras *extras = route_extras(route);
     uint64_t digest = route_digest(route);
@@ -40,6 +40,7 @@ void claims_add(struct claims *claims, const struct route *route)
                                             extras->from_length},
                        sizeof(struct ipv6_claim));
     }
+    return digest;
 }
 
 void claims_merge(struct claims *claims, const struct claims *more)

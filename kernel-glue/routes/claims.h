@@ -32,7 +32,8 @@ struct claims {
     struct vector ipv6; /* struct ipv6_claim */
 };
 
-void claims_add(struct claims *claims, const struct route *route);
+/* Returns the route's digest. */
+uint64_t claims_add(struct claims *claims, const struct route *route);
 void claims_merge(struct claims *claims, const struct claims *more);
 void claims_free(struct claims *claims);
 

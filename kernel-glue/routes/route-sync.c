@@ -54,8 +54,7 @@ bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct own
         state->key = route_key(&planned.route);
         if (state->standing == ROUTE_REFUSED)
             continue;
-        state->digest = route_digest(&planned.route);
-        claims_add(&sync->wanted, &planned.route);
+        state->digest = claims_add(&sync->wanted, &planned.route);
     }
     sync->crowded = ipv4_routes > CROWDED_ROUTES;
     return true;
