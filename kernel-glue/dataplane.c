@@ -165,7 +165,8 @@ static bool start_routes(struct dataplane *plane, struct problem *problem)
     else if (!watch_routes(&plane->watch, &plane->status, &plane->sync, problem) ||
              !prepare_namespace(plane, problem))
         return false;
-    return route_sync_compare(&plane->sync, problem);
+    plane->places.known &= !wants_something;
+    return route_sync_compare(&plane->sync, &plane->places, problem);
 }
 
 enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane_goal *goal,
@@ -235,6 +236,7 @@ static enum pass_result finish_routes(struct dataplane *plane, struct problem *p
     if (plane->ownership.needs_the_rest)
         return start_again_with_every_link(plane);
     plane->reads_every_link = false;
+    route_sync_note_places(&plane->sync, &plane->places);
     plane->needs_another = watch_refusals(&plane->watch, &plane->sync);
     note_holders(plane);
     dataplane_publish(plane);

@@ -34,6 +34,7 @@ struct dataplane {
     struct daemon_client daemon;
     struct guard guard;
     struct watch watch;
+    struct route_places places; /* of all that it claims */
     bool input_on;
     bool reads_every_link; /* in the next pass, because the last could not do with a few */
 

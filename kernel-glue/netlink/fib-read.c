@@ -191,24 +191,29 @@ static void read_route(struct nlmsghdr *message, void *context)
         fib_read(message, dump->reader, dump->context);
 }
 
+bool fib_dump_by(struct nl_sock *socket, uint8_t family, uint8_t protocol, int ifindex,
+                 fib_reader *reader, void *context, struct problem *problem)
+{
+    struct rtmsg header = {.rtm_family = family, .rtm_protocol = protocol};
+    struct nl_msg *request = netlink_message(RTM_GETROUTE, NLM_F_DUMP, &header, sizeof(header));
+    struct dump dump = {family, protocol, reader, context};
+    int error;
+
+    if (request != NULL && ifindex != 0)
+        nla_put_u32(request, RTA_OIF, (uint32_t)ifindex);
+    error = netlink_ask(socket, request, read_route, &dump, problem);
+    return error == 0 || error == EINTR; /* all but IPv6 resume by key, and so miss nothing */
+}
+
 bool fib_dump(struct nl_sock *socket, int family, uint8_t protocol, fib_reader *reader,
               void *context, struct problem *problem)
 {
     static const uint8_t families[] = {AF_MPLS, AF_INET, AF_INET6};
 
-    for (size_t i = 0; i < COUNT_OF(families); i++) {
-        struct rtmsg header = {.rtm_family = families[i], .rtm_protocol = protocol};
-        struct dump dump = {families[i], protocol, reader, context};
-        int error;
-
-        if (family != AF_UNSPEC && family != families[i])
-            continue;
-        error =
-            netlink_ask(socket, netlink_message(RTM_GETROUTE, NLM_F_DUMP, &header, sizeof(header)),
-                        read_route, &dump, problem);
-        if (error != 0 && error != EINTR) /* the others resume by key, and so miss nothing */
+    for (size_t i = 0; i < COUNT_OF(families); i++)
+        if ((family == AF_UNSPEC || family == families[i]) &&
+            !fib_dump_by(socket, families[i], protocol, 0, reader, context, problem))
             return false;
-    }
     return true;
 }
 

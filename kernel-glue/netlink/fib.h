@@ -28,6 +28,10 @@ void fib_read(struct nlmsghdr *message, fib_reader *reader, void *context);
 bool fib_dump(struct nl_sock *socket, int family, uint8_t protocol, fib_reader *reader,
               void *context, struct problem *problem);
 
+/* Of one family, and only those that leave by this interface unless it is 0. */
+bool fib_dump_by(struct nl_sock *socket, uint8_t family, uint8_t protocol, int ifindex,
+                 fib_reader *reader, void *context, struct problem *problem);
+
 /* Calls the reader if the label has a route. */
 void fib_find_label(struct nl_sock *socket, uint32_t label, fib_reader *reader, void *context);
 

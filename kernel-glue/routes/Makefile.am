@@ -7,6 +7,8 @@ libkernel_glue_a_SOURCES += \
 	kernel-glue/routes/ownership.h \
 	kernel-glue/routes/route-match.c \
 	kernel-glue/routes/route-match.h \
+	kernel-glue/routes/route-places.c \
+	kernel-glue/routes/route-places.h \
 	kernel-glue/routes/route-plan.c \
 	kernel-glue/routes/route-plan.h \
 	kernel-glue/routes/route-report.c \

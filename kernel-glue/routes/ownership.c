@@ -36,6 +36,8 @@ bool ownership_survey(struct ownership *ownership, const struct registry *regist
     if (own_id[0] != '\0' && !ownership->failed)
         ownership->failed =
             !claims_read(&ownership->released, registry, own_id, &ownership->problem);
+    for (size_t i = 0; i < ownership->entries.count; i++)
+        ownership->any_dead |= !((struct registry_entry *)ownership->entries.items)[i].alive;
     gather(ownership, false, &ownership->released);
     return !ownership->failed;
 }

@@ -29,6 +29,7 @@ struct ownership {
     bool kept_known, contested_known, contested_grew;
     bool partial;        /* some live links were not read: see struct registry_skim */
     bool needs_the_rest; /* one of those may matter, so the pass must start again */
+    bool any_dead;
     bool failed;
     struct problem problem;
 };

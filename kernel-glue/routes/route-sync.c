@@ -7,7 +7,6 @@
 enum {
     CROWDED_ROUTES = 256,
     TAG_DELETION = 1 << 30, /* other tags are an index into the goal */
-    LABELS_ASKED_SINGLY = 32,
     DUMPS_FOR_BLOCKER = 8,
 };
 
@@ -177,8 +176,8 @@ static void compare(const struct fib_route *listed, void *context)
     uint64_t key = found->family == AF_INET6 ? route_key(found) : 0;
     bool accounted;
 
-    if (digest_set_has(&comparison->accounted, key))
-        return; /* listed twice */
+    if (listed->protocol != ROUTE_PROTOCOL || digest_set_has(&comparison->accounted, key))
+        return; /* another program's, or listed twice */
     accounted = (missing != NULL && take_if_serving(sync, missing, found)) ||
                 (unplanned != NULL && take_if_remnant(sync, unplanned, found)) ||
                 doom_if_released(sync, found);
@@ -214,7 +213,8 @@ static void doom_unseen(const struct comparison *comparison)
     }
 }
 
-static bool find_difference(struct route_sync *sync, struct problem *problem)
+static bool find_difference(struct route_sync *sync, const struct route_places *places,
+                            struct problem *problem)
 {
     const struct vector *ipv6 = &sync->ownership->released.ipv6;
     struct comparison comparison = {.sync = sync};
@@ -224,7 +224,11 @@ static bool find_difference(struct route_sync *sync, struct problem *problem)
     for (size_t i = 0; i < ipv6->count; i++)
         digest_set_add(&comparison.claimed,
                        key_of_claim((const struct ipv6_claim *)ipv6->items + i, &claimed));
-    compared = fib_dump(sync->socket, AF_UNSPEC, ROUTE_PROTOCOL, compare, &comparison, problem);
+    /* The places say nothing of routes that are new, or a dead link's. */
+    compared =
+        sync->goal.count == 0 && !sync->ownership->any_dead && places->known
+            ? route_places_visit(places, sync->socket, compare, &comparison, problem)
+            : fib_dump(sync->socket, AF_UNSPEC, ROUTE_PROTOCOL, compare, &comparison, problem);
     doom_unseen(&comparison);
     sync->doomed.failed |= comparison.claimed.failed || comparison.accounted.failed;
     digest_set_free(&comparison.claimed);
@@ -249,12 +253,13 @@ static bool write_claims(const struct route_sync *sync, bool with_released, stru
     return written;
 }
 
-bool route_sync_compare(struct route_sync *sync, struct problem *problem)
+bool route_sync_compare(struct route_sync *sync, const struct route_places *places,
+                        struct problem *problem)
 {
     const struct digest_set *released = &sync->ownership->released.digests;
 
     /* With nothing claimed there is nothing to delete, and an addition finds what is there. */
-    if (released->count > 0 && !find_difference(sync, problem))
+    if (released->count > 0 && !find_difference(sync, places, problem))
         return false;
     sync->freed_any = ownership_lets_go(sync->ownership, &sync->wanted);
     if (sync->ownership->failed)
@@ -372,6 +377,13 @@ bool route_sync_finish(struct route_sync *sync, struct problem *problem)
     else if (sync->doomed.count > 0 && !write_claims(sync, false, problem))
         return false;
     return ownership_settle(sync->ownership, problem);
+}
+
+void route_sync_note_places(const struct route_sync *sync, struct route_places *places)
+{
+    *places = (struct route_places){.known = true};
+    for (size_t i = 0; i < sync->goal.count && places->known; i++)
+        route_places_add(places, route_at(sync, i), sync->states[i].plan.ifindexes[0]);
 }
 
 const char *route_sync_reason(const struct route_sync *sync, size_t index)

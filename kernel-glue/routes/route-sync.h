@@ -9,6 +9,7 @@
 #define KERNEL_GLUE_ROUTES_ROUTE_SYNC_H
 
 #include "kernel-glue/routes/ownership.h"
+#include "kernel-glue/routes/route-places.h"
 #include "kernel-glue/routes/route-plan.h"
 #include "mplscp/config/route-set.h"
 
@@ -53,13 +54,15 @@ struct route_sync {
 bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct ownership *ownership,
                      const struct interface *link, struct route_goal goal, struct problem *problem);
 
-/* Finds the difference, and claims what is to be added. */
-bool route_sync_compare(struct route_sync *sync, struct problem *problem);
+/* Finds the difference, and claims what is to be added. `places` are those of the last pass. */
+bool route_sync_compare(struct route_sync *sync, const struct route_places *places,
+                        struct problem *problem);
 bool route_sync_has_work(const struct route_sync *sync);
 bool route_sync_step(struct route_sync *sync, struct problem *problem);
 
 /* Settles the registry. The states stay readable until route_sync_free(). */
 bool route_sync_finish(struct route_sync *sync, struct problem *problem);
+void route_sync_note_places(const struct route_sync *sync, struct route_places *places);
 void route_sync_planned(const struct route_sync *sync, size_t index, struct route_buffer *planned);
 const char *route_sync_reason(const struct route_sync *sync, size_t index);
 void route_sync_free(struct route_sync *sync);

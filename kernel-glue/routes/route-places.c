@@ -1,0 +1,36 @@
+#include "kernel-glue/routes/route-places.h"
+
+void route_places_add(struct route_places *places, const struct route *route, int ifindex)
+{
+    size_t family = route->family == AF_INET6;
+
+    if (route->family == AF_MPLS) {
+        places->known &= places->label_count < COUNT_OF(places->labels);
+        if (places->known)
+            places->labels[places->label_count++] = route->label;
+        return;
+    }
+    if (route->hop_count > 1 ||
+        (places->families[family].any && places->families[family].ifindex != ifindex))
+        ifindex = 0;
+    places->families[family].any = true;
+    places->families[family].ifindex = ifindex;
+}
+
+bool route_places_visit(const struct route_places *places, struct nl_sock *socket,
+                        fib_reader *reader, void *context, struct problem *problem)
+{
+    for (size_t i = 0; i < places->label_count; i++)
+        fib_find_label(socket, places->labels[i], reader, context);
+    for (size_t i = 0; i < COUNT_OF(places->families); i++) {
+        uint8_t family = i == 0 ? AF_INET : AF_INET6;
+        int ifindex = places->families[i].ifindex;
+
+        /* An interface that has gone is refused, and has taken its routes along. */
+        if (places->families[i].any &&
+            !fib_dump_by(socket, family, ROUTE_PROTOCOL, ifindex, reader, context, problem) &&
+            ifindex == 0)
+            return false;
+    }
+    return true;
+}
