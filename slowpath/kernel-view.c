@@ -12,6 +12,10 @@ static const struct helper_links *opened;
 static struct {
     struct port ports[KNOWN];
     struct label_route routes[KNOWN];
+    struct own_address {
+        int question[4];
+        struct address answer; /* none if the host has none */
+    } addresses[KNOWN];
 } known;
 
 void view_open(struct nl_sock *socket, const struct helper_links *links)
@@ -126,7 +130,15 @@ int view_vrf_of(int ifindex)
 
 bool view_own_address(int family, int vrf, int in_ifindex, int out_ifindex, struct address *address)
 {
-    return lookup_own_address(requests, family, vrf, in_ifindex, out_ifindex, address);
+    struct own_address asked = {.question = {family, vrf, in_ifindex, out_ifindex}};
+    struct own_address *place = &known.addresses[(unsigned int)in_ifindex % KNOWN];
+
+    if (memcmp(place->question, asked.question, sizeof(asked.question)) != 0) {
+        lookup_own_address(requests, family, vrf, in_ifindex, out_ifindex, &asked.answer);
+        *place = asked;
+    }
+    *address = place->answer;
+    return address->family != AF_UNSPEC;
 }
 
 size_t view_downstreams(uint32_t label, struct downstream *hops)
