@@ -7,6 +7,9 @@
 
 enum {
     ALERTS_MAX = 8,
+    IPV4_TTL_AT = 8,
+    IPV4_CHECKSUM_AT = 10,
+    IPV6_HOP_LIMIT_AT = 7,
 };
 
 /* The helper switches a Router Alert by the label beneath, so that one is judged. */
@@ -49,6 +52,35 @@ static __always_inline int refuse(struct port_entry *link)
 {
     link->dropped++;
     return TC_ACT_SHOT;
+}
+
+/*
+ * The common pop, in place, which is far cheaper than the call that the program on lo needs. Linux
+ * takes its step from the label's TTL or, where ttl-propagate is off, from IP's; so both are
+ * raised.
+ */
+static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
+{
+    /* NOLINTBEGIN(performance-no-int-to-ptr): the verifier knows these for pointers */
+    __u8 *label = (__u8 *)(long)skb->data;
+    const __u8 *end = (const __u8 *)(long)skb->data_end;
+    /* NOLINTEND(performance-no-int-to-ptr) */
+    __u8 *ip = label + LABEL_ENTRY_SIZE;
+    __u32 sum;
+
+    if (ttl == 0 || ttl == LABEL_TTL_MAX || ip + IPV4_CHECKSUM_AT + 2 > end)
+        return false;
+    if (ip[0] >> 4 == 4 && ip[IPV4_TTL_AT] != LABEL_TTL_MAX) {
+        ip[IPV4_TTL_AT]++;
+        sum = (__u16) ~*(__u16 *)(ip + IPV4_CHECKSUM_AT) + (__u32)bpf_htons(0x100); /* RFC 1624 */
+        *(__u16 *)(ip + IPV4_CHECKSUM_AT) = (__u16) ~(sum + (sum >> 16));
+    } else if (ip[0] >> 4 == 6 && ip[IPV6_HOP_LIMIT_AT] != LABEL_TTL_MAX) {
+        ip[IPV6_HOP_LIMIT_AT]++;
+    } else {
+        return false;
+    }
+    label[LABEL_ENTRY_SIZE - 1] = (__u8)(ttl + 1);
+    return true;
 }
 
 /* RFC 3032 section 2.4.2, and no step for a pop that goes no further. Returns bits for the mark. */
@@ -104,7 +136,10 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
         is_echo_request(skb, LABEL_ENTRY_SIZE))
         return take_echo_request(skb, index);
     mark = mark_for(skb, link->settings.mark, 0, top);
-    if (action != LABEL_SWAPPED)
+    if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_BOTTOM_BIT) &&
+        !index_is(index, INDEX_FROM_HELPER) && raise_last_ttls(skb, top & LABEL_TTL_MAX))
+        mark |= MARK_TTL_RAISED;
+    else if (action != LABEL_SWAPPED)
         mark |= prepare_pop(skb, top, action);
     skb->cb[CB_MARK] = mark;
     skb->tc_index = INDEX_COPY | (mark & INDEX_BITS);

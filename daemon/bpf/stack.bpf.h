@@ -63,7 +63,7 @@ static __always_inline bool read_word_near(struct __sk_buff *skb, __u32 at, __u3
     return peek_word(skb, at, word) || read_word(skb, at, word);
 }
 
-/* By a call: a program that writes in place has every shared packet copied before it runs. */
+/* By a call: a program that writes in place has every cloned packet copied before it runs. */
 static __always_inline bool write_word(struct __sk_buff *skb, __u32 at, __u32 word)
 {
     __be32 raw = bpf_htonl(word);
