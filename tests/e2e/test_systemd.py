@@ -60,11 +60,15 @@ class Line:
         self.answer(1)
 
     def answer(self, times):
-        self.log.expect("Connect:", times, SLOW)
+        """Debian's unit sends the log to the journal alone."""
+        name, logs = f"ppp{self.n}", not self.unit.startswith("ppp@")
+        until(lambda: self.log.count("Connect:") >= times if logs
+              else name in self.systemd.host.run("ip", "link"), "pppd", SLOW, 0.2)
         self.peer.open_lcp(speak_first=True)
         self.peer.open_ipcp(f"10.{self.n}.0.2")
         self.peer.open_mplscp()
-        self.log.expect("MPLSCP up|MPLS stays off", times, SLOW)
+        until(lambda: self.log.count("MPLSCP up|MPLS stays off") >= times if logs
+              else links(self.systemd)[name]["uptime"] is not None, "MPLSCP", SLOW, 0.2)
 
     def assert_fully_served(self, inbox):
         n, host = self.n, self.systemd.host
@@ -99,8 +103,9 @@ def expect_nothing_left(systemd):
     host = systemd.host
     host.expect_routes()
     until(lambda: not (host.daemons() + host.helpers() + hooks(host)), "all to go")
-    assert [path.name for path in (systemd.root / "run/mplscp").glob("net-*")] == []
-    assert systemd.attempt("systemctl", "is-failed", "mplscpd.service").stdout == "inactive\n"
+    until(lambda: not list((systemd.root / "run/mplscp").glob("net-*")), "the registry to go")
+    until(lambda: systemd.attempt("systemctl", "is-failed", "mplscpd").stdout == "inactive\n",
+          "the service to end well")
 
 
 def test_units_with_few_privileges(net, a, b, systemd):
@@ -131,12 +136,14 @@ def test_units_with_few_privileges(net, a, b, systemd):
     assert "nothing is broken" in systemd.run("mplscpctl", "doctor")
 
     # A link in another namespace meets the same socket, and gets a daemon of its own.
-    other, peer = net.opened(b, "mpls-accept", "routes",
-                             wrapper=("nsenter", "-t", systemd.pid, "-m", "-p"))
+    net.opened(b, "mpls-accept", "routes", wrapper=("nsenter", "-t", systemd.pid, "-m", "-p"))
     assert not runs_in_its_unit(b.daemon())
-    b.kill_all()
+    until(b.kill_all, "that link to end")
 
-    systemd.systemctl("stop", *(line.unit for line in (first, *lines)))
+    systemd.systemctl("stop", "--no-block", *(line.unit for line in (first, *lines)))
+    for line in (first, *lines):
+        line.peer.agree_to_hang_up()
+    until(lambda: not a.processes("pppd"), "the links to end")
     systemd.run("rm", "-r", f"/run/mplscp/net-{b.inode}")
     expect_nothing_left(systemd)
 
