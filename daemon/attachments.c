@@ -109,7 +109,7 @@ static bool write_entry(const struct port *port, bool hooked, struct problem *pr
                            (terms & GUARD_POPS_ON_LO ? MARK_POPS_ON_LO : 0) |
                            (terms & GUARD_KEEPS_CLASS ? MARK_KEEPS_CLASS : 0)),
         .flags = (uint8_t)((input ? PORT_INPUT : 0) | (hooked ? PORT_HOOKED : 0) |
-                           (port->guarded ? PORT_GUARDED : 0) |
+                           (port->guarded ? PORT_GUARDED : 0) | (interface->ppp ? PORT_PPP : 0) |
                            (terms & GUARD_RESTRICTED ? PORT_RESTRICTED : 0) |
                            (terms & GUARD_SERVED ? PORT_SERVED : 0) |
                            (terms & GUARD_ECHO ? PORT_ECHO : 0)),

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "kernel-glue/registry/clock.h"
 #include "kernel-glue/registry/helper.h"
 #include "kernel-glue/registry/spawn.h"
 
@@ -12,6 +13,7 @@
 enum {
     SILENCES_OF_SYSTEM = 3,
     SILENCES_MAX = 5,
+    HEALTHY_MS = 5000, /* a connection that lasts this long was no failure */
 };
 
 /* Connected before it starts, the daemon never finds itself with no link. */
@@ -47,6 +49,7 @@ bool daemon_client_join(struct daemon_client *client, struct problem *problem)
         return complain(problem, "mplscpd takes no more connections");
     if (client->fd < 0)
         client->fd = start_daemon(client->registry, problem);
+    client->joined_at = now_milliseconds();
     client->fd_changed(client->fd);
     return client->fd >= 0;
 }
@@ -70,6 +73,8 @@ static void lose(struct daemon_client *client)
 {
     daemon_client_hang_up(client);
     client->lost = client->has_lost_any = true;
+    if (now_milliseconds() - client->joined_at >= HEALTHY_MS)
+        client->silences = 0;
     client->silences += client->silences < SILENCES_MAX;
 }
 

@@ -11,6 +11,7 @@ struct daemon_client {
     bool of_system;
     bool system_is_elsewhere;
     int silences; /* connections in a row that ended with no answer */
+    int64_t joined_at;
     uint32_t sequence;
 
     /* What it has heard. */

@@ -70,8 +70,8 @@ static void follow_rename(void)
 
 static void hear_daemon(void)
 {
-    if (!plane.status.away && strcmp(plane.link.name, ppp_ifname()) != 0)
-        ppp_set_ifname(plane.link.name);
+    if (strcmp(plane.status.interface, ppp_ifname()) != 0)
+        follow_rename();
     driver_run();
 }
 
@@ -379,8 +379,10 @@ void driver_follow_addresses(void)
 {
     if (state == DETACHED)
         return;
-    if (carries_mpls() || at_rest == DORMANT)
+    if (carries_mpls() || at_rest == DORMANT) {
+        passes_interrupt();
         passes_request();
+    }
     driver_run();
 }
 

@@ -133,9 +133,13 @@ static void read_news(void)
     daemon->news = 0;
     changed = (news & NEWS_LINK) && link_has_changed();
     /* A pass tells the next daemon all, and finds what has happened meanwhile. */
-    if (daemon->lost && state == IDLE && plane->watch.standing.count > 0 &&
-        !daemon_client_has_given_up(daemon))
-        passes_request();
+    if (daemon->lost && state == IDLE && plane->watch.standing.count > 0) {
+        daemon->lost = false;
+        if (daemon_client_has_given_up(daemon))
+            timer_set(look_for_daemon, DAEMON_LONGEST_MS);
+        else
+            passes_request();
+    }
     /* While an administrator holds the interface down, nothing could be installed. */
     if (!plane->link.up || plane->watch.standing.count == 0)
         return;

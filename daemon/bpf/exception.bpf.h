@@ -133,8 +133,8 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
             dropped = opaque(true);
         } else {
             summary = opaque(summary_of(entry));
-            /* What a link's pop uncovers comes in again. */
-            if (action_of(summary) != LABEL_POPPED_ONTO_LO || (opaque(flags) & PORT_GUARDED))
+            /* What a link's pop uncovers has met no accept list yet. It comes in again. */
+            if (action_of(summary) != LABEL_POPPED_ONTO_LO || (opaque(flags) & PORT_PPP))
                 break;
         }
         if (entry & LABEL_BOTTOM_BIT)

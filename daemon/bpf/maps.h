@@ -58,6 +58,7 @@ enum port_flag {
     PORT_RESTRICTED = 1 << 3, /* by an accept list */
     PORT_SERVED = 1 << 4,     /* by the helper */
     PORT_ECHO = 1 << 5,
+    PORT_PPP = 1 << 6, /* if not ours, it may be an earlier daemon's or release's link */
 };
 
 enum {

@@ -91,8 +91,8 @@ def test_a_line_of_a_bundle_redials(net, a, b, dropped):
     near, far = [], []
     for expected in ("MPLSCP up", "Link attached"):
         ends = net.cable(a)
-        far.append(dial(b, ends[1], "silent", "10.1.0.2:10.1.0.1", "endpoint", "local:0b", "unit", 7,
-                        *routes("100 dev lo", "192.0.2.1 encap mpls 200")))
+        far.append(dial(b, ends[1], "silent", "10.1.0.2:10.1.0.1", "endpoint", "local:0b",
+                        "unit", 7, *routes("100 dev lo", "192.0.2.1 encap mpls 200")))
         far[-1].expect("Starting negotiation")
         near.append(dial(a, ends[0], "10.1.0.1:10.1.0.2", "endpoint", "local:0a",
                          *routes("200 dev lo", "198.51.100.1 encap mpls 100 src 192.0.2.1")))

@@ -26,7 +26,8 @@ IP_TRANSPARENT = 19
 RECORDER = f"""
 table ip seen {{
     set passes {{ typeof iif . ip ttl; flags dynamic; counter; }}
-    chain pre {{ type filter hook prerouting priority -500; {PROBE} update @passes {{ iif . ip ttl }}; }}
+    chain pre {{ type filter hook prerouting priority -500;
+                 {PROBE} update @passes {{ iif . ip ttl }}; }}
 }}"""
 
 
@@ -50,7 +51,8 @@ def tproxy(host):
 
 
 RULES = {
-    "dup": (OWN, lambda host: nft(host, "ip", "prerouting", f"iifname ppp0 {PROBE} dup to 127.0.0.1")),
+    "dup": (OWN, lambda host: nft(host, "ip", "prerouting",
+                                  f"iifname ppp0 {PROBE} dup to 127.0.0.1")),
     "TEE": (OWN, lambda host: host.run("iptables", "-t", "mangle", "-A", "PREROUTING", "-i", "ppp0",
                                        "-s", SOURCE, "-j", "TEE", "--gateway", "127.0.0.1")),
     "netdev dup": (OWN, lambda host: nft(host, "netdev", "ingress device ppp0",

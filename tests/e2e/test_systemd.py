@@ -53,8 +53,8 @@ class Line:
         self.systemd, self.n, self.unit = systemd, n, f"{unit}@line{n}.service"
         self.peer, self.log = Peer(), Log(net.path("a.log"))
         net.peers.append(self.peer)
-        net.file(quoted(self.peer.device, *SERIAL, *QUIET, "silent", f"10.{n}.0.1:10.{n}.0.2", "unit", n,
-                        "logfile", self.log.path, *PLUGIN, *PATIENT, *options),
+        net.file(quoted(self.peer.device, *SERIAL, *QUIET, "silent", f"10.{n}.0.1:10.{n}.0.2",
+                        "unit", n, "logfile", self.log.path, *PLUGIN, *PATIENT, *options),
                  path=f"/etc/ppp/peers/line{n}")
         systemd.systemctl("start", "--no-block", self.unit)
         self.answer(1)
@@ -130,8 +130,8 @@ def test_units_with_few_privileges(net, a, b, systemd):
         line.assert_fully_served(inbox)
     before = a.daemon()
     systemd.systemctl("restart", "mplscpd.service")
-    until(lambda: a.daemon() != before and links(systemd)["ppp1"]["counters"]["accept_dropped"] == 0,
-          "the links to come over")
+    until(lambda: a.daemon() != before
+          and links(systemd)["ppp1"]["counters"]["accept_dropped"] == 0, "the links to come over")
     lines[0].assert_fully_served(inbox)
     assert "nothing is broken" in systemd.run("mplscpctl", "doctor")
 

@@ -69,3 +69,15 @@ def test_a_new_link_takes_over_from_an_old_one_that_is_killed(net, a, old):
     until(lambda: a.our_routes() == ["200 as to 301 dev ppp1"])
     new_peer.hang_up(new)
     a.expect_routes()
+
+
+def test_the_new_helper_opens_no_way_round_an_old_links_accept_list(net, a, old):
+    _, new_peer = net.opened(a, *routes("700 as 701"))
+    too_big = udp("10.1.0.2", "198.51.100.1", bytes(1300))
+    a.ip("link set ppp1 mtu 1000")
+    a.catch_up()
+    old[1].send_raw(MPLS, stack(2000, 700) + too_big)
+    old[1].send_raw(MPLS, stack(1, 2000, 700) + too_big)
+    old[1].settle()
+    new_peer.send_raw(MPLS, stack(1, 700) + b"marker")
+    assert new_peer.receive_raw(MPLS).endswith(b"marker")
