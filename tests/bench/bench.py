@@ -27,6 +27,7 @@ BENCHMARKS = {
     "voice": throughput.voice_beside_bulk,
     "path-mtu": throughput.smaller_link,
     "memory": footprint.memory_and_wakeups,
+    "size": footprint.router_size,
     "session-cost": scale.session_cost,
     "churn": scale.foreign_changes,
     "sessions": lambda: scale.sessions(200),

@@ -5,7 +5,7 @@
 GUESTS=${MPLSCP_LAB_GUESTS:-$(($(nproc) < 4 ? $(nproc) : 4))}
 WORKERS=${MPLSCP_LAB_WORKERS:-3}
 # The tests of what a word size, a byte order or the JIT can change.
-PORTABILITY_TESTS=(test_{last_hop,accept,traffic_class,helper,slowpath,routes}.py)
+PORTABILITY_TESTS=(test_{accept,daemon,helper,jit,last_hop,routes,slowpath,traffic_class}.py)
 
 unit_tests() {
     if [[ -n ${triplet:-} ]]; then
@@ -45,8 +45,9 @@ part() {
 }
 
 stop_parts() {
-    ((${#parts[@]} == 0)) || kill "${parts[@]}" 2>/dev/null || true
-    wait
+    ((${#parts[@]})) || return 0
+    kill "${parts[@]}" 2>/dev/null || true
+    wait "${parts[@]}" || true
 }
 
 # run_tests [ARGUMENT...]
