@@ -43,19 +43,18 @@ static __always_inline bool is_explicit_null(__u32 label)
 static __always_inline __u32 summary_of(__u32 entry)
 {
     const struct label_page *page;
-    __u64 label;
-    __u32 summary;
+    __u32 label = entry >> LABEL_SHIFT, summary;
     void *map;
 
-    barrier_var(entry);
-    label = entry >> LABEL_SHIFT;
-    barrier_var(label);
-    if (__builtin_expect(label < LABELS_IN_PAGE, true))
-        return common()->first_page.summaries[label];
-    map = bpf_map_lookup_elem(MAP(MAP_LABEL_PAGES), &(__u32){(__u32)label / LABELS_IN_PAGE});
+    if (__builtin_expect(label < LABELS_IN_PAGE, true)) {
+        barrier_var(label);
+        return common()->first_page.summaries[label % LABELS_IN_PAGE];
+    }
+    map = bpf_map_lookup_elem(MAP(MAP_LABEL_PAGES), &(__u32){label / LABELS_IN_PAGE});
     page = map != NULL ? bpf_map_lookup_elem(map, &(__u32){0}) : NULL;
     if (page == NULL)
         return 0;
+    barrier_var(label);
     summary = page->summaries[label % LABELS_IN_PAGE];
     barrier_var(summary);
     return summary;

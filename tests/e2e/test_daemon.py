@@ -14,7 +14,7 @@ from harness.network import WITH_IP
 from harness.packets import Inbox, classes_of, entry, mac_address, sender, stack, udp
 from harness.peer import IP, MPLS, TERM_REQ
 from harness.pppd import routes
-from harness.shaping import hooks
+from harness.shaping import HAS_TCX, hooks
 from harness.waiting import until
 
 ENDS = ("192.0.2.2", "192.0.2.1")
@@ -73,7 +73,7 @@ def test_one_daemon_serves_every_link_and_goes_with_the_last(net, a):
     until(lambda: not a.daemons() and not hooks(a), "all to go")
 
 
-@pytest.mark.parametrize("lacking", ["-sys_admin", "-sys_admin,-perfmon"])
+@pytest.mark.parametrize("lacking", ["-sys_admin"] + HAS_TCX * ["-sys_admin,-perfmon"])
 def test_cap_bpf_is_enough_for_the_second_link_too(net, a, inbox, lacking):
     for interface in ("ppp0", "ppp1"):
         pppd, peer = net.opened(a, *GUARDED[:4], "mpls-accept-tc", 3, "mpls-tc", 1,
