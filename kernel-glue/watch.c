@@ -99,6 +99,7 @@ bool watch_routes(struct watch *watch, const struct link_status *link,
     watch->request.ifindex = link->ifindex;
     digest_set_free(keys);
     want_index(keys, EVENT_INTERFACE, link->ifindex);
+    want_index(keys, EVENT_INTERFACE_DOWN, link->ifindex);
     want_index(keys, EVENT_INPUT_OFF, link->ifindex);
     want_index(keys, EVENT_INPUT_OFF, LOOPBACK_INDEX);
     want_index(keys, EVENT_HOOK_FAULT, link->ifindex);

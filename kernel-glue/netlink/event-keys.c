@@ -67,6 +67,8 @@ static void interface_keys(struct nlmsghdr *event, uint64_t keys[EVENT_KEYS_MAX]
     keys[1] = event_key_of_name(interface.name);
     if (interface.ppp && header->ifi_change == ~0U)
         keys[2] = event_key(EVENT_PPP_ARRIVED, 0);
+    else if (!interface.up)
+        keys[2] = event_key(EVENT_INTERFACE_DOWN, (uint32_t)interface.index);
 }
 
 void event_keys(struct nlmsghdr *event, uint64_t keys[EVENT_KEYS_MAX])

@@ -15,6 +15,7 @@ enum {
 
 enum event_kind {
     EVENT_INTERFACE = 1,    /* by index: changed or gone */
+    EVENT_INTERFACE_DOWN,   /* by index; it may be up again, without its routes, when one looks */
     EVENT_INTERFACE_GONE,   /* by index */
     EVENT_INTERFACE_NAMED,  /* by name */
     EVENT_PPP_ARRIVED,      /* made here, or moved here */

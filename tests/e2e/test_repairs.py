@@ -26,6 +26,16 @@ def expect_all_installed(host, name="ppp0"):
     until(lambda: all(route["installed"] for route in host.link(name)["routes"]), "every route")
 
 
+def test_routes_come_back_when_the_link_went_down_and_up_unseen(net, a):
+    pppd, _ = net.opened(a, *routes("192.0.2.0/24 encap mpls 100"))
+    resting_wakeups(pppd.pid)
+    pppd.signal(signal.SIGSTOP)
+    a.ip("link set ppp0 down", "link set ppp0 up")
+    a.expect_routes()
+    pppd.signal(signal.SIGCONT)
+    a.expect_routes("192.0.2.0/24")
+
+
 def test_what_others_remove_comes_back(net, a):
     pppd, _ = net.opened(a, *routes(
         "5000 dev lo", "200 as 300", "192.0.2.0/24 encap mpls 100",
