@@ -3,6 +3,7 @@ libmplscp_a_SOURCES = \
 	mplscp/address.c \
 	mplscp/address.h \
 	mplscp/checksum.h \
+	mplscp/detour.h \
 	mplscp/hash.h \
 	mplscp/label-format.h \
 	mplscp/label.c \

@@ -131,7 +131,7 @@ def test_closing_and_closed(net, a):
     assert (walker.event("RTA"), walker.state()) == ([], "closed")
     for event, actions in (("RCR+", [STA]), ("RTR", [STA]), ("RUC", [SCJ]), ("RXJ-", [])):
         assert (walker.event(event), walker.state()) == (actions, "closed"), event
-    assert "cannot lock the registry" in a.link()["reason"]
+    assert "cannot lock /run/mplscp/lock" in a.link()["reason"]
     assert walker.pppd.count("MPLSCP up") == 0
 
 

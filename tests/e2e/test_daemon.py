@@ -252,10 +252,13 @@ def test_one_peers_flood_does_not_starve_another(net, a, b):
 
 
 def test_links_whose_indexes_share_a_slot_are_told_apart(net, a, inbox):
-    a.ip("link add twin index 2058 up type dummy", "link add last index 9 type dummy")
-    a.set("mpls/conf/twin/input", 1)
-    links = [net.opened(a, *GUARDED[:4]) for _ in range(9)]
+    a.ip("link add last type dummy")
     with a:
-        number = int(socket.if_indextoname(10)[3:])
-    assert_guarded(inbox, links[number][1], f"ppp{number}")
-    a.expect_counter("accept_dropped", 1, f"ppp{number}")
+        index = socket.if_nametoindex("last") + 1
+    a.ip(f"link add twin index {index + 2048} up type dummy")
+    a.set("mpls/conf/twin/input", 1)
+    _, peer = net.opened(a, *GUARDED[:4])
+    with a:
+        assert socket.if_nametoindex("ppp0") == index
+    assert_guarded(inbox, peer)
+    a.expect_counter("accept_dropped", 1)

@@ -174,7 +174,7 @@ class Host:
 
     def catch_up(self):
         """The daemon reads the kernel's events before it answers mplscpctl."""
-        self.links()
+        self.attempt("mplscpctl")
 
     def wait_for_helper(self, opened_links=1, counters="mplscpd.counters"):
         """The counters start with the helper's pid and the links that it serves."""

@@ -90,7 +90,7 @@ def open_and_close(net, cycles):
                             *routes("100 dev lo", "198.51.100.0/24 encap mpls 100", "101 dev none"))
     flap(pppd, peer, 20)
     before = footprint(host, pppd)
-    ups = flap(pppd, peer, cycles)
+    ups = sum(flap(pppd, peer, 1) for _ in range(cycles))
     after = footprint(host, pppd)
     peer.hang_up(pppd)
     host.expect_clean()
