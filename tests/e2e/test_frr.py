@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from harness.frr import start_frr
-from harness.packets import labels_of, tap
+from harness.packets import ETH_P_ALL, labels_of, next_labelled, tap
 from harness.pppd import Log
 from harness.waiting import until
 
@@ -26,11 +26,11 @@ def assert_flows_under_labels(r1, r2, r3):
           and r1.pings("10.255.0.3", "-I", "10.255.0.1", wait=1), "LDP", patience=120, interval=1)
     # So LDP's own session crosses under Explicit NULL, and must keep TTL 255 to outlive this.
     until(lambda: re.search(r"encap mpls +0 ", r2.run("ip", "route", "show", "10.255.0.3")))
-    by_ethernet, by_pppoe, at_r3 = tap(r2, "eth0"), tap(r2, "core0"), tap(r3, "core0")
+    by_ethernet, by_pppoe, at_r3 = tap(r2, "eth0"), tap(r2, "core0"), tap(r3, "core0", ETH_P_ALL)
     assert r1.pings("10.255.0.3", "-I", "10.255.0.1")
     assert labels_of(by_ethernet.recv(2000))[0] == [(label_towards(r1, "10.255.0.3"), 64)]
     assert labels_of(by_pppoe.recv(2000))[0] == [(label_towards(r3, "10.255.0.1"), 64)]
-    until(lambda: labels_of(at_r3.recv(2000))[0] == [(0, 63)], "the ping under Explicit NULL")
+    until(lambda: next_labelled(at_r3)[0] == [(0, 63)], "the ping under Explicit NULL")
 
     # A new prefix reaches r3 only if it takes in what r2 says over that session.
     address = f"10.254.0.{next(NEW_PREFIXES)}"

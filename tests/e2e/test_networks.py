@@ -14,7 +14,7 @@ import pytest
 
 from harness.doctor import assert_healthy
 from harness.frr import start_frr
-from harness.packets import ETH_P_ALL, ETH_P_MPLS, labels_of, tap
+from harness.packets import ETH_P_ALL, labels_of, next_labelled, tap
 from harness.waiting import until
 
 EXAMPLES = Path(os.environ["MPLSCP_SOURCE"], "examples")
@@ -50,10 +50,8 @@ def labels_of_ping(sender, far_router, source, destination, link="ppp0"):
     assert sender.pings(destination, "-I", source)
 
     def next_ping():
-        frame, (_, protocol, direction, _, _) = wire.recvfrom(2000)
-        if protocol == ETH_P_MPLS and direction != socket.PACKET_OUTGOING:
-            labels, packet = labels_of(frame)
-            return packet[9] == socket.IPPROTO_ICMP and [label for label, _ in labels]
+        labels, packet = next_labelled(wire)
+        return packet[9] == socket.IPPROTO_ICMP and [label for label, _ in labels]
     return until(next_ping, "the ping under labels")
 
 

@@ -121,6 +121,14 @@ def tap(host, interface, protocol=ETH_P_MPLS):
     return made
 
 
+def next_labelled(wire):
+    """labels_of() the next to arrive at a tap of ETH_P_ALL, which sits ahead of every hook."""
+    def arrival():
+        frame, (_, protocol, direction, _, _) = wire.recvfrom(2000)
+        return protocol == ETH_P_MPLS and direction != socket.PACKET_OUTGOING and labels_of(frame)
+    return until(arrival, "a labelled packet", interval=0)
+
+
 def mac_address(host, interface):
     return tap(host, interface).getsockname()[4]
 
