@@ -105,9 +105,9 @@ static bool write_entry(const struct port *port, bool hooked, struct problem *pr
     bool input = port->guarded || (port->input && interface->index != LOOPBACK_INDEX);
     struct port_settings settings = {
         .generation = port->generation << LABEL_BITS,
-        .mark = (uint16_t)((port->guarded ? MARK_LABELLED | MARK_FROM_LINK : 0) |
-                           (terms & GUARD_POPS_ON_LO ? MARK_POPS_ON_LO : 0) |
-                           (terms & GUARD_KEEPS_CLASS ? MARK_KEEPS_CLASS : 0)),
+        .mark = (port->guarded ? MARK_LABELLED | MARK_FROM_LINK : 0U) |
+                (terms & GUARD_POPS_ON_LO ? MARK_POPS_ON_LO : 0) |
+                (terms & GUARD_KEEPS_CLASS ? MARK_KEEPS_CLASS : 0),
         .flags = (uint8_t)((input ? PORT_INPUT : 0) | (hooked ? PORT_HOOKED : 0) |
                            (port->guarded ? PORT_GUARDED : 0) | (interface->ppp ? PORT_PPP : 0) |
                            (terms & GUARD_RESTRICTED ? PORT_RESTRICTED : 0) |

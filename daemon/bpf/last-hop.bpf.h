@@ -73,14 +73,14 @@ static __always_inline __u32 find_mark(const struct __sk_buff *skb, __u32 ifinde
 /* Unlike one that was made for another Ethernet and then copied here. */
 static __always_inline bool has_header_of_lo(struct __sk_buff *skb)
 {
-    __u32 words[3];
+    const __u16 *to = peek(skb, 0, ETH_HLEN), *from;
 
-    if (!peek_word(skb, ETH_ALEN, &words[0]) || !peek_word(skb, ETHER_TYPE_WORD, &words[1]))
+    if (to == NULL)
         return false;
+    from = to + ETH_ALEN / sizeof(*to);
     /* Someone may have given lo an address. */
-    return (words[0] | words[1] >> 16) == 0 ||
-           (peek_word(skb, 0, &words[2]) && words[2] == words[0] && peek_word(skb, 4, &words[2]) &&
-            words[2] >> 16 == words[1] >> 16);
+    return __builtin_expect((from[0] | from[1] | from[2]) == 0, true) ||
+           (to[0] == from[0] && to[1] == from[1] && to[2] == from[2]);
 }
 
 static __always_inline int hand_back(struct __sk_buff *skb, bool with_classes)
@@ -101,15 +101,15 @@ static __always_inline int hand_back(struct __sk_buff *skb, bool with_classes)
     if (!(mark & MARK_FROM_LINK))
         return TC_ACT_UNSPEC;
     skb->tc_index = 0;
-    /* The route is no longer the pop that the link took it for, and a loop would not end. */
-    if ((mark & MARK_TTL_RAISED) && pushed != 0)
-        return TC_ACT_SHOT;
-    if (!is_labelled(skb)) {
-        if (!(mark & MARK_TTL_RAISED))
-            give_ttl_step_back(skb);
-        if (mark & MARK_POPS_ON_LO)
-            return TC_ACT_UNSPEC;
+    if (mark & MARK_TTL_RAISED) {
+        /* The route is no longer the pop that the link took it for, and a loop would not end. */
+        if (pushed != 0)
+            return TC_ACT_SHOT;
+    } else if (!is_labelled(skb)) {
+        give_ttl_step_back(skb);
     }
+    if ((mark & MARK_POPS_ON_LO) && !is_labelled(skb))
+        return TC_ACT_UNSPEC;
     return (int)bpf_redirect(ifindex, BPF_F_INGRESS);
 }
 

@@ -61,19 +61,16 @@ static __always_inline int refuse(struct port_entry *link)
  */
 static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
 {
-    /* NOLINTBEGIN(performance-no-int-to-ptr): the verifier knows these for pointers */
-    __u8 *label = (__u8 *)(long)skb->data;
-    const __u8 *end = (const __u8 *)(long)skb->data_end;
-    /* NOLINTEND(performance-no-int-to-ptr) */
-    __u8 *ip = label + LABEL_ENTRY_SIZE;
+    __u8 *label = peek(skb, 0, LABEL_ENTRY_SIZE + IPV4_CHECKSUM_AT + 2), *ip;
     __u32 sum;
 
-    if (ttl == 0 || ttl == LABEL_TTL_MAX || ip + IPV4_CHECKSUM_AT + 2 > end)
+    if (label == NULL || ttl - 1 >= LABEL_TTL_MAX - 1)
         return false;
+    ip = label + LABEL_ENTRY_SIZE;
     if (ip[0] >> 4 == 4 && ip[IPV4_TTL_AT] != LABEL_TTL_MAX) {
         ip[IPV4_TTL_AT]++;
-        sum = (__u16) ~*(__u16 *)(ip + IPV4_CHECKSUM_AT) + (__u32)bpf_htons(0x100); /* RFC 1624 */
-        *(__u16 *)(ip + IPV4_CHECKSUM_AT) = (__u16) ~(sum + (sum >> 16));
+        sum = *(__u16 *)(ip + IPV4_CHECKSUM_AT) + (__u32)bpf_htons(0xfeff); /* RFC 1141 */
+        *(__u16 *)(ip + IPV4_CHECKSUM_AT) = (__u16)(sum + (sum >> 16));
     } else if (ip[0] >> 4 == 6 && ip[IPV6_HOP_LIMIT_AT] != LABEL_TTL_MAX) {
         ip[IPV6_HOP_LIMIT_AT]++;
     } else {
@@ -103,6 +100,18 @@ static __always_inline int take_echo_request(struct __sk_buff *skb, __u32 index_
 {
     bpf_skb_change_type(skb, PACKET_OTHERHOST);
     return offer_to_helper(skb, index_on_arrival);
+}
+
+static __always_inline void leave_mark(struct __sk_buff *skb, __u32 mark)
+{
+    skb->cb[CB_MARK] = mark;
+    skb->tc_index = INDEX_COPY | (mark & INDEX_BITS);
+}
+
+/* The user's filters and shaper see a popped packet when it comes back, and not twice. */
+static __always_inline int pass_to_pop(__u32 summary, bool stays_on_lo)
+{
+    return (summary & SUMMARY_OURS) && !stays_on_lo ? TC_ACT_OK : TC_ACT_UNSPEC;
 }
 
 /* The two flags are constants. `with_options` adds mpls-accept-tc and mpls-echo. */
@@ -136,19 +145,19 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
         is_echo_request(skb, LABEL_ENTRY_SIZE))
         return take_echo_request(skb, index);
     mark = mark_for(skb, link->settings.mark, 0, top);
-    if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_BOTTOM_BIT) &&
-        !index_is(index, INDEX_FROM_HELPER) && raise_last_ttls(skb, top & LABEL_TTL_MAX))
-        mark |= MARK_TTL_RAISED;
-    else if (action != LABEL_SWAPPED)
+    if (__builtin_expect(index_is(index, INDEX_FROM_HELPER), false)) {
+        mark |= mark_from_helper(index);
+    } else if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_BOTTOM_BIT) &&
+               raise_last_ttls(skb, top & LABEL_TTL_MAX)) {
+        leave_mark(skb, mark | MARK_TTL_RAISED);
+        return pass_to_pop(summary, mark & MARK_POPS_ON_LO);
+    }
+    if (__builtin_expect(action != LABEL_SWAPPED, false))
         mark |= prepare_pop(skb, top, action);
-    skb->cb[CB_MARK] = mark;
-    skb->tc_index = INDEX_COPY | (mark & INDEX_BITS);
-    /* The user's filters and shaper see the packet when it comes back, and not twice. */
+    leave_mark(skb, mark);
     if (action == LABEL_POPPED_ONTO_LO)
-        return (summary & SUMMARY_OURS) && !((top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO))
-                   ? TC_ACT_OK
-                   : TC_ACT_UNSPEC;
-    if (is_plainly_fine(top, summary, skb->len - LABEL_ENTRY_SIZE))
+        return pass_to_pop(summary, (top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO));
+    if (__builtin_expect(is_plainly_fine(top, summary, skb->len - LABEL_ENTRY_SIZE), true))
         return TC_ACT_UNSPEC;
     return offer_to_helper(skb, index);
 }

@@ -51,6 +51,8 @@ enum {
     MARK_SIGNATURE_SHIFT = 16,
 };
 
+#define MARK_SIGNATURE(ifindex, salt) (((ifindex) ^ (salt)) << MARK_SIGNATURE_SHIFT)
+
 enum port_flag {
     PORT_INPUT = 1 << 0,
     PORT_HOOKED = 1 << 1,     /* a program at its ingress has limited its exceptions */
@@ -68,11 +70,10 @@ enum {
 /* What the daemon writes of an interface. */
 struct port_settings {
     __u32 generation; /* of its accept list, in the bits above a label's */
-    __u16 mark;       /* the flags for its labelled packets */
+    __u32 mark;       /* what all its labelled packets have of it: the signature and flags */
     __u8 flags;
     __u8 header_length;
     __u8 pushed_class, highest_class;
-    __u16 unused;
 };
 
 /* The counts are not atomic, which 32-bit JITs lack: two CPUs at once may lose one. */

@@ -23,7 +23,7 @@ enum {
 /* The mark of a plain packet. */
 static __always_inline __u32 signature_of(__u32 ifindex)
 {
-    return (ifindex ^ common()->salt) << MARK_SIGNATURE_SHIFT;
+    return MARK_SIGNATURE(ifindex, common()->salt);
 }
 
 static __always_inline bool is_signed(__u32 mark, __u32 ifindex)
@@ -37,13 +37,15 @@ static __always_inline bool index_is(__u32 index, __u32 kind)
 }
 
 /* For a labelled packet whose stack starts at this offset, with this entry. */
-static __always_inline __u32 mark_for(const struct __sk_buff *skb, __u32 flags, __u32 at, __u32 top)
+static __always_inline __u32 mark_for(const struct __sk_buff *skb, __u32 base, __u32 at, __u32 top)
 {
-    __u32 index = skb->tc_index;
-    __u32 mark = signature_of(skb->ifindex) | flags | (top & MARK_CLASS_MASK) |
-                 ((skb->len - at) & MARK_LENGTH_MASK);
+    return base | (top & MARK_CLASS_MASK) | ((skb->len - at) & MARK_LENGTH_MASK);
+}
 
-    return index_is(index, INDEX_FROM_HELPER) ? mark | (index & MARK_TTL_RAISED) : mark;
+/* What the helper hands on of the mark that the packet had before its detour. */
+static __always_inline __u32 mark_from_helper(__u32 index)
+{
+    return index_is(index, INDEX_FROM_HELPER) ? index & MARK_TTL_RAISED : 0;
 }
 
 /* At an egress. The bytes that the packet has gained since it came in, with its top label gone. */

@@ -28,7 +28,8 @@ int mplscp_marker(struct __sk_buff *skb)
     __u32 top;
 
     if (is_labelled(skb) && (link = find_port(skb->ifindex)) != NULL && read_word(skb, 0, &top))
-        skb->cb[CB_MARK] = mark_for(skb, link->settings.mark, 0, top);
+        skb->cb[CB_MARK] =
+            mark_for(skb, link->settings.mark, 0, top) | mark_from_helper(skb->tc_index);
     else
         skb->cb[CB_MARK] = signature_of(skb->ifindex);
     return 0;
@@ -81,7 +82,7 @@ int mplscp_tc_in(struct __sk_buff *skb)
     at = stack_offset(skb, port);
     if (at == NO_STACK || !read_word(skb, at, &top))
         return TC_ACT_UNSPEC;
-    skb->cb[CB_MARK] = mark_for(skb, MARK_LABELLED, at, top);
+    skb->cb[CB_MARK] = mark_for(skb, signature_of(skb->ifindex) | MARK_LABELLED, at, top);
     return watch(skb, at, top);
 }
 

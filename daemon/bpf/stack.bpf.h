@@ -40,17 +40,26 @@ static __always_inline bool read_word(struct __sk_buff *skb, __u32 at, __u32 *wo
     return true;
 }
 
-/* With no call, so only from the packet's head. For tc programs and a constant offset. */
-static __always_inline bool peek_word(const struct __sk_buff *skb, __u32 at, __u32 *word)
+/* With no call, so only from the packet's head; or NULL. For tc programs and constant numbers. */
+static __always_inline void *peek(const struct __sk_buff *skb, __u32 at, __u32 size)
 {
     /* NOLINTBEGIN(performance-no-int-to-ptr): the verifier knows these for pointers */
-    const __u8 *start = (const __u8 *)(long)skb->data + at;
+    __u8 *start = (__u8 *)(long)skb->data + at;
     const __u8 *end = (const __u8 *)(long)skb->data_end;
     /* NOLINTEND(performance-no-int-to-ptr) */
-    const volatile __be16 *halves = (const __be16 *)start; /* no more alignment is sure */
+
+    if (__builtin_expect(start + size > end, false))
+        return NULL;
+    __builtin_assume(start != NULL);
+    return start;
+}
+
+static __always_inline bool peek_word(const struct __sk_buff *skb, __u32 at, __u32 *word)
+{
+    const volatile __be16 *halves = peek(skb, at, sizeof(*word)); /* no more alignment is sure */
     __be16 high, low;
 
-    if (__builtin_expect(start + sizeof(*word) > end, false))
+    if (halves == NULL)
         return false;
     high = halves[0];
     low = halves[1];

@@ -139,8 +139,9 @@ bool tables_set_port(int ifindex, const struct port_settings *settings, struct p
     if (entry.settings.generation != settings->generation)
         memset(entry.recent, 0, sizeof(entry.recent));
     entry.settings = *settings;
+    entry.settings.mark |= MARK_SIGNATURE((uint32_t)ifindex, common->salt);
     if (slot->ifindex == (uint32_t)ifindex) {
-        slot->settings = *settings;
+        slot->settings = entry.settings;
         memcpy(slot->recent, entry.recent, sizeof(entry.recent));
     } else if (slot->ifindex == 0 && !known) {
         *slot = entry;
