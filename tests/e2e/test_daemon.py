@@ -174,6 +174,7 @@ def test_a_read_only_folder_is_named_and_the_advice_works(net, a, inbox, folder,
     if folder != "/run":
         peer.open_mplscp()
     pppd.expect(f"Read-only file system .*{line}.*MPLS stays off")
+    pppd.expect("remote IP")
     peer.send_raw(IP, udp(*ENDS, b"plain"))
     assert inbox.receive().data == b"plain" and pppd.count(line) == 1
     follow_advice(a, f"cannot write to {folder}")
