@@ -70,7 +70,7 @@ bool subscriptions_set(struct subscriber *subscriber, const uint64_t *keys, size
     all = count > 0 && make_room(total + count) ? calloc(count, sizeof(*all)) : NULL;
     *subscriber = (struct subscriber){all, all != NULL ? count : 0};
     total += subscriber->count;
-    for (size_t i = 0; i < subscriber->count; i++) {
+    for (size_t i = 0; all != NULL && i < count; i++) {
         all[i] = (struct subscription){.key = keys[i], .subscriber = subscriber};
         chain(&all[i]);
     }

@@ -66,10 +66,10 @@ bool interface_read(struct nlmsghdr *message, struct interface *interface)
 
 bool interface_input_read(struct nlmsghdr *message, int *ifindex, bool *input)
 {
-    const struct netconfmsg *header = nlmsg_data(message);
-    struct nlattr *found = nlmsg_find_attr(message, sizeof(*header), NETCONFA_INPUT);
+    const int header_size = sizeof(struct netconfmsg);
+    struct nlattr *found = nlmsg_find_attr(message, header_size, NETCONFA_INPUT);
 
-    *ifindex = (int)netlink_u32(nlmsg_find_attr(message, sizeof(*header), NETCONFA_IFINDEX));
+    *ifindex = (int)netlink_u32(nlmsg_find_attr(message, header_size, NETCONFA_IFINDEX));
     *input = netlink_u32(found) != 0;
     return found != NULL;
 }
