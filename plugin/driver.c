@@ -138,7 +138,6 @@ static void come_to_rest(void)
 
     state = at_rest;
     refusals_forget();
-    hold_interface_up(false);
     if (was_up && !plane.status.away)
         ppp_get_link_stats(NULL); /* for the script's environment */
     if (!was_up)
@@ -184,6 +183,7 @@ void driver_close(void)
         return;
     gate_close();
     dataplane_stop_input(&plane);
+    hold_interface_up(false); /* first: if it goes down, the kernel drops its push routes at once */
     passes_interrupt();
     state = state == UP ? REMOVING : ABANDONING;
     passes_request();

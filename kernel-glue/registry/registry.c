@@ -9,12 +9,16 @@
 #include <sys/ioctl.h>
 #include <sys/random.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 enum {
     ENROL_ATTEMPTS = 10,
     ID_RANDOM_DIGITS = 8,
+    LISTING_BYTES = 2304, /* the files of one more than a few links */
 };
+
+_Static_assert(offsetof(struct dirent, d_name) == 19, "as getdents64 writes it");
 
 struct name {
     char text[64];
@@ -196,13 +200,37 @@ static bool is_status_file(const char *file)
            strcmp(file + REGISTRY_ID_SIZE - 1, REGISTRY_STATUS) == 0;
 }
 
-static bool list_entry(const struct registry *registry, const char *file, struct vector *entries)
+/* Not by readdir(), which has the kernel list hundreds of names when a few will do. */
+static bool list_ids(const struct registry *registry, size_t enough, struct vector *ids)
+{
+    int fd = openat(registry->directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    _Alignas(struct dirent) char files[LISTING_BYTES];
+    long length = 1;
+
+    if (fd < 0)
+        return false;
+    while (ids->count < enough && length > 0) {
+        const struct dirent *file;
+
+        length = syscall(SYS_getdents64, fd, files, sizeof(files));
+        for (long at = 0; at < length; at += file->d_reclen) {
+            file = (const struct dirent *)(const void *)(files + at);
+            if (is_status_file(file->d_name))
+                vector_add(ids, file->d_name, REGISTRY_ID_SIZE);
+        }
+    }
+    close_keeping_errno(fd);
+    /* The last link has removed the directory. */
+    return (length >= 0 || errno == ENOENT) && !ids->failed;
+}
+
+static bool list_entry(const struct registry *registry, const char *id, struct vector *entries)
 {
     struct registry_entry entry = {0};
 
-    memcpy(entry.id, file, REGISTRY_ID_SIZE - 1);
-    if (!registry_read_held(registry, entry.id, REGISTRY_STATUS, &entry.status,
-                            sizeof(entry.status), &entry.alive))
+    memcpy(entry.id, id, REGISTRY_ID_SIZE);
+    if (!registry_read_held(registry, id, REGISTRY_STATUS, &entry.status, sizeof(entry.status),
+                            &entry.alive))
         return errno == ENOENT; /* it has just left */
     vector_add(entries, &entry, sizeof(entry));
     return !entries->failed;
@@ -211,32 +239,22 @@ static bool list_entry(const struct registry *registry, const char *file, struct
 bool registry_list(const struct registry *registry, struct registry_skim *skim,
                    struct vector *entries, struct problem *problem)
 {
-    bool listed = true;
-    DIR *directory;
-    int fd;
+    size_t enough = skim != NULL && skim->socket < 0 ? REGISTRY_FEW_LINKS + 1 : SIZE_MAX;
+    struct vector ids = {0};
+    bool listed = registry->directory < 0 || list_ids(registry, enough, &ids) ||
+                  fail(registry, "list", problem);
 
-    if (registry->directory < 0)
-        return true;
-    fd = openat(registry->directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    directory = fd >= 0 ? fdopendir(fd) : NULL;
-    if (directory == NULL) {
-        if (fd >= 0)
-            close_keeping_errno(fd);
-        return fail(registry, "list", problem);
+    for (size_t i = 0; listed && i < ids.count; i++) {
+        char *id = (char *)ids.items + i * REGISTRY_ID_SIZE;
+
+        id[REGISTRY_ID_SIZE - 1] = '\0';
+        if (skim != NULL && ids.count > REGISTRY_FEW_LINKS &&
+            (skim->socket < 0 || interface_is_there(skim->socket, id)))
+            skim->left_out_any = true;
+        else
+            listed = list_entry(registry, id, entries) || fail(registry, "read", problem);
     }
-    for (const struct dirent *file; listed && (file = readdir(directory)) != NULL;) {
-        if (!is_status_file(file->d_name))
-            continue;
-        if (skim == NULL || entries->count < REGISTRY_FEW_LINKS ||
-            (skim->socket >= 0 && !interface_is_there(skim->socket, file->d_name))) {
-            listed = list_entry(registry, file->d_name, entries) || fail(registry, "read", problem);
-            continue;
-        }
-        skim->left_out_any = true;
-        if (skim->socket < 0)
-            break;
-    }
-    closedir(directory);
+    vector_free(&ids);
     return listed;
 }
 

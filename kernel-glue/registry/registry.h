@@ -50,11 +50,11 @@ struct registry_entry {
 };
 
 /*
- * Keeps a listing cheap among many links. After the first few it leaves out those whose
- * interface is there: a killed pppd's is not.
+ * Keeps a listing cheap. Among more than a few links, it leaves out those whose interface is
+ * there: a killed pppd's is not.
  */
 struct registry_skim {
-    int socket; /* any, to ask after interfaces; or -1, to leave out all the rest */
+    int socket; /* any, to ask after interfaces; or -1, to leave out all */
     bool left_out_any;
 };
 

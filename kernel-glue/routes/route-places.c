@@ -1,5 +1,9 @@
 #include "kernel-glue/routes/route-places.h"
 
+#include <errno.h>
+
+#include "kernel-glue/netlink/interface.h"
+
 void route_places_add(struct route_places *places, const struct route *route, int ifindex)
 {
     size_t family = route->family == AF_INET6;
@@ -17,6 +21,16 @@ void route_places_add(struct route_places *places, const struct route *route, in
     places->families[family].ifindex = ifindex;
 }
 
+/* It has taken its IP routes along, and asking for them would walk the whole table. */
+static bool is_down_or_gone(struct nl_sock *socket, int ifindex)
+{
+    struct interface interface;
+    struct problem ignored;
+
+    return interface_get(socket, ifindex, NULL, &interface, &ignored) ? !interface.up
+                                                                      : errno == ENODEV;
+}
+
 bool route_places_visit(const struct route_places *places, struct nl_sock *socket,
                         fib_reader *reader, void *context, struct problem *problem)
 {
@@ -26,8 +40,7 @@ bool route_places_visit(const struct route_places *places, struct nl_sock *socke
         uint8_t family = i == 0 ? AF_INET : AF_INET6;
         int ifindex = places->families[i].ifindex;
 
-        /* An interface that has gone is refused, and has taken its routes along. */
-        if (places->families[i].any &&
+        if (places->families[i].any && (ifindex == 0 || !is_down_or_gone(socket, ifindex)) &&
             !fib_dump_by(socket, family, ROUTE_PROTOCOL, ifindex, reader, context, problem) &&
             ifindex == 0)
             return false;
