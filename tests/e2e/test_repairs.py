@@ -252,12 +252,15 @@ def test_a_stopped_pppd_that_holds_the_lock_is_named_and_overtaken(net, a):
     request = stuck_peer.expect(CONF_REQ)
     stuck_peer.send(CONF_REQ, 1)
     stuck_peer.settle()
-    tracer = a.start("strace", "-o", "/dev/null", "-e", "trace=renameat,?renameat2", "-e",
+    trace = net.path("strace.log")
+    tracer = a.start("strace", "-o", trace, "-e", "trace=renameat,?renameat2", "-e",
                      "inject=renameat,?renameat2:signal=STOP:when=1", "-p", stuck.pid,
                      stderr=subprocess.PIPE)
     assert b"attached" in tracer.stderr.readline()
     stuck_peer.send(CONF_ACK, request.id)
-    until(lambda: list(a.registry.glob("*.claims")), "it to be in the middle of a pass")
+    # A signal that strace has yet to pass on would be lost with it.
+    until(lambda: "stopped by SIGSTOP" in trace.read_text(), "it to stop")
+    assert list(a.registry.glob("*.claims")), "it is not in the middle of a pass"
     tracer.terminate()
     tracer.wait()
     stuck.signal(signal.SIGSTOP)
