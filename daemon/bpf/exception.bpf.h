@@ -42,8 +42,14 @@ static __always_inline bool is_plainly_fine(__u32 top, __u32 summary, __u32 leng
 /* Comes back unless the packet is the helper's own, or there is no helper. */
 static __always_inline int offer_to_helper(struct __sk_buff *skb, __u32 index_on_arrival)
 {
-    if (!index_is(index_on_arrival, INDEX_FROM_HELPER))
-        bpf_tail_call(skb, MAP(MAP_DETOUR), 0);
+    if (index_is(index_on_arrival, INDEX_FROM_HELPER))
+        return TC_ACT_UNSPEC;
+    /*
+     * The interpreter and the 32-bit JITs run the next program in this one's stack frame, and
+     * Linux 6.12 makes that only as deep as this one reaches. Without this store it panics.
+     */
+    __asm__ volatile("*(u32 *)(r10 - 512) = %0" : : "r"(0));
+    bpf_tail_call(skb, MAP(MAP_DETOUR), 0);
     return TC_ACT_UNSPEC;
 }
 
