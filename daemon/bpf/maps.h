@@ -22,6 +22,12 @@ enum {
     RECENT_LABELS = 8,
     LABELS_IN_PAGE = 8192,
     LABEL_PAGES = (LABEL_LAST + 1) / LABELS_IN_PAGE,
+    /*
+     * A 32-bit kernel's programs read an array of maps at twice the key that they ask for. So a
+     * page goes under its key and under the double, which is no page's key.
+     */
+    FIRST_PAGE_KEY = LABEL_PAGES,
+    PAGE_KEYS = 2 * (FIRST_PAGE_KEY + LABEL_PAGES),
     KEY_INDEX_BITS = 32,
     KEY_BITS = 64,
 };

@@ -50,7 +50,8 @@ static __always_inline __u32 summary_of(__u32 entry)
         barrier_var(label);
         return common()->first_page.summaries[label % LABELS_IN_PAGE];
     }
-    map = bpf_map_lookup_elem(MAP(MAP_LABEL_PAGES), &(__u32){label / LABELS_IN_PAGE});
+    map = bpf_map_lookup_elem(MAP(MAP_LABEL_PAGES),
+                              &(__u32){FIRST_PAGE_KEY + label / LABELS_IN_PAGE});
     page = map != NULL ? bpf_map_lookup_elem(map, &(__u32){0}) : NULL;
     if (page == NULL)
         return 0;

@@ -75,7 +75,7 @@ bool tables_open(uint64_t namespace, struct problem *problem)
         return complain(problem, "cannot use eBPF: %s", strerror(errno));
     maps[MAP_COMMON] = make_map(BPF_MAP_TYPE_ARRAY, "mplscp_common", sizeof(*common), 1, 0);
     maps[MAP_LABEL_PAGES] =
-        make_map(BPF_MAP_TYPE_ARRAY_OF_MAPS, "mplscp_pages", sizeof(int), LABEL_PAGES, pattern);
+        make_map(BPF_MAP_TYPE_ARRAY_OF_MAPS, "mplscp_pages", sizeof(int), PAGE_KEYS, pattern);
     maps[MAP_MORE_PORTS] =
         make_map(BPF_MAP_TYPE_LPM_TRIE, "mplscp_ports", sizeof(struct port_entry), TRIE_ENTRIES, 0);
     maps[MAP_ACCEPTED] = make_map(BPF_MAP_TYPE_LPM_TRIE, "mplscp_accepted", 1, TRIE_ENTRIES, 0);
@@ -170,12 +170,13 @@ uint64_t tables_limited(void)
 
 uint32_t *tables_summary(uint32_t label)
 {
-    uint32_t index = label / LABELS_IN_PAGE;
+    uint32_t index = label / LABELS_IN_PAGE, key = FIRST_PAGE_KEY + index;
     struct problem ignored;
     int page;
 
     if (pages[index] == NULL && (page = make_page()) >= 0) {
-        if (fill(MAP_LABEL_PAGES, &index, &page, &ignored))
+        if (fill(MAP_LABEL_PAGES, &key, &page, &ignored) &&
+            fill(MAP_LABEL_PAGES, &(uint32_t){2 * key}, &page, &ignored))
             pages[index] = map_memory(page, sizeof(struct label_page));
         close(page);
     }

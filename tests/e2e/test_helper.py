@@ -58,7 +58,7 @@ def test_up_means_that_the_helper_is_ready(net, a):
 def test_a_helper_that_cannot_start_does_not_hold_the_link_back(net, a, body):
     with replaced(os.environ["MPLSCP_HELPER"], net.script(body)):
         pppd, _ = net.opened(a, *routes("200 as 300"))
-    assert a.link()["slowpath"] != "running"
+        assert a.link()["slowpath"] != "running"
     assert pppd.count("does not answer") == ("sleep" in body)
 
 
@@ -92,6 +92,19 @@ def test_a_first_burst_waits_whole_for_a_slow_helper(net, a, b, link, size):
     os.kill(helper, signal.SIGCONT)
     until(lambda: total(a) >= before + 10, "each packet to be counted")
     assert a.counter("slowpath_time_exceeded") == before + 10
+
+
+def test_labels_of_every_size_are_known(net, a):
+    """The programs find them in pages of 8192."""
+    labels = (8191, 8192, 2 * 8192 + 1, 4 * 8192 + 2, 1048574)
+    pppd, peer = net.scripted(a, *routes(*(f"{label} as 16/17" for label in labels)), base=WITH_IP)
+    peer.open_ipcp()
+    peer.open_mplscp()
+    pppd.expect_up()
+    for label in labels:
+        peer.send_raw(MPLS, stack(label) + udp("10.1.0.2", "198.51.100.1", bytes(1468),
+                                               flags=0x4000))
+        assert int.from_bytes(peer.receive_raw(IP)[26:28], "big") == 1492, label
 
 
 def test_lost_events_are_made_up_for(a, link):
