@@ -54,9 +54,11 @@ bool process_is_stopped(pid_t pid)
 
 static bool is_stuck(struct obstacle *obstacle, pid_t holder)
 {
-    if (obstacle->since == 0 || obstacle->pid != holder)
-        *obstacle = (struct obstacle){holder, now_milliseconds()};
-    return process_is_stopped(holder) || now_milliseconds() - obstacle->since >= PATIENCE_MS;
+    if (obstacle->since != 0 && obstacle->pid == holder)
+        return process_is_stopped(holder) || now_milliseconds() - obstacle->since >= PATIENCE_MS;
+    /* In a mass hang-up it is nearly always a new one, and not worth a look at /proc. */
+    *obstacle = (struct obstacle){holder, now_milliseconds()};
+    return false;
 }
 
 /* Takes the first free level, if all the others are free or stuck. Returns 0 or an errno. */

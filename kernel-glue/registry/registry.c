@@ -248,7 +248,7 @@ bool registry_list(const struct registry *registry, struct registry_skim *skim,
         char *id = (char *)ids.items + i * REGISTRY_ID_SIZE;
 
         id[REGISTRY_ID_SIZE - 1] = '\0';
-        if (skim != NULL && ids.count > REGISTRY_FEW_LINKS &&
+        if (skim != NULL && ids.count > REGISTRY_FEW_LINKS && i >= skim->sample &&
             (skim->socket < 0 || interface_is_there(skim->socket, id)))
             skim->left_out_any = true;
         else

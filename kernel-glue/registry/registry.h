@@ -54,7 +54,8 @@ struct registry_entry {
  * there: a killed pppd's is not.
  */
 struct registry_skim {
-    int socket; /* any, to ask after interfaces; or -1, to leave out all */
+    int socket;    /* any, to ask after interfaces; or -1, to leave out all */
+    size_t sample; /* so many are read in any case */
     bool left_out_any;
 };
 

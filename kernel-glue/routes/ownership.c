@@ -31,6 +31,9 @@ bool ownership_survey(struct ownership *ownership, const struct registry *regist
                       const char *own_id, struct registry_skim *skim)
 {
     *ownership = (struct ownership){.registry = registry, .own_id = own_id};
+    /* A server's links often all share a route, and then any one of them settles it. */
+    if (skim != NULL && registry_has(registry, CONTESTED, ""))
+        skim->sample = REGISTRY_FEW_LINKS;
     ownership->failed = !registry_list(registry, skim, &ownership->entries, &ownership->problem);
     ownership->partial = skim != NULL && skim->left_out_any;
     if (own_id[0] != '\0' && !ownership->failed)

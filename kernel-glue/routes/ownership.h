@@ -7,9 +7,9 @@
  * last user, a crash at any point leaves a claim for the next link to find,
  * and a route that someone else put there, or over ours, matches nothing.
  *
- * Among many links, a pass reads only the dead. A link that takes over a route which was there
- * already, or waits for one, says so in the file "contested"; only for a route named there must
- * the others be read.
+ * Among many links, a pass reads the dead and at most a few others. A link that takes over a route
+ * which was there already, or waits for one, says so in the file "contested"; only for a route
+ * named there must the others be read.
  */
 #ifndef KERNEL_GLUE_ROUTES_OWNERSHIP_H
 #define KERNEL_GLUE_ROUTES_OWNERSHIP_H

@@ -19,7 +19,7 @@ BENCHMARKS = {
     "routes": lambda: installing.route_tables("label"),
     "push-routes": lambda: installing.route_tables("push"),
     "first-packet": installing.first_packet,
-    "throughput": lambda: throughput.against_hand_configuration("PPPoE", 5),
+    "throughput": lambda: throughput.against_hand_configuration("PPPoE", 13),
     "serial": lambda: throughput.against_hand_configuration("pty", 3),
     "helper": throughput.cost_of_the_helper,
     "class": throughput.cost_of_the_class,

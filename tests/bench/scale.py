@@ -3,7 +3,7 @@ import os
 import statistics
 import time
 
-from harness.loads import churn, many_sessions
+from harness.loads import churn, hang_up_all, many_sessions
 from harness.measures import private_kib, processor_nanoseconds, resting_wakeups
 from harness.network import QUIET
 from harness.pppd import PLUGIN, routes
@@ -100,6 +100,21 @@ def foreign_changes():
          detail=f"({seconds:.1f} / {plain_seconds:.1f} s)")
 
 
+def plain_hang_up(count):
+    with network() as net:
+        server, clients, daemons = net.host("server"), net.host("clients"), []
+        net.ethernet(server, clients)
+        options = ("noccp", "noipv6", "lcp-max-configure", 200, "ipcp-max-configure", 200)
+        net.pppoe_server(server, "eth0", "noauth", *options, sessions=count)
+        for i in range(count):
+            daemons.append(net.pppoe_client(clients, "eth0", *options))
+            if i >= 4:
+                daemons[i - 4].expect("remote IP")
+        for daemon in daemons[-4:]:
+            daemon.expect("remote IP")
+        return hang_up_all(daemons, server, clients)
+
+
 def sessions(count):
     def report(server):
         for name, pids in (("pppd", server.processes("pppd")), ("daemon", server.daemons()),
@@ -109,5 +124,9 @@ def sessions(count):
             line(f"the server's {name}: processor seconds in all",
                  sum(map(processor_nanoseconds, pids)) / 1e9)
     with network() as net:
-        for stage, seconds in many_sessions(net, count, report).items():
-            line(f"{count} PPPoE sessions: seconds to {stage}", seconds)
+        stages = many_sessions(net, count, report)
+    for stage, seconds in stages.items():
+        line(f"{count} PPPoE sessions: seconds to {stage}", seconds)
+    plain = plain_hang_up(count)
+    line("the time to end / without the plugin", stages["end"] / plain,
+         detail=f"({stages['end']:.1f} / {plain:.1f} s)")

@@ -1,5 +1,6 @@
 """Many links, and other programs, on one label table."""
 import os
+import re
 import signal
 import subprocess
 
@@ -136,6 +137,25 @@ def test_a_link_that_does_not_read_every_other_misses_none_that_matters(net, a):
     victim.kill()
     net.opened(a, "nompls-slowpath")
     assert a.destinations() == set()
+
+
+@pytest.mark.needs("strace")
+@pytest.mark.parametrize("shared, most", [((), 0), (("16 dev lo",), 8)], ids=["apart", "shared"])
+def test_an_ending_reads_neither_every_link_nor_the_routing_table(net, a, shared, most):
+    links = [net.opened(a, "nompls-slowpath",
+                        *routes(*shared, f"{100 + i} dev lo", f"10.9.{i}.0/24 encap mpls 70"))
+             for i in range(12)]
+    (pppd, peer), trace = links[5], net.path("strace.log")
+    tracer = a.start("strace", "-o", trace, "-e", "trace=openat,sendto,?socketcall", "-p", pppd.pid,
+                     stderr=subprocess.PIPE)
+    assert b"attached" in tracer.stderr.readline()
+    peer.hang_up(pppd)
+    tracer.wait(60)
+    calls = trace.read_text()
+    assert '.claims"' in calls and "NLM_F_REQUEST" in calls, "the pass was not traced"
+    assert calls.count('.link"') <= most
+    assert not re.search("NLM_F_DUMP|NLM_F_REQUEST[|]NLM_F_ACK[|]0x300", calls)
+    assert len(a.our_routes()) == 22 + len(shared)
 
 
 @pytest.mark.needs("strace")

@@ -44,14 +44,19 @@ def many_sessions(net, count, while_up=lambda server: None):
     assert [link["counters"]["rx_packets"] for link in links] == [1] * count
     assert len(server.helpers()) == 1
     while_up(server)
+    return {**seconds, "end": hang_up_all(daemons, server, clients)}
+
+
+def hang_up_all(daemons, *hosts):
+    """Returns the seconds until nothing is left."""
     started = time.monotonic()
     for daemon in daemons:
         daemon.signal(signal.SIGTERM)
-    for host in (server, clients):
-        until(lambda: not host.processes("pppd"), "every pppd to end", patience=60 + count,
-              interval=count / 200)
+    for host in hosts:
+        until(lambda: not host.processes("pppd"), "every pppd to end", patience=60 + len(daemons),
+              interval=len(daemons) / 200)
         host.expect_clean()
-    return {**seconds, "end": time.monotonic() - started}
+    return time.monotonic() - started
 
 
 def footprint(host, pppd):
