@@ -36,7 +36,7 @@ def line(title, value, at_least=None, at_most=None, detail=""):
         verdict = f"target <= {at_most}: {'met' if value <= at_most else 'MISSED'}"
     else:
         verdict = ""
-    shown = f"{value:.2f}" if isinstance(value, float) else value
+    shown = f"{value:.3f}" if isinstance(value, float) else value
     print(f"{title:<50} {shown:>7}  {verdict:<23} {detail}".rstrip(), flush=True)
 
 

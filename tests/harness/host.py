@@ -99,7 +99,7 @@ class Host:
         """Adds label routes as an administrator would."""
         if self.get("mpls/platform_labels") < 4000:
             self.set("mpls/platform_labels", 4000)
-        self.run("ip", "-M", "-batch", "-",
+        self.run("ip", "-M", "-batch", "-", timeout=PATIENCE + len(lines) / 50,
                  input="".join(f"route replace {line}\n" for line in lines))
 
     def get(self, setting):

@@ -1,11 +1,16 @@
 """Filters on an interface's ingress, as scripts set them."""
+import ctypes
+import errno
 import json
 import os
 import re
+import socket
 
 from .waiting import until
 
 HAS_TCX = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 6)
+TCX_INGRESS, TCX_EGRESS = 46, 47
+PROGRAM_NAME = slice(64, 80)  # in struct bpf_prog_info
 
 
 def tc(host, *lines):
@@ -39,7 +44,29 @@ def shape_ingress(host, device):
     return count
 
 
+def tcx_hooks():
+    """By libbpf, since a guest's bpftool may be older than its kernel, and then lists none."""
+    libbpf = ctypes.CDLL("libbpf.so.1")
+    for index, device in socket.if_nameindex():
+        for side in (TCX_INGRESS, TCX_EGRESS):
+            ids, count = (ctypes.c_uint32 * 64)(), ctypes.c_uint32(64)
+            result = libbpf.bpf_prog_query(index, side, 0, None, ids, ctypes.byref(count))
+            if result == -errno.ENODEV:  # it has just gone
+                continue
+            assert result == 0
+            for fd in map(libbpf.bpf_prog_get_fd_by_id, ids[:count.value]):
+                if fd >= 0:
+                    info = ctypes.create_string_buffer(PROGRAM_NAME.stop)
+                    size = ctypes.c_uint32(len(info))
+                    libbpf.bpf_obj_get_info_by_fd(fd, info, ctypes.byref(size))
+                    os.close(fd)
+                    yield device, info[PROGRAM_NAME].rstrip(b"\0").decode()
+
+
 def hooks(host):
     """Each program of ours on the host's interfaces, as (interface, name)."""
     listed = json.loads(host.run("bpftool", "-j", "net", "show"))[0]["tc"]
-    return sorted((hook["devname"], hook["name"]) for hook in listed if "mplscp" in hook["name"])
+    found = [(hook["devname"], hook["name"]) for hook in listed if "tcx" not in hook["kind"]]
+    with host:
+        found += tcx_hooks() if HAS_TCX else []
+    return sorted(hook for hook in found if "mplscp" in hook[1])
