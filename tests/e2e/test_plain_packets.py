@@ -22,12 +22,12 @@ SOURCE, OWN, FAR = "8.0.0.1", "192.0.2.1", "198.51.100.1"
 PROBE = f"ip saddr {SOURCE} udp dport {PORT}"
 IP_TRANSPARENT = 19
 
-# Where each probe passes, and with which TTL.
+# Where each probe passes, and with which TTL. The quotas end a loop, which would stall the guest.
 RECORDER = f"""
 table ip seen {{
     set passes {{ typeof iif . ip ttl; flags dynamic; counter; }}
     chain pre {{ type filter hook prerouting priority -500;
-                 {PROBE} update @passes {{ iif . ip ttl }}; }}
+                 {PROBE} update @passes {{ iif . ip ttl }} quota over 100 kbytes drop; }}
 }}"""
 
 
@@ -56,7 +56,7 @@ RULES = {
     "TEE": (OWN, lambda host: host.run("iptables", "-t", "mangle", "-A", "PREROUTING", "-i", "ppp0",
                                        "-s", SOURCE, "-j", "TEE", "--gateway", "127.0.0.1")),
     "netdev dup": (OWN, lambda host: nft(host, "netdev", "ingress device ppp0",
-                                         f'{PROBE} dup to "lo"')),
+                                         f'{PROBE} quota 100 kbytes dup to "lo"')),
     "mirror": (OWN, lambda host: mirred(host, "egress mirror dev lo")),
     "mirror in": (OWN, lambda host: mirred(host, "ingress mirror dev lo")),
     "redirect": (OWN, lambda host: mirred(host, "ingress redirect dev lo")),
@@ -129,7 +129,7 @@ def test_a_rule_does_the_same_with_nompls_plain_and_under_a_label(net, a, b, rul
 
 
 @pytest.mark.parametrize("apply", [
-    lambda host: nft(host, "netdev", "ingress device ppp0", 'dup to "lo"'),
+    lambda host: nft(host, "netdev", "ingress device ppp0", 'quota 100 kbytes dup to "lo"'),
     lambda host: mirred(host, "egress mirror dev lo", "all"),
 ], ids=["netdev dup", "mirror"])
 def test_a_rule_that_copies_labelled_packets_too_makes_no_loop(net, a, apply):
