@@ -84,6 +84,14 @@ static void read_helper(const struct survey *survey, const char *name,
                        sizeof(helper->counters), &helper->runs);
 }
 
+bool survey_helper_is_ready(const struct survey *survey)
+{
+    struct surveyed_helper helper = {0};
+
+    read_helper(survey, DAEMON_NAME, &helper);
+    return helper.runs && helper.counters.pid != 0;
+}
+
 static bool take(struct survey *survey, const char *only, struct problem *problem)
 {
     if (!registry_open(&survey->registry, problem))

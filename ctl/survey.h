@@ -35,6 +35,9 @@ void survey_free(struct survey *survey);
 
 bool survey_has_link_up(const struct survey *survey);
 
+/* Reads it anew. One that is starting is not ready, and may never be. */
+bool survey_helper_is_ready(const struct survey *survey);
+
 /* NULL if the route is in the kernel now. */
 const char *survey_why_missing(const struct survey *survey, const struct surveyed_link *link,
                                const struct route_report *route);

@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <unistd.h>
 
+#include "kernel-glue/registry/helper.h"
 #include "kernel-glue/routes/route-report.h"
 #include "plugin/control-server.h"
 #include "plugin/gate.h"
@@ -13,8 +14,7 @@
 #include "plugin/timer.h"
 
 enum {
-    IPCP_WAIT_MS = 4000,    /* outlasts one lost packet at the default restart time */
-    HELPER_WAIT_MS = 15000, /* on a slow, busy host the verifier takes seconds */
+    IPCP_WAIT_MS = 4000, /* outlasts one lost packet at the default restart time */
     NCP_POLL_MS = 50,
 };
 

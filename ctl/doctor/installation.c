@@ -1,5 +1,6 @@
 #include "ctl/doctor/installation.h"
 
+#include <poll.h>
 #include <stdio.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -7,10 +8,15 @@
 #include "ctl/doctor/confinement.h"
 #include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/registry/clock.h"
 #include "kernel-glue/registry/daemon.h"
 
 #define MODULES "mpls_router mpls_iptunnel"
 #define REINSTALL "reinstall mplscp: apt install --reinstall mplscp, or make install"
+
+enum {
+    HELPER_POLL_MS = 50,
+};
 
 /* Only fixed text reaches the shell. */
 #define SYSTEM_COMMAND(text) "PATH=\"$PATH:/usr/sbin:/sbin\" " text " 2>&1 </dev/null"
@@ -69,24 +75,41 @@ static void examine_plugin(void)
         doctor_fix("mend what pppd names, then try: pppd plugin mplscp.so dryrun");
 }
 
+/* A fix that was just run may be starting it, so it gets as long as a link gives it. */
+static bool helper_gets_ready(const struct survey *survey, int patience)
+{
+    int64_t deadline = now_milliseconds() + patience;
+
+    while (!survey_helper_is_ready(survey)) {
+        if (now_milliseconds() >= deadline)
+            return false;
+        poll(NULL, 0, HELPER_POLL_MS);
+    }
+    return true;
+}
+
 static void examine_programs(const struct survey *survey)
 {
+    bool has_helper = access(HELPER_PATH, X_OK) == 0;
+
     if (access(DAEMON_PATH, X_OK) != 0) {
         doctor_finding("the daemon %s is missing, so no link is guarded", DAEMON_PATH);
         doctor_fix(REINSTALL);
     }
-    if (access(HELPER_PATH, X_OK) != 0) {
+    if (!has_helper) {
         doctor_finding("the helper %s is missing, so oversized packets vanish", HELPER_PATH);
         doctor_fix(REINSTALL);
     }
-    for (size_t i = 0; i < survey->count && !survey->helper.runs; i++) {
+    for (size_t i = 0; i < survey->count; i++) {
         const struct surveyed_link *link = &survey->links[i];
 
-        if (link->status->up && link->status->served && !link->status->lacks_daemon) {
+        if (!link->status->up || !link->status->served || link->status->lacks_daemon)
+            continue;
+        if (!helper_gets_ready(survey, has_helper ? HELPER_WAIT_MS : 0)) {
             doctor_finding("the helper mplscp-slowpath is not running; syslog says why");
             doctor_fix("mplscpctl reload %s", shell_quote(link->interface.name).text);
-            return;
         }
+        return;
     }
 }
 

@@ -17,7 +17,8 @@
 enum {
     HELPER_OUTCOMES_MAX = 32,
     HELPER_LINKS_MAX = 16384,
-    HELPER_CAPTURES = 3, /* for MPLS, IPv4 and IPv6 */
+    HELPER_CAPTURES = 3,    /* for MPLS, IPv4 and IPv6 */
+    HELPER_WAIT_MS = 15000, /* for its start: on a slow, busy host the verifier takes seconds */
 };
 
 enum {

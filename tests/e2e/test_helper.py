@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.doctor import diagnosis
 from harness.host import USER, proc_status, replaced
 from harness.measures import anonymous_kib
 from harness.network import WITH_IP
@@ -59,6 +60,7 @@ def test_a_helper_that_cannot_start_does_not_hold_the_link_back(net, a, body):
     with replaced(os.environ["MPLSCP_HELPER"], net.script(body)):
         pppd, _ = net.opened(a, *routes("200 as 300"))
         assert a.link()["slowpath"] != "running"
+        diagnosis(a, "mplscp-slowpath is not running")
     assert pppd.count("does not answer") == ("sleep" in body)
 
 
