@@ -130,7 +130,7 @@ static void hear(struct client *client)
 
     if (length < 0 && errno == EAGAIN)
         return;
-    if (is_whole && heard.request.kind == REQUEST_WATCH) {
+    if (is_whole && (heard.request.kind == REQUEST_WATCH || heard.request.kind == REQUEST_CLOSE)) {
         client->netlink_port = heard.request.netlink_port;
         is_whole = subscriptions_set(&client->subscriber, heard.lists.items,
                                      heard.lists.count / sizeof(uint64_t));

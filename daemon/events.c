@@ -30,6 +30,11 @@ void events_note_fault(const struct port *port)
     note(event_key(EVENT_HOOK_FAULT, port->is_link ? (uint32_t)port->interface.index : 0), 0);
 }
 
+bool events_wait_to_be_passed_on(void)
+{
+    return heard.count > 0 || heard.failed;
+}
+
 void events_pass_on(void (*hear)(const struct heard_event *event))
 {
     if (heard.failed)

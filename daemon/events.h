@@ -20,6 +20,8 @@ int events_poll(void);
 
 void events_note_fault(const struct port *port);
 
+bool events_wait_to_be_passed_on(void);
+
 /* Gives each struct heard_event since the last call. */
 void events_pass_on(void (*hear)(const struct heard_event *event));
 

@@ -176,9 +176,9 @@ int helper_fd(void)
     return connection;
 }
 
-int helper_work(void)
+int helper_work(bool is_readable)
 {
-    ssize_t length = connection >= 0 ? recv(connection, &(char){0}, 1, MSG_DONTWAIT) : -1;
+    ssize_t length = is_readable ? recv(connection, &(char){0}, 1, MSG_DONTWAIT) : -1;
     int64_t wait;
 
     if (length > 0 && state == STARTING) {

@@ -13,7 +13,7 @@ void helper_stop(void);
 int helper_fd(void);
 
 /* Returns the milliseconds until it must be called again, or -1. */
-int helper_work(void);
+int helper_work(bool is_readable);
 
 /* NULL while it is starting; else empty, or why it does not run. */
 const char *helper_outcome(void);

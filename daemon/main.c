@@ -98,16 +98,21 @@ static int sooner(int a, int b)
 static bool serve(bool stays, struct problem *problem)
 {
     int64_t first_client_by = now_milliseconds() + FIRST_CLIENT_MS;
+    bool requests_due = false;
 
     for (;;) {
         int wait;
 
-        if (!events_read(problem))
+        if (sources[POLL_CLIENTS].revents != 0)
+            requests_due = clients_read();
+        if ((requests_due || sources[POLL_EVENTS].revents != 0) && !events_read(problem))
             return false;
         if (!clients_carry_out())
             return true;
-        wait = sooner(helper_work(), events_poll());
-        if (clients_read())
+        wait = sooner(helper_work(sources[POLL_HELPER].revents != 0), events_poll());
+        /* Before it passes events on, or leaves, it must have heard every link. */
+        requests_due = (events_wait_to_be_passed_on() || clients_count() == 0) && clients_read();
+        if (requests_due)
             wait = 0;
         if (!clients_inform() || !(stays || clients_have_come()))
             wait = sooner(wait, RETRY_MS);

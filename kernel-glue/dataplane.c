@@ -92,14 +92,14 @@ void dataplane_prepare(struct dataplane *plane, const struct policy *policy)
     guard_prepare(&plane->daemon, plane->status.ifindex, policy);
 }
 
-static bool set_input(struct dataplane *plane, bool on, struct problem *problem)
+static bool start_input(struct dataplane *plane, struct problem *problem)
 {
     if (!dataplane_read_link(plane, problem))
         return false;
-    plane->restored_input |= plane->input_on && on && !mpls_input_is_on(plane->link.name);
-    if (!mpls_input_set(plane->link.name, on, problem))
+    plane->restored_input |= plane->input_on && !mpls_input_is_on(plane->link.name);
+    if (!mpls_input_set(plane->link.name, true, problem))
         return false;
-    plane->input_on = on;
+    plane->input_on = true;
     return true;
 }
 
@@ -107,12 +107,13 @@ void dataplane_stop_input(struct dataplane *plane)
 {
     struct problem ignored; /* it fails when the interface is gone */
 
-    if (plane->input_on)
-        set_input(plane, false, &ignored);
+    if (plane->input_on && !plane->status.away)
+        mpls_input_set(plane->link.name, false, &ignored);
     plane->input_on = false;
     plane->status.guarded = false;
     dataplane_publish(plane);
     guard_withdraw(&plane->guard, &plane->daemon, &plane->status);
+    watch_forget(&plane->watch);
 }
 
 /* Linux pops by way of lo, and what other interfaces uncover there comes in on it. */
@@ -265,7 +266,7 @@ static enum pass_result finish_guard(struct dataplane *plane, struct problem *pr
     concluded =
         guard_conclude(&plane->guard, &plane->daemon, plane->goal.policy, &plane->status, problem);
     dataplane_publish(plane);
-    return concluded && set_input(plane, true, problem) ? PASS_DONE : PASS_FAILED;
+    return concluded && start_input(plane, problem) ? PASS_DONE : PASS_FAILED;
 }
 
 enum pass_result dataplane_step(struct dataplane *plane, struct problem *problem)

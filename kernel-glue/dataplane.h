@@ -68,7 +68,7 @@ bool dataplane_read_link(struct dataplane *plane, struct problem *problem);
 /* Does ahead of time what would slow the first pass, if the lock is free. */
 void dataplane_prepare(struct dataplane *plane, const struct policy *policy);
 
-/* Turns input off and withdraws the guard, at once and with no lock. */
+/* Turns input off and withdraws the guard and the watch, with no lock. Read the link first. */
 void dataplane_stop_input(struct dataplane *plane);
 
 enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane_goal *goal,

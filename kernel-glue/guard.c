@@ -125,10 +125,8 @@ bool guard_conclude(struct guard *guard, struct daemon_client *daemon, const str
 
 void guard_withdraw(struct guard *guard, struct daemon_client *daemon, struct link_status *status)
 {
-    if (guard->asked != 0)
-        daemon_client_send(
-            daemon, (struct daemon_request){.kind = REQUEST_CLOSE, .ifindex = status->ifindex},
-            NULL);
+    daemon_client_send(
+        daemon, (struct daemon_request){.kind = REQUEST_CLOSE, .ifindex = status->ifindex}, NULL);
     daemon_client_release_holds(daemon);
     guard->asked = guard->in_force = 0;
     status->guarded = status->filtering = false;

@@ -139,13 +139,18 @@ bool watch_refusals(struct watch *watch, const struct route_sync *sync)
     return changed;
 }
 
+void watch_forget(struct watch *watch)
+{
+    digest_set_free(&watch->standing);
+    digest_set_free(&watch->awaited);
+    digest_set_free(&watch->held_by_links);
+}
+
 void watch_stop(struct watch *watch, bool awaits_interface)
 {
     bool was_watching = watch->standing.count > 0;
 
-    digest_set_free(&watch->standing);
-    digest_set_free(&watch->awaited);
-    digest_set_free(&watch->held_by_links);
+    watch_forget(watch);
     if (awaits_interface)
         want_index(&watch->standing, EVENT_PPP_ARRIVED, 0);
     if (was_watching || awaits_interface)

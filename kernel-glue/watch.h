@@ -21,6 +21,9 @@ bool watch_routes(struct watch *watch, const struct link_status *link,
 /* After the pass. Returns true if it awaits something new, which may have come meanwhile. */
 bool watch_refusals(struct watch *watch, const struct route_sync *sync);
 
+/* For when the daemon has done so. */
+void watch_forget(struct watch *watch);
+
 /* For a link that wants nothing, unless it is to have its interface back. */
 void watch_stop(struct watch *watch, bool awaits_interface);
 

@@ -78,7 +78,6 @@ static void hear_daemon(void)
 /* pppd would act on whatever has the name, so the hold waits while the interface is away. */
 static void hold_interface_up(bool wanted)
 {
-    follow_rename();
     if (plane.status.away)
         return;
     if (wanted)
@@ -93,6 +92,7 @@ static void start_installing(void)
     passes_interrupt();
     state = INSTALLING;
     passes_request();
+    follow_rename();
     hold_interface_up(true);
 }
 
@@ -182,6 +182,7 @@ void driver_close(void)
     if (!carries_mpls())
         return;
     gate_close();
+    follow_rename();
     dataplane_stop_input(&plane);
     hold_interface_up(false); /* first: if it goes down, the kernel drops its push routes at once */
     passes_interrupt();

@@ -64,7 +64,7 @@ static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
     __u8 *label = peek(skb, 0, LABEL_ENTRY_SIZE + IPV4_CHECKSUM_AT + 2), *ip;
     __u32 sum;
 
-    if (label == NULL || ttl - 1 >= LABEL_TTL_MAX - 1)
+    if (label == NULL || ttl == 0 || ttl == LABEL_TTL_MAX)
         return false;
     ip = label + LABEL_ENTRY_SIZE;
     if (ip[0] >> 4 == 4 && ip[IPV4_TTL_AT] != LABEL_TTL_MAX) {
@@ -146,7 +146,7 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
         return take_echo_request(skb, index);
     mark = mark_for(skb, link->settings.mark, 0, top);
     if (__builtin_expect(index_is(index, INDEX_FROM_HELPER), false)) {
-        mark |= mark_from_helper(index);
+        mark |= index & MARK_TTL_RAISED;
     } else if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_BOTTOM_BIT) &&
                raise_last_ttls(skb, top & LABEL_TTL_MAX)) {
         leave_mark(skb, mark | MARK_TTL_RAISED);

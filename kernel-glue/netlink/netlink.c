@@ -22,6 +22,7 @@ struct exchange {
     void *context;
     struct problem *problem;
     int error;
+    bool ends_with_reply; /* and no acknowledgement follows */
     bool done;
     bool interrupted;
 };
@@ -115,6 +116,7 @@ static void read_answer(struct nlmsghdr *message, void *context)
     if (message->nlmsg_type != NLMSG_ERROR && message->nlmsg_type != NLMSG_DONE) {
         if (last && exchange->reader != NULL)
             exchange->reader(message, exchange->context);
+        exchange->done |= last && exchange->ends_with_reply;
         return;
     }
     error = -*(const int *)nlmsg_data(message);
@@ -180,7 +182,9 @@ int netlink_ask(struct nl_sock *socket, struct nl_msg *request, netlink_reader *
         return ENOMEM;
     }
     header = nlmsg_hdr(request);
-    header->nlmsg_flags |= NLM_F_ACK;
+    exchange.ends_with_reply = reader != NULL && header->nlmsg_flags == NLM_F_REQUEST;
+    if (!exchange.ends_with_reply)
+        header->nlmsg_flags |= NLM_F_ACK;
     header->nlmsg_seq = exchange.last_sequence = nl_socket_use_seq(socket);
     error = run(socket, header, header->nlmsg_len, &exchange);
     nlmsg_free(request);

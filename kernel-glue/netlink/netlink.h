@@ -42,7 +42,8 @@ struct nl_msg *netlink_message_for(size_t hops, int type, int flags, const void 
 
 /*
  * Sends and frees the request, and reads to the end of the answer. Returns 0 or an errno,
- * which is EINTR if the kernel says that a dump may have missed something.
+ * which is EINTR if the kernel says that a dump may have missed something. A request with a
+ * reader and no flags must be one that the kernel always answers with one message.
  */
 int netlink_ask(struct nl_sock *socket, struct nl_msg *request, netlink_reader *reader,
                 void *context, struct problem *problem);

@@ -27,7 +27,7 @@ enum request_kind {
     REQUEST_WATCH,       /* with the keys of the events that it waits for */
     REQUEST_GUARD,       /* with its accept list's ranges, and then its label routes */
     REQUEST_SERVE,       /* by the helper */
-    REQUEST_CLOSE,       /* MPLSCP is no longer Opened */
+    REQUEST_CLOSE,       /* MPLSCP is no longer Opened, and it waits for no event */
     REQUEST_COUNTERS,    /* from mplscpctl */
     REQUEST_RETIRE,      /* from another daemon, which takes over */
 };

@@ -27,6 +27,8 @@ static bool is_down_or_gone(struct nl_sock *socket, int ifindex)
     struct interface interface;
     struct problem ignored;
 
+    if (ifindex == 0)
+        return false;
     return interface_get(socket, ifindex, NULL, &interface, &ignored) ? !interface.up
                                                                       : errno == ENODEV;
 }
@@ -40,9 +42,10 @@ bool route_places_visit(const struct route_places *places, struct nl_sock *socke
         uint8_t family = i == 0 ? AF_INET : AF_INET6;
         int ifindex = places->families[i].ifindex;
 
-        if (places->families[i].any && (ifindex == 0 || !is_down_or_gone(socket, ifindex)) &&
+        /* A dump also fails if the interface has just gone. */
+        if (places->families[i].any && !is_down_or_gone(socket, ifindex) &&
             !fib_dump_by(socket, family, ROUTE_PROTOCOL, ifindex, reader, context, problem) &&
-            ifindex == 0)
+            !is_down_or_gone(socket, ifindex))
             return false;
     }
     return true;
