@@ -1,5 +1,6 @@
 #include "plugin/driver.h"
 
+#include <fcntl.h>
 #include <poll.h>
 #include <unistd.h>
 
@@ -132,16 +133,23 @@ static void come_up(void)
     scripts_follow(true);
 }
 
+/* For the script's environment; and for pppd's log, unless IPCP sees to that. */
+static bool statistics_are_wanted(void)
+{
+    return !ipcp_protent.enabled_flag ||
+           faccessat(AT_FDCWD, profile.down_script, F_OK, AT_EACCESS) == 0;
+}
+
 static void come_to_rest(void)
 {
     bool was_up = state == REMOVING;
 
     state = at_rest;
     refusals_forget();
-    if (was_up && !plane.status.away)
-        ppp_get_link_stats(NULL); /* for the script's environment */
     if (!was_up)
         return;
+    if (!plane.status.away && statistics_are_wanted())
+        ppp_get_link_stats(NULL);
     notice("MPLSCP down on %s", plane.status.interface);
     np_down(0, PROTOCOL_MPLSCP);
     scripts_follow(false);
