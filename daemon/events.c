@@ -167,17 +167,21 @@ bool events_read(struct problem *problem)
     return read_all(problem);
 }
 
-/* Links say which label routes they have added, and far faster than the kernel does. */
-static void filter_own_additions(int fd)
+/*
+ * Links say which label routes they have added, and far faster than the kernel does. And the end
+ * of an interface's settings is followed by its own.
+ */
+static void filter_needless_events(int fd)
 {
     const uint32_t route = NLMSG_HDRLEN;
     struct sock_filter code[] = {
-        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_protocol)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ROUTE_PROTOCOL, 0, 7),
-        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_family)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AF_MPLS, 0, 5),
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_type)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohs(RTM_NEWROUTE), 0, 3),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohs(RTM_DELNETCONF), 7, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohs(RTM_NEWROUTE), 0, 7),
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_protocol)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ROUTE_PROTOCOL, 0, 5),
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_family)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AF_MPLS, 0, 3),
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_flags)),
         BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, ntohs(NLM_F_REPLACE), 1, 0),
         BPF_STMT(BPF_RET | BPF_K, 0),
@@ -206,7 +210,7 @@ int events_open(struct nl_sock *socket, struct problem *problem)
         return -1;
     fd = nl_socket_get_fd(events);
     setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){QUEUE_BYTES}, sizeof(int));
-    filter_own_additions(fd);
+    filter_needless_events(fd);
     return read_all(problem) ? fd : -1;
 }
 
