@@ -22,6 +22,11 @@ static __always_inline __u32 with_class(__u32 entry, __u32 class)
     return (entry & ~(__u32)MARK_CLASS_MASK) | class << LABEL_CLASS_SHIFT;
 }
 
+static __always_inline bool may_exceed_class(__u32 top, __u32 highest)
+{
+    return ((top & LABEL_BOTTOM_BIT) ? class_of(top) : LABEL_CLASS_MAX) > highest;
+}
+
 /* Of every label, so that no pop here or further on uncovers a higher class. */
 static __always_inline bool limit_classes(struct __sk_buff *skb, struct port_entry *link)
 {

@@ -95,7 +95,7 @@ static __always_inline int hand_back(struct __sk_buff *skb, bool with_classes)
     /* A copy that was made at the link has no Ethernet header, and so the wrong length. */
     if (!(mark & MARK_LABELLED) || pushed % LABEL_ENTRY_SIZE != 0 || !has_header_of_lo(skb))
         return TC_ACT_UNSPEC;
-    skb->cb[CB_MARK] = signature_of(ifindex);
+    skb->cb[CB_MARK] = mark >> MARK_SIGNATURE_SHIFT << MARK_SIGNATURE_SHIFT;
     if (with_classes && is_labelled(skb))
         write_classes(skb, ETH_HLEN, pushed, class_of(mark));
     if (!(mark & MARK_FROM_LINK))

@@ -135,7 +135,7 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
         return TC_ACT_UNSPEC;
     if ((link->settings.flags & PORT_RESTRICTED) && !(with_list && is_accepted(skb, link, top)))
         return refuse(link);
-    if (with_options && link->settings.highest_class < LABEL_CLASS_MAX &&
+    if (with_options && may_exceed_class(top, link->settings.highest_class) &&
         !(limit_classes(skb, link) && read_word(skb, 0, &top)))
         return refuse(link);
     summary = summary_of(top);
