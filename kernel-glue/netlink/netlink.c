@@ -45,8 +45,6 @@ struct nl_sock *netlink_open(struct problem *problem)
     for (size_t i = 0; i < COUNT_OF(options); i++)
         setsockopt(nl_socket_get_fd(socket), SOL_NETLINK, options[i], &on, sizeof(on));
     nl_socket_set_buffer_size(socket, SOCKET_BUFFER_SIZE, SOCKET_BUFFER_SIZE);
-    nl_socket_set_msg_buf_size(socket, RECEIVE_SIZE);
-    nl_socket_disable_msg_peek(socket);
     return socket;
 }
 
@@ -64,33 +62,32 @@ struct nl_sock *netlink_listen(const int *groups, struct problem *problem)
     return NULL;
 }
 
-/* Returns what nl_recv() does. */
+/* Returns 0 or an errno. Not by nl_recv(), which allocates the whole buffer for each message. */
 static int receive(struct nl_sock *socket, netlink_reader *reader, void *context)
 {
-    struct sockaddr_nl sender;
-    unsigned char *buffer = NULL;
-    int length = nl_recv(socket, &sender, &buffer, NULL);
-    int rest = length > 0 && sender.nl_pid == 0 ? length : 0;
+    uint32_t words[RECEIVE_SIZE / 4];
+    struct sockaddr_nl sender = {0};
+    int rest = (int)recvfrom(nl_socket_get_fd(socket), words, sizeof(words), MSG_TRUNC,
+                             (struct sockaddr *)&sender, &(socklen_t){sizeof(sender)});
 
-    for (struct nlmsghdr *at = (struct nlmsghdr *)buffer; nlmsg_ok(at, rest);
+    if (rest < 0)
+        return errno == EINTR ? 0 : errno;
+    if (rest > RECEIVE_SIZE)
+        return ENOBUFS;
+    for (struct nlmsghdr *at = (struct nlmsghdr *)words; sender.nl_pid == 0 && nlmsg_ok(at, rest);
          at = nlmsg_next(at, &rest))
         reader(at, context);
-    free(buffer);
-    return length;
+    return 0;
 }
 
 bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context)
 {
     bool whole = true;
+    int error;
 
-    for (;;) {
-        int result = receive(socket, reader, context);
-
-        /* libnl reports an overrun as a lack of memory. */
-        whole = whole && result != -NLE_NOMEM;
-        if (result <= 0 && (result != -NLE_NOMEM || errno != ENOBUFS))
-            return whole;
-    }
+    while ((error = receive(socket, reader, context)) == 0 || error == ENOBUFS)
+        whole = whole && error == 0;
+    return whole;
 }
 
 static void explain(struct nlmsghdr *message, int error, struct problem *problem)
@@ -132,18 +129,19 @@ static void read_answer(struct nlmsghdr *message, void *context)
 
 static int run(struct nl_sock *socket, void *requests, size_t length, struct exchange *exchange)
 {
-    int result = nl_sendto(socket, requests, length);
+    int error = nl_sendto(socket, requests, length) < 0 ? errno : 0;
 
-    while (result >= 0 && !exchange->done)
-        result = receive(socket, read_answer, exchange);
-    if (result >= 0 && exchange->error == 0 && exchange->interrupted) {
+    while (error == 0 && !exchange->done)
+        error = receive(socket, read_answer, exchange);
+    if (error != 0) {
+        complain(exchange->problem, "netlink: %s", strerror(error));
+        return EIO;
+    }
+    if (exchange->error == 0 && exchange->interrupted) {
         complain(exchange->problem, "the kernel's tables changed while they were read");
         return EINTR;
     }
-    if (result >= 0)
-        return exchange->error;
-    complain(exchange->problem, "netlink: %s", nl_geterror(result));
-    return EIO;
+    return exchange->error;
 }
 
 struct nl_msg *netlink_message(int type, int flags, const void *header, size_t size)
