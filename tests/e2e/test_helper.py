@@ -157,7 +157,7 @@ def test_forwarding_does_not_depend_on_it(a, link):
 def test_link_that_closed_mplscp_is_not_served(a, link):
     link[1].send(TERM_REQ, 1)
     a.wait_for_helper(opened_links=0)
-    assert a.link()["slowpath"] == "off"
+    until(lambda: a.link()["slowpath"] == "off", "show to say so")
 
 
 def test_helper_has_no_privileges(a, link):

@@ -37,8 +37,10 @@ def nft(host, family, hook, rule):
 
 
 def mirred(host, action, protocol="ip"):
+    """The policer serves as the quota."""
     tc(host, "qdisc add dev ppp0 clsact",
-       f"filter add dev ppp0 ingress prio 10 protocol {protocol} matchall action mirred {action}")
+       f"filter add dev ppp0 ingress prio 10 protocol {protocol} matchall action police "
+       f"rate 8kbit burst 100k conform-exceed drop/pipe action mirred {action}")
 
 
 def deliver_locally(host):
