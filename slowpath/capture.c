@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <linux/sock_diag.h>
 #include <linux/virtio_net.h>
 
 #include "slowpath/packets/icmp.h"
@@ -90,6 +91,14 @@ enum capture_result capture_next(int socket, struct arrival *arrival)
         .offload = read_offload(&header, details.tp_net),
     };
     return CAPTURE_PACKET;
+}
+
+bool capture_is_crowded(int socket)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = {0};
+
+    getsockopt(socket, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof(memory)});
+    return memory[SK_MEMINFO_RMEM_ALLOC] > memory[SK_MEMINFO_RCVBUF] / 2;
 }
 
 uint32_t capture_overruns(int socket)

@@ -19,6 +19,9 @@ bool capture_bind(int socket, int ifindex, uint16_t protocol, struct problem *pr
 /* The packet lasts until the next call. What it says of links is left false. */
 enum capture_result capture_next(int socket, struct arrival *arrival);
 
+/* Whether its queue is more than half full. */
+bool capture_is_crowded(int socket);
+
 /* How many were lost to a full queue since the last call. */
 uint32_t capture_overruns(int socket);
 

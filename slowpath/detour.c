@@ -51,6 +51,13 @@ uint16_t detour_protocol(const struct arrival *frame)
     return ntohs(header_of(frame).protocol);
 }
 
+int detour_ifindex(const struct arrival *frame)
+{
+    struct detour header = header_of(frame);
+
+    return (int)((uint32_t)header.ifindex[0] << 16 | header.ifindex[1]);
+}
+
 static bool send_payload(const uint8_t *payload, size_t length, void *context)
 {
     const struct way_back *way = context;
@@ -67,7 +74,7 @@ void detour_send_back(const struct arrival *frame, uint64_t *outcomes)
     uint8_t *packet = frame->bytes + skipped;
     size_t length = frame->length - skipped;
     struct way_back way = {
-        .reentry.ifindex = (uint32_t)header.ifindex[0] << 16 | header.ifindex[1],
+        .reentry.ifindex = (uint32_t)detour_ifindex(frame),
         .protocol = detour_protocol(frame),
         .header = skipped == ETH_HLEN ? frame->bytes : NULL,
         .stack = {packet,

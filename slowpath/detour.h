@@ -11,7 +11,8 @@ int detour_open(enum detour_queue queue, struct problem *problem);
 /* Counts an outcome only if the packet is lost. */
 void detour_send_back(const struct arrival *frame, uint64_t *outcomes);
 
-/* The Ethernet type of the packet in such a frame. */
+/* The Ethernet type of the packet in such a frame, and the interface that it came by. */
 uint16_t detour_protocol(const struct arrival *frame);
+int detour_ifindex(const struct arrival *frame);
 
 #endif

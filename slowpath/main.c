@@ -94,6 +94,16 @@ static bool next_packet(int socket, struct arrival *arrival)
     return result == CAPTURE_PACKET;
 }
 
+/* Short of processor time, it cannot serve all that the kernel lets one interface queue. */
+static bool discard_as_excess(int socket, int ifindex)
+{
+    bool is_excess =
+        !limiter_is_within_share(ifindex, now_milliseconds()) && capture_is_crowded(socket);
+
+    counters->outcomes[OUTCOME_RATE_LIMITED] += is_excess;
+    return is_excess;
+}
+
 static bool listen_on(size_t capture, int64_t until, struct problem *problem)
 {
     bool changes = (until != 0) != (listen_until[capture] != 0);
@@ -107,11 +117,12 @@ static bool listen_on(size_t capture, int64_t until, struct problem *problem)
 
 static void read_capture(size_t capture)
 {
+    int socket = HELPER_CAPTURE_FD + (int)capture;
     struct arrival arrival;
 
-    for (int i = 0;
-         i < PACKETS_PER_TURN * 2 && next_packet(HELPER_CAPTURE_FD + (int)capture, &arrival); i++)
-        handle(&arrival, protocols[capture]);
+    for (int i = 0; i < PACKETS_PER_TURN * 2 && next_packet(socket, &arrival); i++)
+        if (!discard_as_excess(socket, arrival.ifindex))
+            handle(&arrival, protocols[capture]);
 }
 
 static bool read_detours(int socket, struct problem *problem)
@@ -121,6 +132,8 @@ static bool read_detours(int socket, struct problem *problem)
     for (int i = 0; i < PACKETS_PER_TURN && next_packet(socket, &frame); i++) {
         size_t capture = HELPER_CAPTURES - 1;
 
+        if (discard_as_excess(socket, detour_ifindex(&frame)))
+            continue;
         while (capture > 0 && protocols[capture] != detour_protocol(&frame))
             capture--;
         if (!listen_on(capture, now_milliseconds() + LISTEN_MS, problem))

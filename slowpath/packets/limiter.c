@@ -3,6 +3,8 @@
 enum {
     INTERFACE_BUCKETS = 256, /* shared by index, to bound the memory */
     LOG_BURST = 5,
+    SHARE_PER_SECOND = 20,
+    SHARE_BURST = 128,
 };
 
 /* A bucket is kept as the time at which it will be full again. */
@@ -26,6 +28,14 @@ bool limiter_allows_error(int ifindex, int64_t now)
     return take(&interfaces[(unsigned int)ifindex % INTERFACE_BUCKETS], now,
                 ERRORS_PER_SECOND_PER_INTERFACE, ERROR_BURST) &&
            take(&all, now, ERRORS_PER_SECOND, ERROR_BURST * 4);
+}
+
+bool limiter_is_within_share(int ifindex, int64_t now)
+{
+    static int64_t interfaces[INTERFACE_BUCKETS];
+
+    return take(&interfaces[(unsigned int)ifindex % INTERFACE_BUCKETS], now, SHARE_PER_SECOND,
+                SHARE_BURST);
 }
 
 bool limiter_allows_log(int64_t now)

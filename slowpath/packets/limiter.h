@@ -15,4 +15,7 @@ enum {
 bool limiter_allows_error(int ifindex, int64_t now);
 bool limiter_allows_log(int64_t now);
 
+/* Whether a packet is among the few of its interface that are served even from a crowded queue. */
+bool limiter_is_within_share(int ifindex, int64_t now);
+
 #endif

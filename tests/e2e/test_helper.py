@@ -206,6 +206,33 @@ def test_flood_is_rate_limited_counted_and_bounded(net, a, b, link):
     assert anonymous_kib(helper) <= before + 64
 
 
+def test_a_helper_that_falls_behind_discards_from_the_link_that_floods(net, a, link):
+    """However slowly it runs, half of the queue's megabyte is then left for the other links."""
+    def backlog():
+        return max(int(line.split()[6])
+                   for line in a.run("cat", "/proc/net/packet").splitlines()[1:])
+
+    def send_oversized(peer, count, flags=0):
+        for _ in range(count):
+            peer.send_raw(MPLS, stack(201) + udp("10.1.0.2", "198.51.100.1", bytes(100),
+                                                 flags=flags))
+        peer.settle()
+    a.ip("link add narrow up mtu 100 type dummy")
+    _, flooder = net.opened(a, *routes("201 as 301 via inet 10.9.0.2 dev narrow"))
+    helper = a.wait_for_helper(2)
+    os.kill(helper, signal.SIGSTOP)
+    for _ in range(8):
+        send_oversized(flooder, 25)
+    send_oversized(link[1], 16, flags=0x4000)
+    until(lambda: send_oversized(flooder, 25) or backlog() > 7 << 17, "a nearly full queue")
+    limited = a.counter("slowpath_rate_limited")
+    os.kill(helper, signal.SIGCONT)
+    assert [link[1].receive_raw(IP)[20:22] for _ in range(16)] == [b"\3\4"] * 16
+    until(lambda: backlog() == 0, "the queue to empty")
+    assert a.counter("slowpath_rate_limited") > limited
+    assert a.counter("slowpath_fragmented") > 200 and a.counter("slowpath_overrun") == 0
+
+
 def total(host):
     return sum(value for key, value in host.link()["counters"].items() if "slowpath_" in key)
 
