@@ -387,6 +387,20 @@ START_TEST(errors_are_limited_for_each_interface_and_for_all)
 }
 END_TEST
 
+START_TEST(a_flood_uses_up_no_other_interfaces_limit)
+{
+    bool (*allows)(int, int64_t) = _i ? limiter_is_within_share : limiter_allows_error;
+    int64_t now = 20000;
+
+    for (int other = 8; other < 5000; other++, now += 3) {
+        while (allows(7, now))
+            continue;
+        ck_assert_msg(allows(other, now), "interface %d is refused", other);
+        ck_assert_msg(!allows(7, now), "interface %d renews the flood's allowance", other);
+    }
+}
+END_TEST
+
 void add_exception_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, time_exceeded_carries_the_stack, 0, 2);
@@ -405,4 +419,5 @@ void add_exception_tests(TCase *tests)
     tcase_add_test(tests, gso_is_judged_by_its_segments);
     tcase_add_test(tests, partial_checksum_is_finished);
     tcase_add_test(tests, errors_are_limited_for_each_interface_and_for_all);
+    tcase_add_loop_test(tests, a_flood_uses_up_no_other_interfaces_limit, 0, 2);
 }
