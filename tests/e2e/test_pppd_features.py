@@ -97,8 +97,10 @@ def test_labelled_traffic_is_not_idleness(net, a, b):
 
 @pytest.mark.parametrize("ip", ["10.1.0.1:10.1.0.2", "noip"])
 def test_updetach(net, a, ip):
+    """At real-time priority the parent exits before its child has run, the harder order."""
     table = net.file("100 dev lo\n")
     parent, peer = net.scripted(a, "mpls-routes", table.name, ip, cwd=table.parent,
+                                wrapper=("chrt", "--reset-on-fork", "--fifo", 1),
                                 base=("updetach", "noauth", "noccp", "noipv6"))
     if ip != "noip":
         peer.open_ipcp()

@@ -74,10 +74,10 @@ class Host:
 
     def start(self, *command, **options):
         options.setdefault("stdin", subprocess.DEVNULL)
+        # Its own group or session, because pppd signals its whole process group.
+        options["start_new_session"] = "process_group" not in options
         with self:
-            # Its own session, because pppd signals its whole process group.
-            child = subprocess.Popen([str(word) for word in command], start_new_session=True,
-                                     **options)
+            child = subprocess.Popen([str(word) for word in command], **options)
         self.children.append(child)
         return child
 

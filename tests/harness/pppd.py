@@ -40,6 +40,10 @@ class Pppd(Log):
     def __init__(self, host, log, options, wrapper=(), **popen):
         super().__init__(log)
         self.host = host
+        if {"updetach", "master_detach"}.intersection(options):
+            # As from a shell. A session leader takes the line as its terminal, and its exit
+            # sends SIGHUP to a child that has not yet called setsid(), with or without us.
+            popen["process_group"] = 0
         self.process = host.start(*wrapper, "pppd", "logfile", log, *options,
                                   stdout=subprocess.DEVNULL, **popen)
         self.pid = self.process.pid
