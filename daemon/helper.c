@@ -29,7 +29,7 @@ static int64_t started_at, restart_at;
 static int restart_delay;
 static int connection = -1, counters = -1, links_file = -1;
 static struct helper_links *links;
-static int32_t served_count;
+static int32_t pid, served_count;
 static bool detours_allowed, detours_on;
 
 static bool open_links(void)
@@ -51,10 +51,11 @@ static bool open_links(void)
     return true;
 }
 
-static void publish_served_count(void)
+static void publish(void)
 {
-    if (counters >= 0 && pwrite(counters, &served_count, sizeof(served_count),
-                                offsetof(struct helper_counters, links)) < 0)
+    const struct helper_counters head = {.pid = state == READY ? pid : 0, .links = served_count};
+
+    if (counters >= 0 && pwrite(counters, &head, offsetof(struct helper_counters, outcomes), 0) < 0)
         syslog(LOG_WARNING, "cannot write the helper's counters: %m");
 }
 
@@ -74,7 +75,7 @@ void helper_set_link(int ifindex, const struct helper_link *link)
     served_count -= place->served;
     *place = link != NULL ? *link : (struct helper_link){0};
     served_count += place->served;
-    publish_served_count();
+    publish();
 }
 
 static void follow_detours(void)
@@ -146,12 +147,13 @@ static bool launch(void)
         fds[i] = launched ? program_socket(PROGRAM_CAPTURE, &fault) : -1;
         launched = fds[i] >= 0;
     }
-    launched = launched && spawn(HELPER_PATH, fds + HELPER_DAEMON_FD,
-                                 HELPER_FDS_END - HELPER_DAEMON_FD, false, &fault);
+    pid = launched ? spawn(HELPER_PATH, fds + HELPER_DAEMON_FD, HELPER_FDS_END - HELPER_DAEMON_FD,
+                           false, &fault)
+                   : -1;
     close(ends[1]);
     for (int i = HELPER_CAPTURE_FD; i < HELPER_FDS_END && fds[i] >= 0; i++)
         close(fds[i]);
-    return launched;
+    return pid > 0;
 }
 
 void helper_start(void)
@@ -184,6 +186,7 @@ int helper_work(bool is_readable)
     if (length > 0 && state == STARTING) {
         state = READY;
         follow_detours();
+        publish();
     } else if (length >= 0) {
         complain(&fault, "mplscp-slowpath has %s", state == READY ? "gone" : "failed to start");
         fail();

@@ -25,7 +25,7 @@ static int start_daemon(const struct registry *registry, struct problem *problem
 
     if (fd < 0) {
         complain(problem, "cannot make a socket for mplscpd: %s", strerror(errno));
-    } else if (!spawn(DAEMON_PATH, &listener, 1, true, problem)) {
+    } else if (spawn(DAEMON_PATH, &listener, 1, true, problem) < 0) {
         close(fd);
         fd = -1;
     }

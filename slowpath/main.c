@@ -9,7 +9,6 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <syslog.h>
-#include <unistd.h>
 
 #include "kernel-glue/registry/clock.h"
 #include "slowpath/capture.h"
@@ -177,7 +176,6 @@ static bool take_turn(struct problem *problem)
 
 static bool serve(struct problem *problem)
 {
-    counters->pid = getpid();
     send(HELPER_DAEMON_FD, "", 1, MSG_NOSIGNAL);
     do {
         if (poll(sources, POLL_COUNT, time_to_wait()) < 0 && errno != EINTR)

@@ -31,7 +31,7 @@ enum {
 
 /* A file in the registry, under the daemon's name. */
 struct helper_counters {
-    int32_t pid;   /* 0 until the helper is ready */
+    int32_t pid;   /* 0 until the helper is ready and the daemon steers packets to it */
     int32_t links; /* Opened ones that it serves */
     uint64_t outcomes[HELPER_OUTCOMES_MAX];
 };

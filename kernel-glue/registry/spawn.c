@@ -42,18 +42,18 @@ static _Noreturn void become(const char *path, const int *fds, int count)
     _exit(EXIT_FAILURE);
 }
 
-bool spawn(const char *path, const int *fds, size_t count, bool detached, struct problem *problem)
+pid_t spawn(const char *path, const int *fds, size_t count, bool detached, struct problem *problem)
 {
     pid_t child = faccessat(AT_FDCWD, path, X_OK, AT_EACCESS) == 0 ? fork() : -1;
 
     if (child < 0)
-        return complain(problem, "cannot start %s: %s", path, strerror(errno));
+        complain(problem, "cannot start %s: %s", path, strerror(errno));
     if (child == 0) {
         if (!detached || (setsid() >= 0 && fork() == 0))
             become(path, fds, (int)count);
         _exit(EXIT_SUCCESS);
     }
-    while (detached && waitpid(child, NULL, 0) < 0 && errno == EINTR)
+    while (child > 0 && detached && waitpid(child, NULL, 0) < 0 && errno == EINTR)
         continue;
-    return true;
+    return child;
 }

@@ -2,10 +2,15 @@
 #ifndef KERNEL_GLUE_REGISTRY_SPAWN_H
 #define KERNEL_GLUE_REGISTRY_SPAWN_H
 
+#include <sys/types.h>
+
 #include "mplscp/text.h"
 
-/* `fds` become its descriptors from 3 on. A `detached` one is no child, and is not waited for. */
-bool spawn(const char *path, const int *fds, size_t count, bool detached, struct problem *problem);
+/*
+ * `fds` become its descriptors from 3 on. Returns the child's id, or -1. A `detached` program is
+ * no child, and is not waited for: the id is then that of a process that has ended.
+ */
+pid_t spawn(const char *path, const int *fds, size_t count, bool detached, struct problem *problem);
 
 /* Points the three standard descriptors at /dev/null. */
 void close_standard_streams(void);

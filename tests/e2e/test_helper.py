@@ -11,7 +11,7 @@ import pytest
 
 from harness.doctor import diagnosis
 from harness.host import USER, proc_status, replaced
-from harness.measures import anonymous_kib
+from harness.measures import anonymous_kib, resting_wakeups
 from harness.network import WITH_IP
 from harness.packets import labels_of, listener, mac_address, sender, stack, udp
 from harness.peer import IP, MPLS, TERM_REQ
@@ -28,6 +28,7 @@ def link(net, a):
     pppd, peer = net.scripted(a, *routes("200 as 300"), base=WITH_IP)
     peer.open_ipcp()
     peer.open_mplscp()
+    pppd.expect_up()
     a.wait_for_helper()
     return pppd, peer
 
@@ -37,12 +38,19 @@ def assert_answers(peer):
     assert peer.receive_raw(IP)[20] == 11
 
 
-def test_up_means_that_the_helper_is_ready(net, a):
-    """This helper waits at a gate, and the link waits for it, but carries packets meanwhile."""
+@contextlib.contextmanager
+def gated_helper(net):
+    """A helper that starts meanwhile waits until this pipe has been opened and closed."""
     real, gate = net.file(Path(os.environ["MPLSCP_HELPER"]).read_bytes(), 0o755,
                           net.directory / "mplscp-slowpath"), net.path("gate")
     os.mkfifo(gate)
     with replaced(os.environ["MPLSCP_HELPER"], net.script(f"read x <{gate}; exec {real}")):
+        yield gate
+
+
+def test_up_means_that_the_helper_is_ready(net, a):
+    """The link waits for it, but carries packets meanwhile."""
+    with gated_helper(net) as gate:
         pppd, peer = net.scripted(a, *routes("200 as 300"), base=WITH_IP)
         peer.open_ipcp()
         peer.open_mplscp()
@@ -52,6 +60,20 @@ def test_up_means_that_the_helper_is_ready(net, a):
             assert pppd.count("MPLSCP up") == 0
     pppd.expect_up()
     assert_answers(peer)
+
+
+def test_running_means_that_the_daemon_steers_packets_to_it(net, a, link):
+    daemon = a.daemon()
+    with gated_helper(net) as gate:
+        os.kill(a.wait_for_helper(), signal.SIGKILL)
+        with gate.open("w"):
+            os.kill(daemon, signal.SIGSTOP)
+    helper, = until(lambda: [pid for pid in a.helpers() if proc_status(pid)["NoNewPrivs"] == "1"])
+    resting_wakeups(helper)
+    assert '"slowpath": "starting"' in a.run("mplscpctl", "--json", **USER)
+    os.kill(daemon, signal.SIGCONT)
+    assert a.wait_for_helper() == helper
+    assert_answers(link[1])
 
 
 @pytest.mark.parametrize("body", ["exit 1", "exec sleep 200"], ids=["fails", "hangs"])
