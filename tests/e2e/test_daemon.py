@@ -177,6 +177,7 @@ def test_a_read_only_folder_is_named_and_the_advice_works(net, a, inbox, folder,
     pppd.expect("remote IP")
     peer.send_raw(IP, udp(*ENDS, b"plain"))
     assert inbox.receive().data == b"plain" and pppd.count(line) == 1
+    peer.settle()  # pppd logs a fault before it publishes it
     follow_advice(a, f"cannot write to {folder}")
     peer.agree_to_hang_up()
     pppd.expect("Connect:", 2)

@@ -132,7 +132,7 @@ def test_dial_in_link_that_accepts_any_label(net, a, accept):
                               base=("nodetach", "noccp", "noip", "noipv6"))
     peer.log_in(b"alice", b"secret")
     peer.open_mplscp()
-    a.wait_for_helper()
+    pppd.expect_up()
     if accept is None:
         assert "mpls-accept routes" in diagnosis(a, "dial-in peer alice may use any label")[0]
     else:

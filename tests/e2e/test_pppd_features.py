@@ -107,7 +107,7 @@ def test_updetach(net, a, ip):
     peer.open_mplscp()
     assert parent.exit_status() == 0
     a.expect_routes("100")
-    daemon, = until(lambda: len(a.processes("pppd")) == 1 and a.processes("pppd"))
+    daemon, = until(lambda: len(found := a.processes("pppd")) == 1 and found)
     assert a.link()["pid"] == daemon != parent.pid
     table.write_text("101 dev lo\n")
     a.run("mplscpctl", "reload", "ppp0")

@@ -219,7 +219,7 @@ def test_ipv6_routes_follow_their_mtu_and_source(net, a):
     before = a.our_routes()
     a.ip("link set eth0 mtu 1400", "address del 2001:db8:9::9/128 dev eth0")
     pppd.expect("2001:db8:3::/48.* refused")
-    assert [route["installed"] for route in a.link()["routes"]] == [True, False]
+    until(lambda: [route["installed"] for route in a.link()["routes"]] == [True, False], "show")
     assert ["mtu 1400" in line for line in a.our_routes()] == [True]
     a.ip("link set eth0 mtu 1500", "address add 2001:db8:9::9/128 dev eth0 nodad")
     until(lambda: a.our_routes() == before, "the routes as they were written")
