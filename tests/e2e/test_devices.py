@@ -61,7 +61,6 @@ def test_a_swap_onto_and_off_each_device(net, a, b, peer, kind):
     until(lambda: a.pings("10.9.0.2", wait=1), "the devices to carry IP")
     a.set("mpls/conf/dev0/input", 1)
     a.label_route("300 as 301 via inet 10.9.0.2 dev dev0")
-    a.catch_up()
     arrivals = tap(b, "dev0")
     peer.send_raw(MPLS, labelled(300, 5))
     assert_kept(arrivals.recv(2000), 301)
@@ -84,7 +83,6 @@ def test_tun(a, peer):
         a.ip("link set dev0 up")
         a.set("mpls/conf/dev0/input", 1)
         a.label_route("300 as 301 dev dev0")
-        a.catch_up()
         tun.write(b"\0\0\x88\x47" + labelled(400, 5))
         assert_kept(peer.receive_raw(MPLS), 401)
         peer.send_raw(MPLS, labelled(300, 5))
@@ -96,7 +94,6 @@ def test_wireguard(a, peer):
     """It carries no labels, so the packet is seen as it enters the device."""
     a.ip("link add dev0 up type wireguard")
     a.label_route("300 as 301 dev dev0")
-    a.catch_up()
     leaving = tap(a, "dev0", ETH_P_ALL)
     peer.send_raw(MPLS, labelled(300, 5))
     assert_kept(leaving.recv(2000), 301)

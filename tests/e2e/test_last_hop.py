@@ -182,7 +182,6 @@ def test_a_pop_for_this_host_costs_no_ttl(net, a, helper):
 def test_a_pop_copies_the_ttl_down(net, a, shaped):
     link = Link(net, a)
     a.label_route("668 dev ppp0")
-    a.catch_up()
     if shaped:
         shape_ingress(a, "ppp0")
     else:

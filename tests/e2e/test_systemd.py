@@ -155,6 +155,7 @@ def test_a_unit_with_read_only_tunables_is_mended_by_the_advice(net, a, systemd)
     systemd.systemctl("enable", "--now", "mplscpd.socket")
     line = Line(net, systemd, "hardened", 0, *settings(0), "lcp-max-terminate", 0)
     assert line.log.count("ProtectKernelTunables=no") == 1
+    line.peer.settle()  # pppd logs a fault before it publishes it
     follow_advice(systemd, "cannot write to /proc/sys")
     line.answer(2)
     line.assert_fully_served(inbox)

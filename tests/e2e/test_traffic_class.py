@@ -37,7 +37,6 @@ class Switch:
         a.set("mpls/conf/eth0/input", 1)
         a.label_route("200 as 201 dev ppp1", "202 as 203/204 dev ppp1", "205 dev ppp1",
                       "206 as 202 dev lo", "666 dev lo", "300 as 301 via inet 203.0.113.9")
-        a.catch_up()
         self.wire = tap(b, "eth0")
         self.from_ethernet = sender(b, "eth0", mac_address(a, "eth0"))
 

@@ -96,11 +96,13 @@ class Host:
         return self.run("ip", "-batch", "-", input="\n".join(lines) + "\n")
 
     def label_route(self, *lines):
-        """Adds label routes as an administrator would."""
+        """Adds label routes as an administrator would, and lets a daemon hear of them."""
         if self.get("mpls/platform_labels") < 4000:
             self.set("mpls/platform_labels", 4000)
         self.run("ip", "-M", "-batch", "-", timeout=PATIENCE + len(lines) / 50,
                  input="".join(f"route replace {line}\n" for line in lines))
+        if self.registry.exists():
+            self.catch_up()
 
     def get(self, setting):
         with self:
