@@ -238,7 +238,7 @@ static void report_pass(void)
         !route_report_write(&plane.registry, plane.id, sync->goal.set, sync, &problem))
         warn("MPLSCP: %s", problem.text);
     snprintf(summary, sizeof(summary), "%zu added, %zu removed, %zu unchanged, %zu refused",
-             sync->added, sync->doomed.count, sync->goal.count - sync->added - sync->refused,
+             sync->added, sync->removed, sync->goal.count - sync->added - sync->refused,
              sync->refused);
     control_answer(sync->refused == 0 ? CONTROL_DONE : CONTROL_PARTLY_DONE, summary);
 }

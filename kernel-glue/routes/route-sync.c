@@ -10,6 +10,11 @@ enum {
     DUMPS_FOR_BLOCKER = 8,
 };
 
+uint64_t route_label_key(uint32_t label)
+{
+    return route_key(&(struct route){.family = AF_MPLS, .label = label, .table = ROUTE_TABLE_MAIN});
+}
+
 static const struct route *route_at(const struct route_sync *sync, size_t index)
 {
     return &sync->goal.set->routes[index].route;
@@ -297,6 +302,7 @@ static bool queue_next(struct route_sync *sync, struct netlink_batch *batch)
 
     if (sync->next_doomed < sync->doomed.count) {
         request = fib_deletion((struct route *)sync->doomed.items + sync->next_doomed++);
+        sync->removed++;
     } else {
         struct route_buffer planned;
 

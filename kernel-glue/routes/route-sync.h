@@ -17,6 +17,12 @@ struct route_goal {
     const struct route_set *set;
     size_t count; /* the first so many of the set */
     uint32_t max_datagram;
+
+    /*
+     * route_label_key() of each label that the link's ingress filter may still let in, or NULL.
+     * The route of such a label may be replaced, but is neither deleted nor left to another link.
+     */
+    const struct digest_set *accepted_labels;
 };
 
 enum route_standing {
@@ -31,10 +37,12 @@ struct route_state {
     uint64_t key;
     uint64_t digest; /* once in place, of what is there; 0 if it could not be planned */
     enum route_standing standing;
-    bool incomplete;     /* in place, but for a next hop that has lost its interface */
-    int held_by_link;    /* the interface of the link whose route is in the way, or 0 */
-    int blocker_ifindex; /* that of the route in the way, whoever holds it */
-    char *reason;        /* for a refusal; NULL if memory was short */
+    bool incomplete;        /* in place, but for a next hop that has lost its interface */
+    bool predecessor_stays; /* refused, but this link's older route is in the kernel and claimed */
+    bool transient;         /* refused with an error that may pass, such as ENOMEM */
+    int held_by_link;       /* the interface of the link whose route is in the way, or 0 */
+    int blocker_ifindex;    /* that of the route in the way, whoever holds it */
+    char *reason;           /* for a refusal; NULL if memory was short */
 };
 
 struct route_sync {
@@ -46,10 +54,15 @@ struct route_sync {
     struct claims wanted;
     struct vector doomed; /* struct route */
     size_t next_doomed, next_missing;
-    size_t added, refused;
+    size_t added, removed, refused; /* a replacement counts as added and as removed */
+    size_t deferred;                /* label routes kept only because of goal.accepted_labels */
+    size_t undeleted;               /* deletions that failed; those routes stay claimed */
     bool crowded;
     bool freed_any; /* this link or a dead one let go of a route, whoever deleted it */
 };
+
+/* The route_key() of this label's route. */
+uint64_t route_label_key(uint32_t label);
 
 bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct ownership *ownership,
                      const struct interface *link, struct route_goal goal, struct problem *problem);
@@ -60,7 +73,10 @@ bool route_sync_compare(struct route_sync *sync, const struct route_places *plac
 bool route_sync_has_work(const struct route_sync *sync);
 bool route_sync_step(struct route_sync *sync, struct problem *problem);
 
-/* Settles the registry. The states stay readable until route_sync_free(). */
+/*
+ * Settles the registry. The states stay readable until route_sync_free().
+ * Returns false too if a deletion failed: the caller must then sync again later.
+ */
 bool route_sync_finish(struct route_sync *sync, struct problem *problem);
 void route_sync_note_places(const struct route_sync *sync, struct route_places *places);
 void route_sync_planned(const struct route_sync *sync, size_t index, struct route_buffer *planned);
