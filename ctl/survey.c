@@ -13,14 +13,14 @@ static int compare_links(const void *a, const void *b)
 static bool find_interface(const struct survey *survey, const struct registry_entry *entry,
                            struct surveyed_link *link)
 {
-    char name[REGISTRY_NAME_SIZE];
     struct problem gone;
 
-    registry_interface_name(entry->id, name);
-    link->away = !interface_get(survey->socket, entry->status.ifindex,
-                                entry->status.uses_daemon ? name : NULL, &link->interface, &gone);
-    if (link->away)
+    interface_get(survey->socket, entry->status.ifindex, NULL, &link->interface, &gone);
+    link->away = entry->status.away || !interface_is_local_ppp(&link->interface);
+    if (link->away) {
+        link->interface = (struct interface){0};
         memcpy(link->interface.name, entry->status.interface, sizeof(link->interface.name) - 1);
+    }
     return !link->away || entry->status.uses_daemon;
 }
 

@@ -6,6 +6,10 @@ libkernel_glue_a_SOURCES = \
 	kernel-glue/dataplane.h \
 	kernel-glue/guard.c \
 	kernel-glue/guard.h \
+	kernel-glue/link-entry.c \
+	kernel-glue/link-entry.h \
+	kernel-glue/unit-search.c \
+	kernel-glue/unit-search.h \
 	kernel-glue/watch.c \
 	kernel-glue/watch.h
 

@@ -8,43 +8,16 @@
 #include "kernel-glue/registry/lock.h"
 #include "kernel-glue/routes/route-report.h"
 
-static bool enrol(struct dataplane *plane, int unit, struct problem *problem)
-{
-    char name[REGISTRY_NAME_SIZE];
-    struct problem why;
-
-    plane->status = (struct link_status){
-        .pid = getpid(),
-        .ifindex = plane->link.index,
-        .unit = unit,
-        .report_format = ROUTE_REPORT_FORMAT,
-        .has_policy = true,
-        .class = CLASS_POLICY_DEFAULT,
-        .uses_daemon = true,
-    };
-    memcpy(plane->status.interface, plane->link.name, sizeof(plane->link.name));
-    plane->entry = registry_enrol(&plane->registry, &plane->status, plane->id, problem);
-    if (plane->entry < 0)
-        return false;
-    registry_interface_name(plane->id, name);
-    if (interface_add_name(plane->socket, plane->link.index, name, &why))
-        return true;
-    registry_forget(&plane->registry, plane->id);
-    close(plane->entry);
-    registry_close(&plane->registry);
-    return complain(problem, "cannot give %s an alternative name: %s", plane->link.name, why.text);
-}
-
 bool dataplane_open(struct dataplane *plane, const char *name, int unit,
                     void (*daemon_fd_changed)(int fd), struct problem *problem)
 {
     *plane = (struct dataplane){
         .socket = netlink_open(problem),
-        .daemon = {.registry = &plane->registry, .fd_changed = daemon_fd_changed, .fd = -1},
+        .daemon = {.registry = &plane->entry.registry, .fd_changed = daemon_fd_changed, .fd = -1},
         .watch = {.daemon = &plane->daemon, .request.kind = REQUEST_WATCH},
     };
-    if (plane->socket == NULL || !interface_get(plane->socket, 0, name, &plane->link, problem) ||
-        !enrol(plane, unit, problem)) {
+    if (plane->socket == NULL ||
+        !link_entry_open(&plane->entry, plane->socket, name, unit, problem)) {
         nl_socket_free(plane->socket);
         return false;
     }
@@ -54,23 +27,12 @@ bool dataplane_open(struct dataplane *plane, const char *name, int unit,
 
 void dataplane_publish(const struct dataplane *plane)
 {
-    registry_publish(plane->entry, &plane->status);
+    link_entry_publish(&plane->entry);
 }
 
-/* Another interface may have taken both its name and its index. */
 bool dataplane_read_link(struct dataplane *plane, struct problem *problem)
 {
-    char name[REGISTRY_NAME_SIZE];
-
-    registry_interface_name(plane->id, name);
-    if (!interface_get(plane->socket, 0, name, &plane->link, problem)) {
-        plane->status.away |= errno == ENODEV;
-        return plane->status.away && complain(problem, REASON_AWAY);
-    }
-    plane->status.away = false;
-    plane->status.ifindex = plane->link.index;
-    memcpy(plane->status.interface, plane->link.name, sizeof(plane->link.name));
-    return true;
+    return link_entry_read_interface(&plane->entry, plane->socket, problem);
 }
 
 static bool join_daemon(struct dataplane *plane)
@@ -85,19 +47,19 @@ void dataplane_prepare(struct dataplane *plane, const struct policy *policy)
     struct problem reported_later;
 
     if (plane->daemon.fd >= 0 || plane->daemon.silences > 0 ||
-        !registry_lock(&plane->registry, &reported_later))
+        !registry_lock(&plane->entry.registry, &reported_later))
         return;
     join_daemon(plane);
     registry_unlock();
-    guard_prepare(&plane->daemon, plane->status.ifindex, policy);
+    guard_prepare(&plane->daemon, plane->entry.status.ifindex, policy);
 }
 
 static bool start_input(struct dataplane *plane, struct problem *problem)
 {
     if (!dataplane_read_link(plane, problem))
         return false;
-    plane->restored_input |= plane->input_on && !mpls_input_is_on(plane->link.name);
-    if (!mpls_input_set(plane->link.name, true, problem))
+    plane->restored_input |= plane->input_on && !mpls_input_is_on(plane->entry.link.name);
+    if (!mpls_input_set(plane->entry.link.name, true, problem))
         return false;
     plane->input_on = true;
     return true;
@@ -107,12 +69,12 @@ void dataplane_stop_input(struct dataplane *plane)
 {
     struct problem ignored; /* it fails when the interface is gone */
 
-    if (plane->input_on && !plane->status.away)
-        mpls_input_set(plane->link.name, false, &ignored);
+    if (plane->input_on && !plane->entry.status.away)
+        mpls_input_set(plane->entry.link.name, false, &ignored);
     plane->input_on = false;
-    plane->status.guarded = false;
+    plane->entry.status.guarded = false;
     dataplane_publish(plane);
-    guard_withdraw(&plane->guard, &plane->daemon, &plane->status);
+    guard_withdraw(&plane->guard, &plane->daemon, &plane->entry.status);
     watch_forget(&plane->watch);
 }
 
@@ -145,7 +107,7 @@ static bool survey(struct dataplane *plane)
     struct registry_skim skim = {
         .socket = goal_wants_something(&plane->goal) ? nl_socket_get_fd(plane->socket) : -1};
 
-    return ownership_survey(&plane->ownership, &plane->registry, plane->id,
+    return ownership_survey(&plane->ownership, &plane->entry.registry, plane->entry.id,
                             plane->reads_every_link ? NULL : &skim);
 }
 
@@ -154,16 +116,16 @@ static bool start_routes(struct dataplane *plane, struct problem *problem)
 {
     bool wants_something = goal_wants_something(&plane->goal);
 
-    if (wants_something || plane->status.away)
+    if (wants_something || plane->entry.status.away)
         join_daemon(plane);
     if (wants_something && !dataplane_read_link(plane, problem))
         return false;
-    if (!route_sync_plan(&plane->sync, plane->socket, &plane->ownership, &plane->link,
+    if (!route_sync_plan(&plane->sync, plane->socket, &plane->ownership, &plane->entry.link,
                          plane->goal.routes, problem))
         return false;
     if (!wants_something)
-        watch_stop(&plane->watch, plane->status.away);
-    else if (!watch_routes(&plane->watch, &plane->status, &plane->sync, problem) ||
+        watch_stop(&plane->watch, plane->entry.status.away);
+    else if (!watch_routes(&plane->watch, &plane->entry.status, &plane->sync, problem) ||
              !prepare_namespace(plane, problem))
         return false;
     plane->places.known &= !wants_something;
@@ -173,7 +135,7 @@ static bool start_routes(struct dataplane *plane, struct problem *problem)
 enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane_goal *goal,
                                  struct problem *problem)
 {
-    plane->locked = registry_lock(&plane->registry, problem);
+    plane->locked = registry_lock(&plane->entry.registry, problem);
     if (!plane->locked)
         return errno == EAGAIN ? PASS_BUSY : PASS_FAILED;
     plane->goal = *goal;
@@ -187,7 +149,7 @@ enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane
 
 static void note_holders(struct dataplane *plane)
 {
-    struct link_status *status = &plane->status;
+    struct link_status *status = &plane->entry.status;
 
     status->waiting = false;
     for (size_t i = 0; i < plane->goal.routes.count; i++) {
@@ -209,9 +171,10 @@ static void call_waiting_links(const struct dataplane *plane)
         int fd;
 
         if (other == NULL || !other->status.waiting ||
-            (other->status.waits_for != 0 && other->status.waits_for != plane->status.ifindex))
+            (other->status.waits_for != 0 &&
+             other->status.waits_for != plane->entry.status.ifindex))
             continue;
-        fd = control_send(&plane->registry, other->id, CONTROL_RETRY);
+        fd = control_send(&plane->entry.registry, other->id, CONTROL_RETRY);
         if (fd >= 0)
             close(fd);
     }
@@ -247,8 +210,8 @@ static enum pass_result finish_routes(struct dataplane *plane, struct problem *p
     unlock(plane);
     if (!plane->goal.input)
         return PASS_DONE;
-    return guard_request(&plane->guard, &plane->daemon, plane->status.ifindex, plane->goal.policy,
-                         &plane->sync, problem)
+    return guard_request(&plane->guard, &plane->daemon, plane->entry.status.ifindex,
+                         plane->goal.policy, &plane->sync, problem)
                ? PASS_RUNNING
                : PASS_FAILED;
 }
@@ -263,8 +226,8 @@ static enum pass_result finish_guard(struct dataplane *plane, struct problem *pr
     if (guard_patience(&plane->guard, &plane->daemon) > 0)
         return PASS_WAITING;
     plane->daemon.lost = false;
-    concluded =
-        guard_conclude(&plane->guard, &plane->daemon, plane->goal.policy, &plane->status, problem);
+    concluded = guard_conclude(&plane->guard, &plane->daemon, plane->goal.policy,
+                               &plane->entry.status, problem);
     dataplane_publish(plane);
     return concluded && start_input(plane, problem) ? PASS_DONE : PASS_FAILED;
 }
@@ -291,7 +254,7 @@ void dataplane_end(struct dataplane *plane)
 
 bool dataplane_has_claims(const struct dataplane *plane)
 {
-    return registry_has(&plane->registry, plane->id, REGISTRY_CLAIMS);
+    return registry_has(&plane->entry.registry, plane->entry.id, REGISTRY_CLAIMS);
 }
 
 void dataplane_close(struct dataplane *plane)
@@ -300,17 +263,15 @@ void dataplane_close(struct dataplane *plane)
 
     dataplane_end(plane);
     daemon_client_read(&plane->daemon);
-    if (plane->daemon.has_lost_any && registry_lock(&plane->registry, &left_to_next_link)) {
+    if (plane->daemon.has_lost_any && registry_lock(&plane->entry.registry, &left_to_next_link)) {
         daemon_client_clear_up(&plane->daemon);
         registry_unlock();
     }
-    if (!dataplane_has_claims(plane))
-        registry_forget(&plane->registry, plane->id);
-    close(plane->entry);
+    link_entry_close(&plane->entry, dataplane_has_claims(plane));
     /* After the files have gone, so that the daemon can take the directory with it. */
     daemon_client_release_holds(&plane->daemon);
     daemon_client_hang_up(&plane->daemon);
     watch_stop(&plane->watch, false);
-    registry_close(&plane->registry);
+    registry_close(&plane->entry.registry);
     nl_socket_free(plane->socket);
 }

@@ -12,6 +12,7 @@
 #define KERNEL_GLUE_DATAPLANE_H
 
 #include "kernel-glue/guard.h"
+#include "kernel-glue/link-entry.h"
 #include "kernel-glue/watch.h"
 
 struct dataplane_goal {
@@ -27,10 +28,7 @@ static inline bool goal_wants_something(const struct dataplane_goal *goal)
 
 struct dataplane {
     struct nl_sock *socket;
-    struct registry registry;
-    char id[REGISTRY_ID_SIZE];
-    int entry;
-    struct link_status status;
+    struct link_entry entry;
     struct daemon_client daemon;
     struct guard guard;
     struct watch watch;
@@ -41,7 +39,6 @@ struct dataplane {
     /* The pass in progress. */
     bool locked;
     struct dataplane_goal goal;
-    struct interface link;
     struct ownership ownership;
     struct route_sync sync;
     bool restored_input; /* someone had turned it off */

@@ -5,6 +5,8 @@ mplscp_so_SOURCES = \
 	plugin/compat.h \
 	plugin/control-server.c \
 	plugin/control-server.h \
+	plugin/discard-request.c \
+	plugin/discard-request.h \
 	plugin/driver.c \
 	plugin/driver.h \
 	plugin/encryption.c \

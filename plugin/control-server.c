@@ -92,7 +92,7 @@ bool control_open(const struct dataplane *plane, const struct control_requests *
                   struct problem *problem)
 {
     requests = handlers;
-    control = registry_bind(&plane->registry, plane->id, REGISTRY_SOCKET, SOCK_DGRAM);
+    control = registry_bind(&plane->entry.registry, plane->entry.id, REGISTRY_SOCKET, SOCK_DGRAM);
     if (control < 0)
         return complain(problem, "cannot make a control socket: %s", strerror(errno));
     pppd_watch(control, serve);

@@ -66,12 +66,12 @@ static void follow_rename(void)
     struct problem ignored;
 
     if (dataplane_read_link(&plane, &ignored))
-        ppp_set_ifname(plane.link.name);
+        ppp_set_ifname(plane.entry.link.name);
 }
 
 static void hear_daemon(void)
 {
-    if (strcmp(plane.status.interface, ppp_ifname()) != 0)
+    if (strcmp(plane.entry.status.interface, ppp_ifname()) != 0)
         follow_rename();
     driver_run();
 }
@@ -79,7 +79,7 @@ static void hear_daemon(void)
 /* pppd would act on whatever has the name, so the hold waits while the interface is away. */
 static void hold_interface_up(bool wanted)
 {
-    if (plane.status.away)
+    if (plane.entry.status.away)
         return;
     if (wanted)
         sifup(0);
@@ -102,7 +102,8 @@ static void ask_for_helper(void)
     if (profile.policy.slowpath)
         daemon_client_send(
             &plane.daemon,
-            (struct daemon_request){.kind = REQUEST_SERVE, .ifindex = plane.status.ifindex}, NULL);
+            (struct daemon_request){.kind = REQUEST_SERVE, .ifindex = plane.entry.status.ifindex},
+            NULL);
 }
 
 /* A pass that is pending may be on its way to another daemon. */
@@ -124,10 +125,10 @@ static void warn_of_helper(void)
 static void come_up(void)
 {
     state = UP;
-    plane.status.up = true;
-    plane.status.up_since = now_milliseconds() / 1000;
+    plane.entry.status.up = true;
+    plane.entry.status.up_since = now_milliseconds() / 1000;
     events->changed();
-    notice("MPLSCP up on %s, %d of %d routes installed", plane.status.interface,
+    notice("MPLSCP up on %s, %d of %d routes installed", plane.entry.status.interface,
            (int)tally.installed, (int)tally.wanted);
     np_up(0, PROTOCOL_MPLSCP);
     scripts_follow(true);
@@ -148,9 +149,9 @@ static void come_to_rest(void)
     refusals_forget();
     if (!was_up)
         return;
-    if (!plane.status.away && statistics_are_wanted())
+    if (!plane.entry.status.away && statistics_are_wanted())
         ppp_get_link_stats(NULL);
-    notice("MPLSCP down on %s", plane.status.interface);
+    notice("MPLSCP down on %s", plane.entry.status.interface);
     np_down(0, PROTOCOL_MPLSCP);
     scripts_follow(false);
 }
@@ -158,8 +159,8 @@ static void come_to_rest(void)
 /* The steps that wait for others. Returns the milliseconds until the next look, or -1. */
 static int advance(void)
 {
-    if (plane.status.away != told_away) {
-        told_away = plane.status.away;
+    if (plane.entry.status.away != told_away) {
+        told_away = plane.entry.status.away;
         passes_interrupt();
         passes_request();
         events->moved(told_away);
@@ -196,7 +197,7 @@ void driver_close(void)
     passes_interrupt();
     state = state == UP ? REMOVING : ABANDONING;
     passes_request();
-    plane.status.up = false;
+    plane.entry.status.up = false;
 }
 
 static struct dataplane_goal present_goal(void)
@@ -209,7 +210,7 @@ static struct dataplane_goal present_goal(void)
 
     if (goal.input)
         goal.routes.count = goal.routes.set->count;
-    else if (at_rest == DORMANT && state != DETACHING && !plane.status.away)
+    else if (at_rest == DORMANT && state != DETACHING && !plane.entry.status.away)
         goal.routes.count = profile_base_route_count();
     return goal;
 }
@@ -217,7 +218,7 @@ static struct dataplane_goal present_goal(void)
 static void hear_failure(const char *why)
 {
     control_answer(CONTROL_FAILED, why);
-    if (plane.status.away != told_away)
+    if (plane.entry.status.away != told_away)
         return; /* advance() sees to that */
     if (carries_mpls()) {
         events->failed(why);
@@ -235,7 +236,7 @@ static void report_pass(void)
     char summary[100];
 
     if (sync->goal.count > 0 &&
-        !route_report_write(&plane.registry, plane.id, sync->goal.set, sync, &problem))
+        !route_report_write(&plane.entry.registry, plane.entry.id, sync->goal.set, sync, &problem))
         warn("MPLSCP: %s", problem.text);
     snprintf(summary, sizeof(summary), "%zu added, %zu removed, %zu unchanged, %zu refused",
              sync->added, sync->removed, sync->goal.count - sync->added - sync->refused,
@@ -338,7 +339,8 @@ static void list_routes(void)
 {
     struct problem problem;
 
-    if (!route_report_write(&plane.registry, plane.id, profile_routes(), NULL, &problem))
+    if (!route_report_write(&plane.entry.registry, plane.entry.id, profile_routes(), NULL,
+                            &problem))
         warn("MPLSCP: %s", problem.text);
 }
 
@@ -348,7 +350,7 @@ void driver_list_profile(void)
 
     if (state == DETACHED)
         return;
-    if (!accept_report_write(&plane.registry, plane.id, &profile.policy, &problem))
+    if (!accept_report_write(&plane.entry.registry, plane.entry.id, &profile.policy, &problem))
         warn("MPLSCP: %s", problem.text);
     list_routes();
 }
@@ -358,7 +360,7 @@ static void hear_reloaded(void)
     if (state != UP || profile_routes()->count == 0)
         list_routes();
     /* A better daemon may be there by now. */
-    if (plane.status.lacks_daemon) {
+    if (plane.entry.status.lacks_daemon) {
         daemon_client_hang_up(&plane.daemon);
         plane.daemon.silences = 0;
     }
@@ -381,7 +383,7 @@ void driver_prepare(void)
 
 bool driver_holds_interface_up(void)
 {
-    return holds_interface_up && !plane.status.away;
+    return holds_interface_up && !plane.entry.status.away;
 }
 
 void driver_follow_addresses(void)
@@ -425,7 +427,7 @@ void driver_detach(void)
     control_close();
     passes_interrupt();
     state = DETACHING;
-    plane.status.away = told_away = holds_interface_up = false;
+    plane.entry.status.away = told_away = holds_interface_up = false;
     if (dataplane_has_claims(&plane))
         passes_request();
     flush();
@@ -439,13 +441,13 @@ void driver_detach(void)
 void driver_disown(void)
 {
     if (state != DETACHED)
-        close(plane.entry);
+        close(plane.entry.fd);
     state = DETACHED;
 }
 
 struct link_status *driver_status(void)
 {
-    return state != DETACHED ? &plane.status : NULL;
+    return state != DETACHED ? &plane.entry.status : NULL;
 }
 
 void driver_publish(void)

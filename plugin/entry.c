@@ -4,7 +4,9 @@
 
 #include "plugin/compat.h"
 
+#include "kernel-glue/unit-search.h"
 #include "mplscp/packet.h"
+#include "plugin/discard-request.h"
 #include "plugin/profile.h"
 #include "plugin/session.h"
 
@@ -61,6 +63,7 @@ void plugin_init(void)
     if ((*slot)->options != NULL)
         ppp_add_options((*slot)->options); /* noecp must still parse */
     profile_start();
+    unit_search_set_sender(discard_request_send);
     *slot = &mplscp_protent;
     session_register_notifiers();
 }

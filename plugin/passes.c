@@ -99,7 +99,7 @@ static void request_repair(void)
     }
     if (repairs.delay == 0)
         warn("MPLSCP: another program keeps deleting the routes or settings of %s; backing off",
-             plane->status.interface);
+             plane->entry.status.interface);
     timer_set(start_repair, back_off(&repairs.delay, REPAIR_FIRST_MS, REPAIR_LONGEST_MS));
 }
 
@@ -112,14 +112,14 @@ static void look_for_daemon(void *unused)
 
 static bool link_has_changed(void)
 {
-    struct interface before = plane->link;
-    bool was_away = plane->status.away;
+    struct interface before = plane->entry.link;
+    bool was_away = plane->entry.status.away;
     struct problem ignored;
 
     if (!dataplane_read_link(plane, &ignored))
         return false;
-    return was_away || plane->link.up != before.up || plane->link.mtu != before.mtu ||
-           plane->link.master != before.master;
+    return was_away || plane->entry.link.up != before.up || plane->entry.link.mtu != before.mtu ||
+           plane->entry.link.master != before.master;
 }
 
 static void read_news(void)
@@ -141,7 +141,7 @@ static void read_news(void)
             passes_request();
     }
     /* While an administrator holds the interface down, nothing could be installed. */
-    if (!plane->link.up || plane->watch.standing.count == 0)
+    if (!plane->entry.link.up || plane->watch.standing.count == 0)
         return;
     if (changed)
         passes_request();
@@ -186,7 +186,7 @@ static void conclude(void)
 {
     /* One that is guarded had a better daemon before, which may only be restarting. */
     bool lacks_daemon = plane->daemon.fd < 0 || plane->daemon.guard_due != 0 ||
-                        (plane->status.guarded && plane->status.lacks_daemon);
+                        (plane->entry.status.guarded && plane->entry.status.lacks_daemon);
 
     if (repairs.under_way && (plane->sync.added > 0 || plane->restored_input)) {
         repairs.undone++;

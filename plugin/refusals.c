@@ -72,7 +72,7 @@ struct route_tally refusals_log(const struct dataplane *plane, bool addresses_pe
     }
     if (fresh > LINES_MAX)
         error("MPLSCP: %d more routes refused; mplscpctl lists them", fresh - LINES_MAX);
-    log_hook_faults(&plane->status, &now);
+    log_hook_faults(&plane->entry.status, &now);
     refusals_forget();
     logged = now;
     return count;

@@ -54,6 +54,8 @@ bool interface_read(struct nlmsghdr *message, struct interface *interface)
         .carrier = header->ifi_flags & IFF_LOWER_UP,
         .ethernet = header->ifi_type == ARPHRD_ETHER || header->ifi_type == ARPHRD_LOOPBACK,
         .ppp = header->ifi_type == ARPHRD_PPP,
+        .from_other_namespace =
+            nlmsg_find_attr(message, sizeof(*header), IFLA_LINK_NETNSID) != NULL,
         .gives_back = is_of_kind(found[IFLA_LINKINFO], "ifb"),
         .has_neighbours = !(header->ifi_flags & (IFF_NOARP | IFF_LOOPBACK)),
     };
@@ -186,19 +188,36 @@ bool interface_raise(struct nl_sock *socket, int index, struct problem *problem)
     return netlink_ask(socket, request, NULL, NULL, problem) == 0;
 }
 
-bool interface_add_name(struct nl_sock *socket, int index, const char *name,
-                        struct problem *problem)
+static void keep_bytes_sent(struct nlmsghdr *message, void *bytes)
 {
-    struct ifinfomsg header = {.ifi_index = index};
-    struct nl_msg *request = netlink_message(RTM_NEWLINKPROP, 0, &header, sizeof(header));
+    struct nlattr *found =
+        nlmsg_find_attr(message, sizeof(struct if_stats_msg), IFLA_STATS_LINK_64);
+    struct rtnl_link_stats64 counters = {0};
 
-    if (request != NULL) {
-        struct nlattr *list = nla_nest_start(request, IFLA_PROP_LIST | NLA_F_NESTED);
+    if (found != NULL)
+        nla_memcpy(&counters, found, sizeof(counters));
+    *(uint64_t *)bytes = counters.tx_bytes;
+}
 
-        nla_put_string(request, IFLA_ALT_IFNAME, name);
-        nla_nest_end(request, list);
-    }
-    return netlink_ask(socket, request, NULL, NULL, problem) == 0;
+static bool get_statistics(struct nl_sock *socket, int index, int kind, netlink_reader *reader,
+                           void *result)
+{
+    struct if_stats_msg header = {
+        .ifindex = (uint32_t)index,
+        .filter_mask = (uint32_t)IFLA_STATS_FILTER_BIT(kind),
+    };
+    struct nl_msg *request = netlink_message(RTM_GETSTATS, 0, &header, sizeof(header));
+    struct problem problem;
+
+    return netlink_ask(socket, request, reader, result, &problem) == 0;
+}
+
+uint64_t interface_bytes_sent(struct nl_sock *socket, int index)
+{
+    uint64_t bytes = 0;
+
+    get_statistics(socket, index, IFLA_STATS_LINK_64, keep_bytes_sent, &bytes);
+    return bytes;
 }
 
 static void keep_counters(struct nlmsghdr *message, void *counters)
@@ -213,13 +232,6 @@ static void keep_counters(struct nlmsghdr *message, void *counters)
 
 bool interface_mpls_counters(struct nl_sock *socket, int index, struct mpls_link_stats *counters)
 {
-    struct if_stats_msg header = {
-        .ifindex = (uint32_t)index,
-        .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_AF_SPEC),
-    };
-    struct nl_msg *request = netlink_message(RTM_GETSTATS, 0, &header, sizeof(header));
-    struct problem problem;
-
     *counters = (struct mpls_link_stats){0};
-    return netlink_ask(socket, request, keep_counters, counters, &problem) == 0;
+    return get_statistics(socket, index, IFLA_STATS_AF_SPEC, keep_counters, counters);
 }

@@ -28,8 +28,9 @@ struct interface {
     bool carrier;
     bool ethernet; /* frames start with an Ethernet header */
     bool ppp;
-    bool gives_back;     /* ifb, which shapes a packet and returns it to where it was */
-    bool has_neighbours; /* unlike lo, a dummy or a point-to-point link */
+    bool from_other_namespace; /* for PPP: its pppd runs in another */
+    bool gives_back;           /* ifb, which shapes a packet and returns it to where it was */
+    bool has_neighbours;       /* unlike lo, a dummy or a point-to-point link */
     struct link_address address;
 };
 
@@ -37,6 +38,15 @@ struct interface_address {
     int ifindex;
     struct address address;
 };
+
+/*
+ * Whether a pppd of this namespace made it. Linux numbers new interfaces in a cycle, so what takes
+ * the index of one that has left is in practice moved in or made by hand, and fails this test.
+ */
+static inline bool interface_is_local_ppp(const struct interface *interface)
+{
+    return interface->ppp && !interface->from_other_namespace;
+}
 
 /* From an RTM_NEWLINK message. */
 bool interface_read(struct nlmsghdr *message, struct interface *interface);
@@ -59,9 +69,8 @@ bool interface_global_addresses(struct nl_sock *socket, struct vector *addresses
                                 struct problem *problem);
 bool interface_raise(struct nl_sock *socket, int index, struct problem *problem);
 
-/* The alternative name stays with it through a rename, and into another namespace. */
-bool interface_add_name(struct nl_sock *socket, int index, const char *name,
-                        struct problem *problem);
+/* 0 if there is no such interface. */
+uint64_t interface_bytes_sent(struct nl_sock *socket, int index);
 bool interface_mpls_counters(struct nl_sock *socket, int index, struct mpls_link_stats *counters);
 
 /* Empty if it is too long for a packet socket. */

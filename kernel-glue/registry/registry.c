@@ -95,11 +95,6 @@ bool registry_create(struct registry *registry, struct problem *problem)
     return registry->directory >= 0;
 }
 
-void registry_interface_name(const char *id, char name[REGISTRY_NAME_SIZE])
-{
-    snprintf(name, REGISTRY_NAME_SIZE, "mplscp-%.*s", ID_RANDOM_DIGITS, id);
-}
-
 int registry_hold(const struct registry *registry, const char *id, const char *suffix,
                   const void *data, size_t size)
 {
@@ -118,16 +113,19 @@ int registry_hold(const struct registry *registry, const char *id, const char *s
     return fd;
 }
 
-int registry_enrol(struct registry *registry, const struct link_status *status,
-                   char id[REGISTRY_ID_SIZE], struct problem *problem)
+bool registry_make_id(int ifindex, char id[REGISTRY_ID_SIZE], struct problem *problem)
 {
     uint32_t random;
 
-    if (getrandom(&random, sizeof(random), GRND_INSECURE) != sizeof(random)) {
-        complain(problem, "cannot get a random number: %s", strerror(errno));
-        return -1;
-    }
-    snprintf(id, REGISTRY_ID_SIZE, "%08" PRIx32 "%08" PRIx32, random, (uint32_t)status->ifindex);
+    if (getrandom(&random, sizeof(random), GRND_INSECURE) != sizeof(random))
+        return complain(problem, "cannot get a random number: %s", strerror(errno));
+    snprintf(id, REGISTRY_ID_SIZE, "%08" PRIx32 "%08" PRIx32, random, (uint32_t)ifindex);
+    return true;
+}
+
+int registry_enrol(struct registry *registry, const char *id, const struct link_status *status,
+                   struct problem *problem)
+{
     for (int attempt = 0; attempt < ENROL_ATTEMPTS && registry_create(registry, problem);
          attempt++) {
         int entry = registry_hold(registry, id, REGISTRY_STATUS, status, sizeof(*status));

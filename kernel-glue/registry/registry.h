@@ -34,7 +34,6 @@
 
 enum {
     REGISTRY_ID_SIZE = 17,
-    REGISTRY_NAME_SIZE = sizeof("mplscp-") + 8,
     REGISTRY_FEW_LINKS = 8, /* beyond this, work that grows with their number is avoided */
 };
 
@@ -68,12 +67,11 @@ bool registry_create(struct registry *registry, struct problem *problem);
 /* Removes the directory too, if nothing is left in it. */
 void registry_close(struct registry *registry);
 
-/* The alternative name by which a link knows its own interface from any other. */
-void registry_interface_name(const char *id, char name[REGISTRY_NAME_SIZE]);
+bool registry_make_id(int ifindex, char id[REGISTRY_ID_SIZE], struct problem *problem);
 
 /* Opens the registry and enters a link. It is alive while the descriptor returned is open. */
-int registry_enrol(struct registry *registry, const struct link_status *status,
-                   char id[REGISTRY_ID_SIZE], struct problem *problem);
+int registry_enrol(struct registry *registry, const char *id, const struct link_status *status,
+                   struct problem *problem);
 void registry_publish(int entry, const struct link_status *status);
 void registry_forget(const struct registry *registry, const char *id);
 

@@ -1,17 +1,19 @@
 """The link's interface is moved away, replaced, or shared with another pppd."""
 import os
+import re
 import signal
 
 import pytest
 
 from harness.network import QUIET, WITH_IP
 from harness.packets import Inbox, stack, udp
-from harness.peer import MPLS, TERM_ACK, TERM_REQ
+from harness.peer import LCP, MPLS, TERM_ACK, TERM_REQ
 from harness.pppd import routes
 from harness.shaping import hooks
 from harness.waiting import until
 
 ENDS = ("192.0.2.2", "192.0.2.1")
+DISCARD_REQ = 11
 AWAY = "moved to another network namespace"
 
 
@@ -60,6 +62,31 @@ def test_mpls_goes_with_the_interface_and_comes_back_with_it(net, a, b, base):
     a.ip("link del ppp0")
     peer.hang_up(pppd)
     a.expect_clean()
+
+
+def test_the_interface_is_told_from_other_ppp_interfaces_without_a_mark(net, a, b):
+    pppd, peer = net.opened(a, *routes("100 dev lo"))
+    net.scripted(a, plugin=(), lcp=False)[0].expect("Using interface ppp1")
+    net.scripted(b, "unit", 7, plugin=(), lcp=False)[0].expect("Using interface ppp7")
+    assert not re.search("altname|alias", a.run("ip", "-d", "link", "show", "ppp0"))
+    index = index_of(a, "ppp0")
+    assert index_of(b, "ppp7") == index
+
+    # A PPP interface of another namespace has the name and the index before pppd looks.
+    pppd.signal(signal.SIGSTOP)
+    a.ip(f"link set ppp0 netns {b.path}")
+    b.ip("link set ppp0 name wan0", "link set ppp7 name ppp0", f"link set ppp0 netns {a.path}")
+    assert index_of(a, "ppp0") == index
+    pppd.signal(signal.SIGCONT)
+    peer.send(TERM_ACK, peer.expect(TERM_REQ).id)
+    pppd.expect_down()
+
+    b.ip(f"link set wan0 netns {a.path}")
+    assert peer.expect(DISCARD_REQ, LCP).data[:4] != bytes(4), "it lacks the magic number"
+    peer.open_mplscp()
+    pppd.expect("MPLSCP up on wan0, 1 of 1")
+    assert [a.get(f"mpls/conf/{name}/input") for name in ("wan0", "ppp0", "ppp1")] == [1, 0, 0]
+    assert a.link("wan0")["input"]
 
 
 def test_required_ends_a_link_that_is_moved(net, a, b):
