@@ -7,6 +7,7 @@
 #include "kernel-glue/unit-search.h"
 #include "mplscp/packet.h"
 #include "plugin/discard-request.h"
+#include "plugin/options.h"
 #include "plugin/profile.h"
 #include "plugin/session.h"
 
@@ -34,6 +35,14 @@ static bool is_unused_stub(const struct protent *entry)
 {
     return entry->protocol == PROTOCOL_ECP && !entry->enabled_flag && entry->input == NULL &&
            entry->open == NULL && entry->lowerup == NULL;
+}
+
+/* Not from check_options, after which pppd's `dump` still reads the table. */
+static void switch_option_table(void *unused, int new_phase)
+{
+    (void)unused;
+    if (new_phase != PHASE_INITIALIZE)
+        mplscp_protent.options = options_after_start();
 }
 
 /* pppd has no call for adding a protocol, and no spare slot: see docs/architecture.md. */
@@ -65,5 +74,6 @@ void plugin_init(void)
     profile_start();
     unit_search_set_sender(discard_request_send);
     *slot = &mplscp_protent;
+    ppp_add_notify(NF_PHASE_CHANGE, switch_option_table, NULL);
     session_register_notifiers();
 }

@@ -48,6 +48,12 @@ static bool hear_fault(void *context, enum route_verdict verdict, const char *me
     return true;
 }
 
+/* pppd cuts a longer word of a file to this length, warns, and goes on. */
+static bool may_be_cut(const char *value)
+{
+    return strlen(value) >= OPTION_VALUE_SIZE - 1 && strcmp(option_source, "command line") != 0;
+}
+
 /* True if the value stands in the line as one of pppd's words, bare or in quotes. */
 static bool holds_word(const char *line, const char *value)
 {
@@ -82,7 +88,8 @@ static struct place place_of(const char *option, const char *value)
     if (file == NULL)
         return place;
     for (unsigned int number = 1; place.line == 0 && getline(&line, &size, file) >= 0; number++)
-        if (strstr(line, option) != NULL && holds_word(line, value))
+        if (strstr(line, option) != NULL &&
+            (may_be_cut(value) ? strstr(line, value) != NULL : holds_word(line, value)))
             place.line = number;
     free(line);
     fclose(file);
@@ -100,6 +107,15 @@ static int refuse(const char *option, const char *value, const struct problem *w
     return 0;
 }
 
+static int refuse_cut(const char *option, const char *value, const char *remedy)
+{
+    struct problem problem;
+
+    complain(&problem, "pppd may have cut \"%.30s...\"; allowed: at most %d bytes; %s", value,
+             OPTION_VALUE_SIZE - 2, remedy);
+    return refuse(option, value, &problem);
+}
+
 /* pppd leaves its directory when it detaches, and a setuid pppd's caller picks that directory. */
 static bool anchor_path(const char *path, char anchored[OPTION_VALUE_SIZE], struct problem *problem)
 {
@@ -115,11 +131,25 @@ static bool anchor_path(const char *path, char anchored[OPTION_VALUE_SIZE], stru
     return true;
 }
 
+static int set_path(const char *option, const char *value, char path[OPTION_VALUE_SIZE])
+{
+    struct problem problem;
+
+    if (may_be_cut(value))
+        return refuse_cut(option, value, "use a shorter path");
+    if (!anchor_path(value, path, &problem))
+        return refuse(option, value, &problem);
+    return 1;
+}
+
 static int set_route(char **arguments)
 {
     struct tally tally = {0};
     struct route_listener listener = {hear_fault, &tally};
 
+    if (may_be_cut(arguments[0]))
+        return refuse_cut("mpls-route", arguments[0],
+                          "put the route in a file, and name that with mpls-routes");
     return profile_add_route(arguments[0], place_of("mpls-route", arguments[0]), &listener);
 }
 
@@ -128,10 +158,9 @@ static int set_route_file(char **arguments)
     struct tally tally = {0};
     struct route_listener listener = {hear_fault, &tally};
     char path[OPTION_VALUE_SIZE];
-    struct problem problem;
 
-    if (!anchor_path(arguments[0], path, &problem))
-        return refuse("mpls-routes", arguments[0], &problem);
+    if (!set_path("mpls-routes", arguments[0], path))
+        return 0;
     return profile_add_file(path, &listener);
 }
 
@@ -139,6 +168,10 @@ static int set_accept(char **arguments)
 {
     struct problem problem;
 
+    if (may_be_cut(arguments[0]))
+        return refuse_cut(
+            "mpls-accept", arguments[0],
+            "write ranges, such as 2000-2999, or write routes and give each label a route in an mpls-routes file");
     snprintf(accept_text, sizeof(accept_text), "%s", arguments[0]);
     profile.policy.accept_is_given = true;
     return accept_list_parse(arguments[0], &profile.policy.accept, &problem) ||
@@ -165,19 +198,15 @@ static int set_highest_class(char **arguments)
 
 static int set_up_script(char **arguments)
 {
-    struct problem problem;
-
-    return anchor_path(arguments[0], profile.up_script, &problem) ||
-           refuse("mpls-up-script", arguments[0], &problem);
+    return set_path("mpls-up-script", arguments[0], profile.up_script);
 }
 
 static int set_down_script(char **arguments)
 {
-    struct problem problem;
-
-    return anchor_path(arguments[0], profile.down_script, &problem) ||
-           refuse("mpls-down-script", arguments[0], &problem);
+    return set_path("mpls-down-script", arguments[0], profile.down_script);
 }
+
+static int match_peer_option(char *name, char **arguments, int apply);
 
 /* pppd keeps its handlers in a data pointer, which ISO C has no cast for. */
 #define HANDLER(function) .type = o_special, .addr = __extension__(void *)(function)
@@ -187,11 +216,8 @@ static int set_down_script(char **arguments)
     .type = o_int, .addr = &profile.ncp.field, .flags = OPT_PRIO | OPT_LIMITS,                     \
     .lower_limit = (least), .upper_limit = RETRIES_MAX
 
+/* Those that take a value come first: see options_after_start(). */
 option_t mplscp_options[] = {
-    {"mpls", FLAG(enabled, OPT_PRIO | OPT_PRIVFIX | 1), .description = "Enable MPLSCP"},
-    {"nompls", FLAG(enabled, OPT_PRIOSUB | OPT_PRIVFIX), .description = "Disable MPLSCP"},
-    {"mpls-required", FLAG(required, 1), .description = "End the link without MPLS"},
-    {"mplscp-silent", FLAG(ncp.silent, 1), .description = "Wait for the peer to start MPLSCP"},
     {"mplscp-restart", COUNTER(restart, 1), .description = "Set timeout for MPLSCP"},
     {"mplscp-max-configure", COUNTER(max_configure, 1),
      .description = "Set max #xmits for conf-reqs"},
@@ -211,6 +237,15 @@ option_t mplscp_options[] = {
      .description = "Set pathname of the mpls-up script"},
     {"mpls-down-script", HANDLER(set_down_script), TEXT_OF(profile.down_script),
      .description = "Set pathname of the mpls-down script"},
+    {"mpls-tc", HANDLER(set_pushed_class), TEXT_OF(pushed_class_text),
+     .description = "Set the traffic class of pushed labels"},
+    {"mpls-accept-tc", HANDLER(set_highest_class), TEXT_OF(highest_class_text),
+     .description = "Set the highest traffic class taken from the peer"},
+
+    {"mpls", FLAG(enabled, OPT_PRIO | OPT_PRIVFIX | 1), .description = "Enable MPLSCP"},
+    {"nompls", FLAG(enabled, OPT_PRIOSUB | OPT_PRIVFIX), .description = "Disable MPLSCP"},
+    {"mpls-required", FLAG(required, 1), .description = "End the link without MPLS"},
+    {"mplscp-silent", FLAG(ncp.silent, 1), .description = "Wait for the peer to start MPLSCP"},
     {"nompls-slowpath", FLAG(policy.slowpath, OPT_PRIV),
      .description = "Do not use mplscp-slowpath"},
     {"mpls-echo", FLAG(policy.echo, OPT_PRIV | 1), .description = "Answer MPLS echo requests"},
@@ -218,16 +253,69 @@ option_t mplscp_options[] = {
      .description = "Let popped packets enter on lo"},
     {"mpls-allow-cleartext", FLAG(allow_cleartext, OPT_PRIV | 1),
      .description = "Run MPLS though MPPE does not encrypt it"},
-    {"mpls-tc", HANDLER(set_pushed_class), TEXT_OF(pushed_class_text),
-     .description = "Set the traffic class of pushed labels"},
     {"mpls-keep-tc", FLAG(policy.class.keep, OPT_PRIV | 1),
      .description = "Keep the traffic class through a swap"},
-    {"mpls-accept-tc", HANDLER(set_highest_class), TEXT_OF(highest_class_text),
-     .description = "Set the highest traffic class taken from the peer"},
     {"mpls-radius", FLAG(radius, OPT_PRIV | 1),
      .description = "Take the peer's MPLS settings from RADIUS"},
+    {"a peer's MPLS option", .type = o_wild, .addr = __extension__(void *) match_peer_option,
+     .flags = OPT_PRIV | OPT_NOPRINT, .description = "Any of the above, in a secrets file"},
     {NULL},
 };
+
+static bool takes_value(const option_t *option)
+{
+    return option->type == o_int || option->type == o_special;
+}
+
+static int set_number(const option_t *option, const char *value)
+{
+    bool zero_is_off = option->flags & OPT_ZEROOK;
+    struct problem problem;
+    char *end;
+    long number = strtol(value, &end, 0);
+    bool in_range = number >= option->lower_limit && number <= option->upper_limit;
+
+    if (end == value || *end != '\0' || !(in_range || (zero_is_off && number == 0))) {
+        complain(&problem, "bad number \"%.64s\"; allowed: %s%d to %d", value,
+                 zero_is_off ? "0, or " : "", option->lower_limit, option->upper_limit);
+        return refuse(option->name, value, &problem);
+    }
+    *(int *)option->addr = (int)number;
+    return 1;
+}
+
+/* pppd calls this for a name that no table has, and again with `apply` if a value follows. */
+static int match_peer_option(char *name, char **arguments, int apply)
+{
+    const option_t *option = mplscp_options;
+    struct problem problem;
+
+    if (phase == PHASE_INITIALIZE || strcasestr(name, "mpls") == NULL)
+        return 0;
+    while (takes_value(option) && strcmp(option->name, name) != 0)
+        option++;
+    if (!takes_value(option)) {
+        complain(&problem, "%s: unknown option \"%.64s\"; allowed: those in pppd-mplscp(8)",
+                 option_source, name);
+        report(problem.text);
+        return 0;
+    }
+    profile.mistyped = !apply; /* stays true if the value is missing */
+    if (!apply)
+        return 1;
+    if (option->type == o_int)
+        return set_number(option, arguments[0]);
+    return (__extension__(int (*)(char **)) option->addr)(arguments);
+}
+
+option_t *options_after_start(void)
+{
+    option_t *option = mplscp_options;
+
+    while (takes_value(option))
+        option++;
+    return option;
+}
 
 void options_check(void)
 {

@@ -6,6 +6,13 @@
 
 extern option_t mplscp_options[];
 
+/*
+ * The table for secrets files. At a bad or missing value, pppd drops the rest of the line, which
+ * may hold the peer's accept list, and tells no plugin. So this table names only the flags, and a
+ * wildcard entry brings every option with a value to the plugin's own parser.
+ */
+option_t *options_after_start(void);
+
 /* For when pppd has read all of its start-up options. */
 void options_check(void);
 

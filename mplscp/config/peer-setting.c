@@ -68,6 +68,14 @@ enum setting_kind peer_setting_read(const struct attribute *attribute, struct po
 
     if (!attribute_is_ours(attribute))
         return SETTING_FOREIGN;
+    /* A server cuts a longer value to fit, and a list that is cut can name another label. */
+    if (length == ATTRIBUTE_VALUE_MAX) {
+        complain(
+            problem,
+            "the server may have cut it; allowed: at most %d bytes; write ranges, or mpls-accept routes",
+            ATTRIBUTE_VALUE_MAX - 1);
+        return SETTING_WRONG;
+    }
     /* Some servers send a string with its terminator. */
     while (length > 0 && attribute->value[length - 1] == '\0')
         length--;

@@ -1,6 +1,7 @@
 """Options, route files as people save them, and who may give them."""
 import grp
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -176,3 +177,51 @@ def test_unprivileged_caller_dials_roots_peers_file(net, a, b):
     assert "state: opened" in a.run("mplscpctl", **CALLER)
     caller.terminate()
     a.expect_clean()
+
+
+LONG_LIST = ",".join(str(label) for label in range(20000, 20400, 2))
+LONG_VALUES = {
+    "mpls-accept": (LONG_LIST, "write ranges"),
+    "mpls-route": ("198.51.100.0/24 encap mpls".ljust(1020) + "20340", "mpls-routes"),
+    "mpls-routes": ("/" * 1100, "shorter path"),
+    "mpls-up-script": ("/" * 1100, "shorter path"),
+    "mpls-down-script": ("/" * 1100, "shorter path"),
+}
+
+
+def test_a_value_that_pppd_has_cut_is_refused(net, a):
+    for option, (value, remedy) in LONG_VALUES.items():
+        peers = net.file(f'mpls\n{option} "{value}"\n')
+        status, output = dry_run(a, "file", peers)
+        assert status == 2, output
+        assert re.search(f"{peers}:2: {option}: pppd may have cut .*{remedy}", output)
+    assert dry_run(a, "mpls-accept", LONG_LIST)[0] == 0, "pppd cuts nothing on the command line"
+    longest = net.file('mpls-route "%s"' % "100 dev lo".rjust(1022))
+    assert dry_run(a, "file", longest)[0] == 0
+
+
+def test_a_bad_value_in_a_secrets_line_leaves_mpls_off(net, a):
+    with_values = re.findall(r"^\.It Ic (\S+) (?:Ar|Cm) ", (
+        Path(os.environ["MPLSCP_SOURCE"]) / "man/pppd-mplscp.8").read_text(), re.M)
+    assert len(with_values) >= 12
+    bad = [*(f"{option} bad mpls-accept 17" for option in with_values), *with_values,
+           "mpls-max-datagram 14", "mpls-max-datagram 1400x", "mplscp-restart 0",
+           "mplscp-max-failure -1", "mplscp-restart 4294967299", "mpls-acept 17",
+           f"mpls-accept {LONG_LIST}"]
+    good = 'mpls-max-datagram 0x500 mpls-keep-tc mpls-route "default encap mpls 100" mpls-accept 17'
+    net.file("".join(f"user{i} * x * -- {line}\n" for i, line in enumerate([*bad, good])), 0o600,
+             "/etc/ppp/pap-secrets")
+    pppd, peer = net.scripted(a, "require-pap",
+                              base=("nodetach", "noccp", "noipv6", "10.1.0.1:10.1.0.2"))
+    for i, line in enumerate(bad):
+        peer.log_in(b"user%d" % i, b"x")
+        assert peer.settle() == [], line
+        assert pppd.count("options have an error; MPLS stays off") == i + 1, line
+        peer.open_lcp(speak_first=True)
+    assert 'secrets file: mpls-max-datagram: bad number "14"; allowed: 0, or 68 to' in pppd.text
+    assert 'secrets file: unknown option "mpls-acept"' in pppd.text
+    peer.log_in(b"user%d" % len(bad), b"x")
+    peer.open_ipcp()
+    peer.open_mplscp()
+    pppd.expect_up()
+    assert a.link()["accept"] == "17" and "mtu 1284" in a.our_routes()[0]

@@ -179,6 +179,7 @@ static const struct {
     {FILTER("mpls-accept-tc dscp"), SETTING_WRONG, "allowed: 0 to 7"},
     {FILTER("mpls-accept"), SETTING_WRONG, "bad item"},
     {FILTER("mpls-accept 16\0,17"), SETTING_WRONG, "NUL byte"},
+    {{ATTRIBUTE_FILTER_ID, ATTRIBUTE_VALUE_MAX, "mpls-accept 203"}, SETTING_WRONG, "may have cut"},
     {FILTER("mpls-route 100 dev lo"), SETTING_WRONG, "allowed in a Filter-Id"},
     {FILTER("mpls-up-script /bin/sh"), SETTING_WRONG, "allowed in a Filter-Id"},
     {ROUTE("mpls-routes /etc/shadow"), SETTING_WRONG, "allowed in a Framed-Route"},
