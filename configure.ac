@@ -96,4 +96,9 @@ AC_SUBST([WERROR])
 AC_CONFIG_FILES([Makefile])
 AC_CONFIG_FILES([tests/sandbox], [chmod +x tests/sandbox])
 AC_OUTPUT
+dnl plugin/compat.h declares symbols that pppd keeps private, and may change in any release.
+pppd_checked=2.5.4
+AS_VERSION_COMPARE([${pppd_version%%-*}], [$pppd_checked], [], [],
+    [AC_MSG_WARN([pppd $pppd_version is newer than $pppd_checked, the last whose source was checked;
+compare plugin/compat.h with its pppd-private.h, and run the tests])])
 AC_MSG_NOTICE([building for pppd $pppd_version; the plugin goes to $plugindir])

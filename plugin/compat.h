@@ -29,8 +29,6 @@ extern ppp_phase_t phase;
 void np_down(int unit, int protocol);
 void np_finished(int unit, int protocol);
 void np_up(int unit, int protocol);
-pid_t run_program(char *program, char *const *arguments, int must_exist, void (*done)(void *),
-                  void *context, int wait);
 int sifdown(int unit);
 int sifnpmode(int unit, int protocol, enum NPmode mode);
 int sifup(int unit);
@@ -44,8 +42,10 @@ int sifup(int unit);
 #undef bool
 #define bool pppd_bool
 #define demand_rexmit demand_rexmit_as_declared
+#define run_program run_program_as_declared
 #include <pppd/pppd.h>
 #undef demand_rexmit
+#undef run_program
 #undef bool
 #include <stdbool.h>
 #define bool _Bool
@@ -65,6 +65,7 @@ int sifup(int unit);
 #define ppp_ifunit() ifunit
 #define ppp_ipparam() ipparam
 #define ppp_option_error option_error
+#define ppp_script_setenv script_setenv
 #define ppp_set_ifname(name) snprintf(ifname, MAXIFNAMELEN, "%s", name)
 #define ppp_set_status(code) (status = (code))
 #define ppp_timeout timeout
@@ -80,10 +81,14 @@ typedef int ppp_exit_code_t;
 #include <pppd/ipcp.h>
 #include <pppd/lcp.h>
 
+/* 2.5.4 adds `name`, which scripts get as PPP_SCRIPT_INSTANCE. Older versions never read it. */
+pid_t run_program(const char *program, char *const *arguments, int must_exist, void (*done)(void *),
+                  void *context, int wait, const char *name);
+
 /* Debian's pppd adds the second argument, an IPv4 address or 0; upstream's never reads it. */
 void demand_rexmit(int protocol, uint32_t new_source);
 
-/* radius.so's VALUE_PAIR, alike from 2.4.9 to 2.5.3. Its header is not installed. */
+/* radius.so's VALUE_PAIR, alike in every version checked. Its header is not installed. */
 struct radius_pair {
     char name[33];
     int attribute, vendorcode, type;
@@ -104,6 +109,15 @@ extern int ppp_dev_fd;
 
 /* Absent from a pppd built without IPv6. */
 extern fsm ipv6cp_fsm[] __attribute__((weak));
+
+/* pppd's own call leaves the old name in the scripts' environment. */
+static inline void set_ifname_for_scripts_too(const char *name)
+{
+    ppp_set_ifname(name);
+    ppp_script_setenv("IFNAME", (char *)name, true);
+}
+#undef ppp_set_ifname
+#define ppp_set_ifname set_ifname_for_scripts_too
 
 /* Calls `ready` from pppd's main loop when the descriptor may be readable. */
 #ifdef HAVE_ADD_FD_CALLBACK /* 2.5.3 */

@@ -2,15 +2,23 @@
 
 #include "plugin/compat.h"
 
+#include <pppd/mppe.h>
+
 static void (*pppd_ccp_input)(int unit, unsigned char *packet, int length);
 static void (*after_input)(void);
+
+/* An MPPE option of all zeros, which encrypts nothing, decodes as MPPE_OPT_STATEFUL. */
+static bool encrypts(const ccp_options *options)
+{
+    return options->mppe & (MPPE_OPT_40 | MPPE_OPT_56 | MPPE_OPT_128);
+}
 
 bool mppe_is_in_use(void)
 {
     int state = ccp_fsm[0].state;
 
-    return ccp_wantoptions[0].mppe != 0 || (state == OPENED && ccp_gotoptions[0].mppe != 0) ||
-           ((state == OPENED || state == ACKSENT) && ccp_hisoptions[0].mppe != 0);
+    return encrypts(ccp_wantoptions) || (state == OPENED && encrypts(ccp_gotoptions)) ||
+           ((state == OPENED || state == ACKSENT) && encrypts(ccp_hisoptions));
 }
 
 static void input(int unit, unsigned char *packet, int length)

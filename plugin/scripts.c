@@ -16,7 +16,7 @@ static char down_script[OPTION_VALUE_SIZE];
 
 static void catch_up(void *unused);
 
-static void run(char *script)
+static void run(char *script, const char *name)
 {
     char speed[16], local[INET_ADDRSTRLEN], remote[INET_ADDRSTRLEN];
     char *arguments[] = {
@@ -33,7 +33,7 @@ static void run(char *script)
     snprintf(speed, sizeof(speed), "%d", baud_rate);
     inet_ntop(AF_INET, &ipcp_gotoptions[0].ouraddr, local, sizeof(local));
     inet_ntop(AF_INET, &ipcp_hisoptions[0].hisaddr, remote, sizeof(remote));
-    running = run_program(script, arguments, false, catch_up, NULL, false);
+    running = run_program(script, arguments, false, catch_up, NULL, false, name);
 }
 
 static void catch_up(void *unused)
@@ -46,8 +46,10 @@ static void catch_up(void *unused)
     if (link_is_up) {
         memcpy(up_script, profile.up_script, sizeof(up_script));
         memcpy(down_script, profile.down_script, sizeof(down_script));
+        run(up_script, "mpls-up");
+    } else {
+        run(down_script, "mpls-down");
     }
-    run(link_is_up ? up_script : down_script);
 }
 
 void scripts_follow(bool up)

@@ -68,3 +68,20 @@ def test_the_log_says_why_a_script_in_an_open_folder_did_not_run(net, a):
     else:
         assert log.text == ""
         assert f"Can't safely use {script} because {folder} is group or other writable" in pppd.text
+
+
+def test_scripts_get_the_new_name_after_a_rename(net, a):
+    log = Log(net.path("scripts.log"))
+    for name in ("mpls-up", "mpls-down", "ip-down"):
+        net.script(f'echo "{name} $1 $IFNAME" >>{log.path}', f"/etc/ppp/{name}")
+    net.script('ip link set "$1" name wan0', "/etc/ppp/ip-pre-up")
+    pppd, peer = net.scripted(a, base=WITH_IP)
+    peer.open_ipcp()
+    peer.open_mplscp()
+    log.expect("mpls-up")
+    a.ip("link set wan0 down", "link set wan0 name wan1", "link set wan1 up")
+    a.catch_up()
+    peer.settle()
+    peer.hang_up(pppd)
+    assert sorted(log.text.splitlines()) == [
+        "ip-down wan1 wan1", "mpls-down wan1 wan1", "mpls-up wan0 wan0"]
