@@ -4,14 +4,12 @@ libkernel_glue_a_SOURCES = \
 	kernel-glue/daemon-client.h \
 	kernel-glue/dataplane.c \
 	kernel-glue/dataplane.h \
-	kernel-glue/guard.c \
-	kernel-glue/guard.h \
 	kernel-glue/link-entry.c \
 	kernel-glue/link-entry.h \
+	kernel-glue/subscriptions.c \
+	kernel-glue/subscriptions.h \
 	kernel-glue/unit-search.c \
-	kernel-glue/unit-search.h \
-	kernel-glue/watch.c \
-	kernel-glue/watch.h
+	kernel-glue/unit-search.h
 
 include kernel-glue/netlink/Makefile.am
 include kernel-glue/registry/Makefile.am

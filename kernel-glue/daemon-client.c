@@ -7,25 +7,201 @@
 
 #include "kernel-glue/registry/clock.h"
 #include "kernel-glue/registry/helper.h"
+#include "kernel-glue/registry/lock.h"
 #include "kernel-glue/registry/spawn.h"
+#include "mplscp/hash.h"
 
-/* The first may meet a daemon that is just leaving. */
 enum {
-    SILENCES_OF_SYSTEM = 3,
-    SILENCES_MAX = 5,
+    /* Counted in a row. The first connection may meet a daemon that is just leaving. */
+    LOSSES_TO_BYPASS_SYSTEMD = 3,
+    LOSSES_TO_BACK_OFF = 5,
+    LOSSES_MAX = 9,
+    BACK_OFF_FIRST_MS = 1000,
     HEALTHY_MS = 5000, /* a connection that lasts this long was no failure */
+
+    /* The digest of a policy is neither. */
+    DIGEST_NONE = 0,
+    DIGEST_UNKNOWN = 1,
 };
 
-/* Connected before it starts, the daemon never finds itself with no link. */
+enum state {
+    DISCONNECTED, /* with no policy */
+    IDLE,         /* connected, with no policy */
+    PENDING,
+    CONFIRMED,
+    FAILED,
+    UNREACHABLE, /* it has a policy, and no connection */
+};
+
+enum event {
+    CONNECTED,
+    CONNECTION_ENDED,
+    POLICY_SENT,
+    POLICY_NOT_SENT,
+    CONFIRMATION, /* these two: of the latest generation */
+    REFUSAL,
+    WITHDRAWAL,
+};
+
+static const char *const state_names[] = {"Disconnected", "Idle",   "Pending",
+                                          "Confirmed",    "Failed", "Unreachable"};
+static const char *const event_names[] = {"connected",       "connection ended", "policy sent",
+                                          "policy not sent", "confirmation",     "refusal",
+                                          "withdrawal"};
+
+struct received_answer {
+    struct daemon_answer answer;
+    int fds[DAEMON_HOLDS_MAX];
+    size_t fd_count;
+};
+
+static void close_all(const int *fds, size_t *count)
+{
+    while (*count > 0)
+        close(fds[--*count]);
+}
+
+static void close_connection(struct daemon_client *client)
+{
+    if (client->fd < 0)
+        return;
+    client->fd_changed(-1);
+    close(client->fd);
+    client->fd = -1;
+    client->helper_sequence = 0;
+}
+
+static void count_loss(struct daemon_client *client)
+{
+    if (client->losses < LOSSES_MAX)
+        client->losses++;
+}
+
+static void on_connection_ended(struct daemon_client *client, struct received_answer *unused)
+{
+    (void)unused;
+    close_connection(client);
+    client->news |= NEWS_DAEMON_LOST;
+    client->has_lost_any = true;
+    if (now_milliseconds() - client->attempted_at >= HEALTHY_MS)
+        client->losses = 0;
+    count_loss(client);
+    client->fault_kind = FAULT_UNREACHABLE;
+    client->fault_is_lasting = client->losses >= LOSSES_TO_BACK_OFF;
+    complain(&client->fault,
+             client->fault_is_lasting ? "mplscpd ends as soon as it starts" : "mplscpd has ended");
+}
+
+/* mplscpd may apply it and end before it answers. */
+static void on_policy_sent(struct daemon_client *client, struct received_answer *unused)
+{
+    (void)unused;
+    client->generation = client->sequence;
+    if (client->kernel_digest != DIGEST_NONE && client->kernel_digest != client->latest_digest)
+        client->kernel_digest = DIGEST_UNKNOWN;
+}
+
+/* An earlier daemon's programs detach only now that this one's are attached. */
+static void on_confirmation(struct daemon_client *client, struct received_answer *received)
+{
+    client->losses = 0;
+    client->kernel_digest = client->latest_digest;
+    memcpy(client->class_fault, received->answer.class_fault, sizeof(client->class_fault));
+    close_all(client->hook_fds, &client->hook_fd_count);
+    memcpy(client->hook_fds, received->fds, sizeof(client->hook_fds));
+    client->hook_fd_count = received->fd_count;
+    received->fd_count = 0;
+}
+
+static void on_refusal(struct daemon_client *client, struct received_answer *received)
+{
+    const struct daemon_answer *answer = &received->answer;
+
+    client->losses = 0;
+    client->fault_kind = answer->lacks_ebpf ? FAULT_NO_EBPF : FAULT_OTHER;
+    client->fault_is_lasting = !(answer->refusal & REFUSAL_MAY_PASS);
+    complain(&client->fault, "%s", answer->fault);
+    if (!answer->lacks_ebpf && !(answer->refusal & REFUSAL_KEEPS_PROGRAMS))
+        client->kernel_digest = DIGEST_NONE;
+}
+
+static void on_withdrawal(struct daemon_client *client, struct received_answer *unused)
+{
+    (void)unused;
+    client->kernel_digest = DIGEST_NONE;
+    close_all(client->hook_fds, &client->hook_fd_count);
+}
+
+#define IN(state) (1U << (state))
+#define IN_CONNECTED (IN(IDLE) | IN(PENDING) | IN(CONFIRMED) | IN(FAILED))
+
+/* An event with no row changes nothing: an answer that comes after a withdrawal, for one. */
+static const struct transition {
+    unsigned int states;
+    enum event event;
+    void (*action)(struct daemon_client *client, struct received_answer *received);
+    enum state next;
+} transitions[] = {
+    {IN(DISCONNECTED), CONNECTED, NULL, IDLE},
+    {IN(UNREACHABLE), CONNECTED, NULL, FAILED},
+    {IN(IDLE), CONNECTION_ENDED, on_connection_ended, DISCONNECTED},
+    {IN(PENDING) | IN(CONFIRMED) | IN(FAILED), CONNECTION_ENDED, on_connection_ended, UNREACHABLE},
+    {IN_CONNECTED, POLICY_SENT, on_policy_sent, PENDING},
+    {IN_CONNECTED, POLICY_NOT_SENT, NULL, FAILED},
+    {IN(DISCONNECTED), POLICY_NOT_SENT, NULL, UNREACHABLE},
+    {IN(PENDING), CONFIRMATION, on_confirmation, CONFIRMED},
+    {IN(PENDING), REFUSAL, on_refusal, FAILED},
+    {IN(PENDING) | IN(CONFIRMED) | IN(FAILED), WITHDRAWAL, on_withdrawal, IDLE},
+    {IN(UNREACHABLE), WITHDRAWAL, on_withdrawal, DISCONNECTED},
+};
+
+static void handle(struct daemon_client *client, enum event event, struct received_answer *received)
+{
+    for (const struct transition *row = transitions; row < transitions + COUNT_OF(transitions);
+         row++) {
+        char text[100];
+
+        if (row->event != event || !(row->states & IN(client->state)))
+            continue;
+        if (row->action != NULL)
+            row->action(client, received);
+        snprintf(text, sizeof(text), "mplscpd: %s -> %s on %s, generation %u",
+                 state_names[client->state], state_names[row->next], event_names[event],
+                 client->generation);
+        client->state = (int)row->next;
+        if (client->trace != NULL)
+            client->trace(text);
+        return;
+    }
+}
+
+void daemon_client_init(struct daemon_client *client, const struct registry *registry,
+                        uint32_t netlink_port, void (*fd_changed)(int fd),
+                        void (*trace)(const char *text))
+{
+    *client = (struct daemon_client){
+        .registry = registry,
+        .netlink_port = netlink_port,
+        .fd_changed = fd_changed,
+        .trace = trace,
+        .fd = -1,
+    };
+    complain(&client->fault, "mplscpd has not been started");
+}
+
+/* Connected before it starts, the daemon never finds itself with no link. Sets errno. */
 static int start_daemon(const struct registry *registry, struct problem *problem)
 {
     int listener = registry_bind(registry, DAEMON_NAME, REGISTRY_SOCKET, SOCK_SEQPACKET);
-    int fd =
-        listener >= 0 && listen(listener, SOMAXCONN) == 0 ? daemon_connect(registry, false) : -1;
+    int fd = -1, error;
 
+    if (listener >= 0 && listen(listener, SOMAXCONN) == 0)
+        fd = daemon_connect(registry, false);
+    error = errno;
     if (fd < 0) {
-        complain(problem, "cannot make a socket for mplscpd: %s", strerror(errno));
+        complain(problem, "cannot make a socket for mplscpd: %s", strerror(error));
     } else if (spawn(DAEMON_PATH, &listener, 1, true, problem) < 0) {
+        error = errno;
         close(fd);
         fd = -1;
     }
@@ -33,136 +209,343 @@ static int start_daemon(const struct registry *registry, struct problem *problem
         registry_remove(registry, DAEMON_NAME, REGISTRY_SOCKET);
     if (listener >= 0)
         close(listener);
+    errno = error;
     return fd;
 }
 
-bool daemon_client_join(struct daemon_client *client, struct problem *problem)
+/* Sets errno. Only a socket that is missing or dead may be replaced. */
+static int open_connection(struct daemon_client *client)
 {
+    bool tries_systemd = client->system_daemon != SYSTEM_DAEMON_ELSEWHERE &&
+                         client->losses != LOSSES_TO_BYPASS_SYSTEMD;
+    int fd = tries_systemd ? daemon_connect(client->registry, true) : -1;
+    int error;
+
+    if (client->system_daemon != SYSTEM_DAEMON_ELSEWHERE)
+        client->system_daemon = fd >= 0 ? SYSTEM_DAEMON_USED : SYSTEM_DAEMON_UNUSED;
+    if (fd < 0 && !(tries_systemd && error_is_shortage(errno)))
+        fd = daemon_connect(client->registry, false);
+    if (fd >= 0)
+        return fd;
+    error = errno;
+    if (error == ENOENT || error == ECONNREFUSED)
+        return start_daemon(client->registry, &client->fault);
+    complain(&client->fault, "cannot connect to mplscpd: %s", strerror(error));
+    errno = error;
+    return -1;
+}
+
+static bool systemd_listens(const struct daemon_client *client)
+{
+    int fd = daemon_connect(client->registry, true);
+
+    if (fd >= 0)
+        close(fd);
+    return fd >= 0;
+}
+
+bool daemon_client_connect(struct daemon_client *client)
+{
+    if (daemon_client_lacks_ebpf(client) && client->system_daemon == SYSTEM_DAEMON_UNUSED &&
+        systemd_listens(client))
+        handle(client, CONNECTION_ENDED, NULL);
     if (client->fd >= 0)
         return true;
-    errno = ENOENT;
-    client->of_system = !client->system_is_elsewhere && client->silences != SILENCES_OF_SYSTEM &&
-                        (client->fd = daemon_connect(client->registry, true)) >= 0;
-    if (client->fd < 0 && errno != EAGAIN)
-        client->fd = daemon_connect(client->registry, false);
-    if (client->fd < 0 && errno == EAGAIN)
-        return complain(problem, "mplscpd takes no more connections");
-    if (client->fd < 0)
-        client->fd = start_daemon(client->registry, problem);
-    client->joined_at = now_milliseconds();
-    client->fd_changed(client->fd);
-    return client->fd >= 0;
-}
-
-bool daemon_client_has_given_up(const struct daemon_client *client)
-{
-    return client->silences >= SILENCES_MAX;
-}
-
-void daemon_client_hang_up(struct daemon_client *client)
-{
-    if (client->fd < 0)
-        return;
-    client->fd_changed(-1);
-    close(client->fd);
-    client->fd = -1;
-    client->guard_due = client->serve_due = 0;
-}
-
-static void lose(struct daemon_client *client)
-{
-    daemon_client_hang_up(client);
-    client->lost = client->has_lost_any = true;
-    if (now_milliseconds() - client->joined_at >= HEALTHY_MS)
-        client->silences = 0;
-    client->silences += client->silences < SILENCES_MAX;
-}
-
-bool daemon_client_send(struct daemon_client *client, struct daemon_request request,
-                        const struct vector *lists)
-{
-    bool has_lists = lists != NULL && lists->count > 0;
-    int file;
-    bool sent;
-
-    if (client->fd < 0)
+    client->attempted_at = now_milliseconds();
+    client->fd = open_connection(client);
+    if (client->fd < 0) {
+        client->fault_kind = FAULT_UNREACHABLE;
+        client->fault_is_lasting = !error_is_shortage(errno);
+        if (client->fault_is_lasting)
+            count_loss(client);
         return false;
-    request.sequence = client->sequence = client->sequence % UINT32_MAX + 1;
-    file = has_lists ? memfd_create("lists", MFD_CLOEXEC) : -1;
-    sent = (!has_lists || write(file, lists->items, lists->count) == (ssize_t)lists->count) &&
-           message_send(client->fd, &request, sizeof(request), &file, has_lists) > 0;
-    if (file >= 0)
-        close(file);
-    if (!sent) {
-        daemon_client_read(client); /* it may have said why */
-        if (client->fd >= 0)
-            lose(client);
-    } else if (request.kind == REQUEST_GUARD || request.kind == REQUEST_CLOSE) {
-        client->guard_due = request.kind == REQUEST_GUARD ? request.sequence : 0;
-    } else if (request.kind == REQUEST_SERVE) {
-        client->serve_due = request.sequence;
     }
-    return sent;
+    client->fd_changed(client->fd);
+    handle(client, CONNECTED, NULL);
+    return true;
 }
 
-void daemon_client_release_holds(struct daemon_client *client)
+int daemon_client_connect_delay(const struct daemon_client *client)
 {
-    while (client->hold_count > 0)
-        close(client->holds[--client->hold_count]);
+    int64_t delay;
+
+    if (client->fd >= 0 || client->losses < LOSSES_TO_BACK_OFF)
+        return 0;
+    delay = client->attempted_at + (BACK_OFF_FIRST_MS << (client->losses - LOSSES_TO_BACK_OFF)) -
+            now_milliseconds();
+    return delay > 0 ? (int)delay : 0;
 }
 
-/* Returns how many of the descriptors it leaves to be closed. */
-static size_t take_answer(struct daemon_client *client, struct daemon_answer *answer,
-                          const int *fds, size_t count)
+int daemon_client_fd(const struct daemon_client *client)
 {
+    return client->fd;
+}
+
+static void take_answer(struct daemon_client *client, struct received_answer *received)
+{
+    struct daemon_answer *answer = &received->answer;
+
     answer->fault[sizeof(answer->fault) - 1] = '\0';
     answer->class_fault[sizeof(answer->class_fault) - 1] = '\0';
-    client->news |= answer->news;
-    client->system_is_elsewhere |= answer->kind == ANSWER_ELSEWHERE;
-    if (answer->kind == ANSWER_SERVE && answer->sequence == client->serve_due) {
-        client->serve_due = 0;
+    client->news |= answer->news & (NEWS_LINK | NEWS_ROUTES);
+    if (answer->kind == ANSWER_ELSEWHERE) {
+        client->system_daemon = SYSTEM_DAEMON_ELSEWHERE;
+    } else if (answer->kind == ANSWER_SERVE && answer->sequence == client->helper_sequence) {
+        client->helper_sequence = 0;
         memcpy(client->helper_fault, answer->fault, sizeof(answer->fault));
+    } else if (answer->kind == ANSWER_GUARD && answer->sequence == client->generation) {
+        handle(client, answer->fault[0] == '\0' ? CONFIRMATION : REFUSAL, received);
     }
-    if (answer->kind != ANSWER_GUARD || answer->sequence != client->guard_due)
-        return count;
-    client->guard_due = 0;
-    client->silences = 0;
-    client->guard = *answer;
-    /* What an earlier daemon attached may be better than nothing. */
-    if (count > 0) {
-        daemon_client_release_holds(client);
-        memcpy(client->holds, fds, count * sizeof(*fds));
-        client->hold_count = count;
-    }
-    return 0;
+    close_all(received->fds, &received->fd_count);
 }
 
-void daemon_client_read(struct daemon_client *client)
+static void read_answers(struct daemon_client *client)
 {
     while (client->fd >= 0) {
-        struct daemon_answer answer;
-        int fds[DAEMON_HOLDS_MAX];
-        size_t count = COUNT_OF(fds);
-        ssize_t length = message_receive(client->fd, &answer, sizeof(answer), fds, &count);
+        struct received_answer received = {.fd_count = DAEMON_HOLDS_MAX};
+        ssize_t length = message_receive(client->fd, &received.answer, sizeof(received.answer),
+                                         received.fds, &received.fd_count);
 
-        if (length < 0 && errno == EAGAIN)
+        /* Without the descriptors, the programs would detach when the daemon ends. */
+        if (length < 0 ? errno == EBADMSG : length > 0 && length < ANSWER_SIZE_LEAST) {
+            received.answer.refusal = REFUSAL_KEEPS_PROGRAMS | REFUSAL_MAY_PASS;
+            STATUS_SET(received.answer.fault,
+                       "mplscpd's answer came incomplete; pppd may be out of descriptors");
+            take_answer(client, &received);
+        } else if (length > 0) {
+            take_answer(client, &received);
+        } else if (length < 0 && error_is_shortage(errno)) {
             return;
-        if (length > 0)
-            count = take_answer(client, &answer, fds, count);
-        while (count > 0)
-            close(fds[--count]);
-        /* A reset comes first, and what the daemon had sent comes after it. */
-        if (length == 0 || (length < 0 && errno != ECONNRESET))
-            lose(client);
+        } else if (length == 0 || errno != ECONNRESET) { /* answers may follow a reset */
+            handle(client, CONNECTION_ENDED, NULL);
+        }
     }
 }
 
-void daemon_client_clear_up(const struct daemon_client *client)
+uint32_t daemon_client_read(struct daemon_client *client)
 {
-    int fd = daemon_connect(client->registry, false);
-    struct helper_counters counters;
-    bool alive;
+    uint32_t news;
 
+    read_answers(client);
+    news = client->news;
+    client->news = 0;
+    return news;
+}
+
+/* Returns a memory file, or -1 and errno. */
+static int write_list(const void *list, size_t size)
+{
+    int file = memfd_create("lists", MFD_CLOEXEC);
+    ssize_t written = file >= 0 ? write(file, list, size) : -1;
+    int error = written < 0 ? errno : ENOMEM;
+
+    if (written == (ssize_t)size)
+        return file;
+    if (file >= 0)
+        close(file);
+    errno = error;
+    return -1;
+}
+
+/*
+ * Returns 0 or an errno. The connection stays open through a failure, since a daemon of release 0.3
+ * lifts the policy of one that ends.
+ */
+static int send_request(struct daemon_client *client, struct daemon_request request,
+                        const void *list, size_t size)
+{
+    int file = -1, error = 0;
+
+    if (client->fd < 0)
+        return ENOTCONN;
+    client->sequence = client->sequence % UINT32_MAX + 1;
+    request.sequence = client->sequence;
+    request.netlink_port = client->netlink_port;
+    request.list_size = (uint32_t)size;
+    if (size > 0)
+        file = write_list(list, size);
+    if (size > 0 && file < 0)
+        return errno;
+    if (message_send(client->fd, &request, sizeof(request), &file, file >= 0) < 0)
+        error = errno;
+    if (file >= 0)
+        close(file);
+    if (error != 0)
+        read_answers(client); /* to learn whether the daemon has ended */
+    return error;
+}
+
+static struct daemon_request policy_request(enum request_kind kind, int ifindex,
+                                            const struct policy *policy)
+{
+    return (struct daemon_request){
+        .kind = kind,
+        .ifindex = ifindex,
+        .terms.flags = (uint16_t)((policy->accept.restricted ? GUARD_RESTRICTED : 0) |
+                                  (policy->accept.own_routes ? GUARD_ACCEPTS_OWN_ROUTES : 0) |
+                                  (policy->pop_on_lo ? GUARD_POPS_ON_LO : 0) |
+                                  (policy->class.keep ? GUARD_KEEPS_CLASS : 0) |
+                                  (policy->slowpath ? GUARD_SERVED : 0) |
+                                  (policy->slowpath && policy->echo ? GUARD_ECHO : 0)),
+        .terms.pushed_class = policy->class.pushed,
+        .terms.highest_class = policy->class.highest,
+        .range_count = (uint32_t)policy->accept.count,
+    };
+}
+
+void daemon_client_prepare(struct daemon_client *client, int ifindex, const struct policy *policy)
+{
+    if (client->state == IDLE)
+        send_request(client, policy_request(REQUEST_PREPARE, ifindex, policy), NULL, 0);
+}
+
+bool daemon_client_subscribe(struct daemon_client *client, int ifindex, const struct vector *keys)
+{
+    const struct daemon_request request = {.kind = REQUEST_WATCH, .ifindex = ifindex};
+    int error = send_request(client, request, keys->items, keys->count * sizeof(uint64_t));
+
+    return error == 0 || client->fd < 0;
+}
+
+static uint64_t digest_of(const struct policy *policy, const struct vector *labels)
+{
+    const struct accept_list *accept = &policy->accept;
+    const struct stated_label *stated = labels->items;
+    uint64_t digest = hash_mix(hash_mix(0, accept->restricted), policy->class.highest);
+
+    for (size_t i = 0; i < accept->count; i++)
+        digest = hash_mix(hash_mix(digest, accept->ranges[i].first), accept->ranges[i].last);
+    for (size_t i = 0; accept->own_routes && i < labels->count; i++)
+        digest = hash_mix(digest, stated[i].label);
+    return digest | 2;
+}
+
+void daemon_client_set_policy(struct daemon_client *client, int ifindex,
+                              const struct policy *policy, const struct vector *labels)
+{
+    const struct accept_list *accept = &policy->accept;
+    struct vector lists = {0};
+    int error = ENOMEM;
+
+    if (accept->count > 0)
+        vector_add_bytes(&lists, accept->ranges, accept->count * sizeof(*accept->ranges));
+    if (labels->count > 0)
+        vector_add_bytes(&lists, labels->items, labels->count * sizeof(struct stated_label));
+    if (!labels->failed && !lists.failed)
+        error = send_request(client, policy_request(REQUEST_GUARD, ifindex, policy), lists.items,
+                             lists.count);
+    vector_free(&lists);
+    client->latest_digest = labels->failed ? DIGEST_UNKNOWN : digest_of(policy, labels);
+    if (error != 0 && client->fd >= 0) {
+        client->fault_kind = FAULT_OTHER;
+        client->fault_is_lasting = !error_is_shortage(error);
+        complain(&client->fault, "cannot send the policy to mplscpd: %s", strerror(error));
+    }
+    handle(client, error == 0 ? POLICY_SENT : POLICY_NOT_SENT, NULL);
+}
+
+void daemon_client_withdraw(struct daemon_client *client, int ifindex)
+{
+    send_request(client, (struct daemon_request){.kind = REQUEST_CLOSE, .ifindex = ifindex}, NULL,
+                 0);
+    handle(client, WITHDRAWAL, NULL);
+}
+
+enum policy_state daemon_client_policy_state(const struct daemon_client *client)
+{
+    static const enum policy_state by_state[] = {
+        [DISCONNECTED] = POLICY_NONE,   [IDLE] = POLICY_NONE,     [PENDING] = POLICY_PENDING,
+        [CONFIRMED] = POLICY_CONFIRMED, [FAILED] = POLICY_FAILED, [UNREACHABLE] = POLICY_FAILED,
+    };
+
+    return by_state[client->state];
+}
+
+enum enforcement daemon_client_enforcement(const struct daemon_client *client)
+{
+    if (client->kernel_digest == DIGEST_NONE)
+        return ENFORCES_NOTHING;
+    if (client->kernel_digest == DIGEST_UNKNOWN || client->kernel_digest != client->latest_digest)
+        return ENFORCES_EARLIER;
+    return ENFORCES_LATEST;
+}
+
+bool daemon_client_lacks_ebpf(const struct daemon_client *client)
+{
+    return client->state == FAILED && client->fault_kind == FAULT_NO_EBPF;
+}
+
+bool daemon_client_fault_is_lasting(const struct daemon_client *client)
+{
+    return daemon_client_policy_state(client) == POLICY_FAILED && client->fault_is_lasting;
+}
+
+static bool lacks_daemon(const struct daemon_client *client)
+{
+    if (daemon_client_policy_state(client) == POLICY_FAILED)
+        return client->fault_kind != FAULT_OTHER;
+    return client->state == PENDING;
+}
+
+void daemon_client_explain(const struct daemon_client *client, struct problem *why)
+{
+    why->text[0] = '\0';
+    if (client->state == PENDING)
+        complain(why, "mplscpd does not answer");
+    else if (daemon_client_policy_state(client) == POLICY_FAILED)
+        *why = client->fault;
+    if (lacks_daemon(client))
+        text_append(why->text, sizeof(why->text), REASON_REMEDY "run: %s)",
+                    daemon_remedy(client->system_daemon == SYSTEM_DAEMON_USED));
+}
+
+bool daemon_client_report(const struct daemon_client *client, const struct policy *policy,
+                          struct link_status *status, struct problem *problem)
+{
+    enum enforcement enforcement = daemon_client_enforcement(client);
+    struct problem why;
+
+    daemon_client_explain(client, &why);
+    /* After a withdrawal these still tell doctor why MPLS is off. */
+    if (daemon_client_policy_state(client) != POLICY_NONE) {
+        status->lacks_daemon = lacks_daemon(client);
+        status->daemon_is_of_system = client->system_daemon == SYSTEM_DAEMON_USED;
+    }
+    status->guarded = enforcement != ENFORCES_NOTHING;
+    status->filtering = status->guarded && policy->accept.restricted;
+    STATUS_SET(status->hook_fault, status->guarded ? "" : why.text);
+    STATUS_SET(status->class_fault, client->state == CONFIRMED ? client->class_fault : "");
+    if (enforcement == ENFORCES_LATEST || !policy_restricts(policy))
+        return true;
+    return complain(problem, "cannot install the %s filter: %s",
+                    policy->accept.restricted ? "mpls-accept" : "mpls-accept-tc", why.text);
+}
+
+void daemon_client_request_helper(struct daemon_client *client, int ifindex)
+{
+    const struct daemon_request request = {.kind = REQUEST_SERVE, .ifindex = ifindex};
+
+    client->helper_fault[0] = '\0';
+    if (send_request(client, request, NULL, 0) == 0)
+        client->helper_sequence = client->sequence;
+}
+
+const char *daemon_client_helper_outcome(const struct daemon_client *client)
+{
+    return client->helper_sequence != 0 && client->state != PENDING ? NULL : client->helper_fault;
+}
+
+void daemon_client_remove_stale_files(struct daemon_client *client)
+{
+    struct helper_counters counters;
+    struct problem left_to_next_link;
+    bool alive;
+    int fd;
+
+    read_answers(client);
+    if (!client->has_lost_any || !registry_lock(client->registry, &left_to_next_link))
+        return;
+    fd = daemon_connect(client->registry, false);
     if (fd >= 0)
         close(fd);
     else if (errno == ECONNREFUSED)
@@ -171,4 +554,12 @@ void daemon_client_clear_up(const struct daemon_client *client)
                            sizeof(counters), &alive) &&
         !alive)
         registry_remove(client->registry, DAEMON_NAME, HELPER_COUNTERS);
+    registry_unlock();
+}
+
+void daemon_client_close(struct daemon_client *client)
+{
+    handle(client, WITHDRAWAL, NULL);
+    close_connection(client);
+    client->state = DISCONNECTED;
 }

@@ -1,47 +1,150 @@
-/* One link's connection to mplscpd. See registry/daemon.h. */
+/*
+ * One link's connection to mplscpd, and the state of the ingress policy that it has sent there.
+ * daemon-client.c has the table of transitions; registry/daemon.h has the messages.
+ *
+ * No call waits for mplscpd, and the client has no timer: the caller decides how long to wait and
+ * when to try again. A new connection starts empty, so after a loss the caller connects,
+ * subscribes and sets the policy again.
+ */
 #ifndef KERNEL_GLUE_DAEMON_CLIENT_H
 #define KERNEL_GLUE_DAEMON_CLIENT_H
 
 #include "kernel-glue/registry/daemon.h"
 
-struct daemon_client {
-    const struct registry *registry;
-    void (*fd_changed)(int fd); /* before the last one is closed */
-    int fd;                     /* -1 while it has none */
-    bool of_system;
-    bool system_is_elsewhere;
-    int silences; /* connections in a row that ended with no answer */
-    int64_t joined_at;
-    uint32_t sequence;
-
-    /* What it has heard. */
-    uint32_t news;
-    bool lost;                     /* since the last join */
-    bool has_lost_any;             /* which may have left files */
-    uint32_t guard_due, serve_due; /* the sequence of a request that has no answer yet, or 0 */
-    struct daemon_answer guard;
-    char helper_fault[REASON_SIZE];
-
-    /* These keep the link's programs attached, whatever becomes of the daemon. */
-    int holds[DAEMON_HOLDS_MAX];
-    size_t hold_count;
+/* Of the latest daemon_client_set_policy(). */
+enum policy_state {
+    POLICY_NONE,    /* never set, or withdrawn */
+    POLICY_PENDING, /* mplscpd answers or the connection ends, so do not send it again */
+    POLICY_CONFIRMED,
+    POLICY_FAILED, /* not sent, refused, or the connection has ended since: set it again */
 };
 
-/* Starts a daemon if none listens, so the registry must be locked. */
-bool daemon_client_join(struct daemon_client *client, struct problem *problem);
+/* What the kernel enforces. Its programs stay attached when mplscpd ends. */
+enum enforcement {
+    ENFORCES_NOTHING, /* a link whose policy restricts its peer must not pass MPLS */
+    ENFORCES_EARLIER, /* the last confirmed policy, or one that was sent after it */
+    ENFORCES_LATEST,  /* confirmed, or no different from the last that was */
+};
 
-/* Joining again would not help for now. */
-bool daemon_client_has_given_up(const struct daemon_client *client);
+/* From daemon_client_read(), beside the bits of enum news. */
+enum {
+    NEWS_DAEMON_LOST = 1 << 16,
+};
 
-/* `lists` holds bytes, and may be NULL. Returns false if there is no daemon, or no longer. */
-bool daemon_client_send(struct daemon_client *client, struct daemon_request request,
-                        const struct vector *lists);
-void daemon_client_read(struct daemon_client *client);
+/* The fields are private to daemon-client.c. */
+struct daemon_client {
+    const struct registry *registry;
+    uint32_t netlink_port;
+    void (*fd_changed)(int fd);
+    void (*trace)(const char *text);
 
-void daemon_client_release_holds(struct daemon_client *client);
-void daemon_client_hang_up(struct daemon_client *client);
+    int state;
+    int fd;
+    uint32_t sequence; /* of the last request */
+    uint32_t news;     /* not yet returned */
 
-/* Removes the files of a daemon that was killed. The registry must be locked. */
-void daemon_client_clear_up(const struct daemon_client *client);
+    enum {
+        SYSTEM_DAEMON_UNUSED,
+        SYSTEM_DAEMON_USED,
+        SYSTEM_DAEMON_ELSEWHERE, /* it serves another network namespace */
+    } system_daemon;
+    int losses;           /* connections in a row that failed, or ended early with no answer */
+    int64_t attempted_at; /* the last of them, or the present one */
+    bool has_lost_any;    /* a killed daemon leaves files */
+
+    uint32_t generation;    /* the sequence of the latest policy */
+    uint64_t latest_digest; /* of what that refuses the peer */
+    uint64_t kernel_digest; /* the same for the kernel's; 0 if none, 1 if it is one of several */
+    enum {
+        FAULT_UNREACHABLE,
+        FAULT_NO_EBPF,
+        FAULT_OTHER,
+    } fault_kind;
+    bool fault_is_lasting;
+    struct problem fault;
+    char class_fault[REASON_SIZE];
+
+    uint32_t helper_sequence; /* of a request that has no answer yet, or 0 */
+    char helper_fault[REASON_SIZE];
+
+    /* While pppd keeps these open, the link's programs stay attached. */
+    int hook_fds[DAEMON_HOLDS_MAX];
+    size_t hook_fd_count;
+};
+
+/*
+ * mplscpd sends no news of changes made through `netlink_port`. `fd_changed` gets the descriptor
+ * to poll, or -1, before the previous one is closed. `trace` gets each transition.
+ */
+void daemon_client_init(struct daemon_client *client, const struct registry *registry,
+                        uint32_t netlink_port, void (*fd_changed)(int fd),
+                        void (*trace)(const char *text));
+
+/*
+ * Call with the namespace locked: it starts a daemon if none listens. It keeps a connection that it
+ * has, unless that daemon lacks eBPF and systemd's now listens. If it fails, the next policy fails
+ * with the reason.
+ */
+bool daemon_client_connect(struct daemon_client *client);
+
+/* The milliseconds until connecting is worth a try: 0 unless several tries have just failed. */
+int daemon_client_connect_delay(const struct daemon_client *client);
+
+/* -1 while it is not connected. */
+int daemon_client_fd(const struct daemon_client *client);
+
+/* MPLSCP is likely to open: mplscpd loads the programs ahead of time. Not while a policy is set. */
+void daemon_client_prepare(struct daemon_client *client, int ifindex, const struct policy *policy);
+
+/*
+ * Replaces the subscriptions with `keys`, a vector of uint64_t: see netlink/event-keys.h. Returns
+ * false if there is a connection and they could not be sent; mplscpd then keeps the earlier ones.
+ */
+bool daemon_client_subscribe(struct daemon_client *client, int ifindex, const struct vector *keys);
+
+/*
+ * Starts a new generation of the ingress policy, which is then POLICY_PENDING or POLICY_FAILED.
+ * `labels` is a vector of struct stated_label; if its `failed` is set, the policy fails.
+ */
+void daemon_client_set_policy(struct daemon_client *client, int ifindex,
+                              const struct policy *policy, const struct vector *labels);
+
+enum policy_state daemon_client_policy_state(const struct daemon_client *client);
+enum enforcement daemon_client_enforcement(const struct daemon_client *client);
+
+/* Why the policy is pending or has failed, with the remedy if there is one. Empty otherwise. */
+void daemon_client_explain(const struct daemon_client *client, struct problem *why);
+
+/* The policy has failed, and will until somebody acts: not for a shortage or a daemon's restart. */
+bool daemon_client_fault_is_lasting(const struct daemon_client *client);
+
+/* The policy has failed because the daemon cannot use eBPF. It still sends news. */
+bool daemon_client_lacks_ebpf(const struct daemon_client *client);
+
+/*
+ * Writes guarded, filtering, lacks_daemon, daemon_is_of_system, hook_fault and class_fault.
+ * Returns false, and "cannot install the ... filter: ...", if `policy` restricts the peer and the
+ * kernel does not enforce the latest generation.
+ */
+bool daemon_client_report(const struct daemon_client *client, const struct policy *policy,
+                          struct link_status *status, struct problem *problem);
+
+/* Call once MPLS input is off. mplscpd drops the subscriptions with the policy. */
+void daemon_client_withdraw(struct daemon_client *client, int ifindex);
+
+/* Takes all answers. Returns the news since the last call. Any call may find the daemon lost. */
+uint32_t daemon_client_read(struct daemon_client *client);
+
+/* Has mplscpd run mplscp-slowpath for as long as this connection lasts. */
+void daemon_client_request_helper(struct daemon_client *client, int ifindex);
+
+/* NULL while a responsive daemon is starting the helper; else why it does not run, or "". */
+const char *daemon_client_helper_outcome(const struct daemon_client *client);
+
+/* Removes the files of a daemon that was killed, if any was. Call with the namespace unlocked. */
+void daemon_client_remove_stale_files(struct daemon_client *client);
+
+/* Call after removing the link's files, so that the daemon can remove the directory. */
+void daemon_client_close(struct daemon_client *client);
 
 #endif

@@ -4,24 +4,28 @@
 #include <unistd.h>
 
 #include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/registry/clock.h"
 #include "kernel-glue/registry/control.h"
 #include "kernel-glue/registry/lock.h"
 #include "kernel-glue/routes/route-report.h"
+
+enum {
+    ANSWER_WAIT_MS = 30000, /* on a slow, busy host the verifier takes seconds */
+};
 
 bool dataplane_open(struct dataplane *plane, const char *name, int unit,
                     void (*daemon_fd_changed)(int fd), struct problem *problem)
 {
     *plane = (struct dataplane){
         .socket = netlink_open(problem),
-        .daemon = {.registry = &plane->entry.registry, .fd_changed = daemon_fd_changed, .fd = -1},
-        .watch = {.daemon = &plane->daemon, .request.kind = REQUEST_WATCH},
     };
     if (plane->socket == NULL ||
         !link_entry_open(&plane->entry, plane->socket, name, unit, problem)) {
         nl_socket_free(plane->socket);
         return false;
     }
-    plane->watch.request.netlink_port = nl_socket_get_local_port(plane->socket);
+    daemon_client_init(&plane->daemon, &plane->entry.registry,
+                       nl_socket_get_local_port(plane->socket), daemon_fd_changed, NULL);
     return true;
 }
 
@@ -35,23 +39,16 @@ bool dataplane_read_link(struct dataplane *plane, struct problem *problem)
     return link_entry_read_interface(&plane->entry, plane->socket, problem);
 }
 
-static bool join_daemon(struct dataplane *plane)
-{
-    plane->daemon.lost = false;
-    complain(&plane->guard.why_no_daemon, "mplscpd ends as soon as it starts");
-    return daemon_client_join(&plane->daemon, &plane->guard.why_no_daemon);
-}
-
 void dataplane_prepare(struct dataplane *plane, const struct policy *policy)
 {
     struct problem reported_later;
 
-    if (plane->daemon.fd >= 0 || plane->daemon.silences > 0 ||
+    if (daemon_client_fd(&plane->daemon) >= 0 || daemon_client_connect_delay(&plane->daemon) > 0 ||
         !registry_lock(&plane->entry.registry, &reported_later))
         return;
-    join_daemon(plane);
+    daemon_client_connect(&plane->daemon);
     registry_unlock();
-    guard_prepare(&plane->daemon, plane->entry.status.ifindex, policy);
+    daemon_client_prepare(&plane->daemon, plane->entry.status.ifindex, policy);
 }
 
 static bool start_input(struct dataplane *plane, struct problem *problem)
@@ -74,8 +71,9 @@ void dataplane_stop_input(struct dataplane *plane)
     plane->input_on = false;
     plane->entry.status.guarded = false;
     dataplane_publish(plane);
-    guard_withdraw(&plane->guard, &plane->daemon, &plane->entry.status);
-    watch_forget(&plane->watch);
+    daemon_client_withdraw(&plane->daemon, plane->entry.status.ifindex);
+    daemon_client_report(&plane->daemon, &(struct policy){0}, &plane->entry.status, &ignored);
+    subscriptions_free(&plane->subscriptions);
 }
 
 /* Linux pops by way of lo, and what other interfaces uncover there comes in on it. */
@@ -111,22 +109,37 @@ static bool survey(struct dataplane *plane)
                             plane->reads_every_link ? NULL : &skim);
 }
 
+static bool subscribe(struct dataplane *plane, struct problem *problem)
+{
+    struct subscriptions *subscriptions = &plane->subscriptions;
+
+    if (goal_wants_something(&plane->goal))
+        subscriptions_for_routes(subscriptions, plane->entry.status.ifindex, &plane->sync);
+    else if (plane->entry.status.away)
+        subscriptions_for_return(subscriptions);
+    else if (subscriptions_are_empty(subscriptions))
+        return true;
+    else
+        subscriptions_free(subscriptions);
+    if (subscriptions_send(subscriptions, &plane->daemon, plane->entry.status.ifindex) ||
+        !goal_wants_something(&plane->goal))
+        return true;
+    return complain(problem, "cannot send the subscriptions to mplscpd");
+}
+
 /* The watch is set between planning and looking, so that no change falls between the two. */
 static bool start_routes(struct dataplane *plane, struct problem *problem)
 {
     bool wants_something = goal_wants_something(&plane->goal);
 
     if (wants_something || plane->entry.status.away)
-        join_daemon(plane);
+        daemon_client_connect(&plane->daemon);
     if (wants_something && !dataplane_read_link(plane, problem))
         return false;
     if (!route_sync_plan(&plane->sync, plane->socket, &plane->ownership, &plane->entry.link,
                          plane->goal.routes, problem))
         return false;
-    if (!wants_something)
-        watch_stop(&plane->watch, plane->entry.status.away);
-    else if (!watch_routes(&plane->watch, &plane->entry.status, &plane->sync, problem) ||
-             !prepare_namespace(plane, problem))
+    if (!subscribe(plane, problem) || (wants_something && !prepare_namespace(plane, problem)))
         return false;
     plane->places.known &= !wants_something;
     return route_sync_compare(&plane->sync, &plane->places, problem);
@@ -193,6 +206,36 @@ static enum pass_result start_again_with_every_link(struct dataplane *plane)
     return PASS_BUSY;
 }
 
+/* A label that was refused leads down somebody else's path. */
+static void send_policy(struct dataplane *plane)
+{
+    const struct route_sync *sync = &plane->sync;
+    struct vector labels = {0};
+
+    for (size_t i = 0; i < sync->goal.count; i++) {
+        const struct route *route = &sync->goal.set->routes[i].route;
+        const struct route_state *state = &sync->states[i];
+
+        if (route->family == AF_MPLS && state->standing == ROUTE_IN_PLACE)
+            vector_add(&labels,
+                       &(struct stated_label){route->label,
+                                              route->hop_count == 1 ? state->plan.ifindexes[0] : 0,
+                                              route->hops->out.depth},
+                       sizeof(struct stated_label));
+    }
+    daemon_client_set_policy(&plane->daemon, plane->entry.status.ifindex, plane->goal.policy,
+                             &labels);
+    plane->answer_by = now_milliseconds() + ANSWER_WAIT_MS;
+    vector_free(&labels);
+}
+
+int dataplane_patience(const struct dataplane *plane)
+{
+    int64_t left = plane->answer_by - now_milliseconds();
+
+    return daemon_client_policy_state(&plane->daemon) == POLICY_PENDING && left > 0 ? (int)left : 0;
+}
+
 static enum pass_result finish_routes(struct dataplane *plane, struct problem *problem)
 {
     if (!route_sync_finish(&plane->sync, problem))
@@ -201,7 +244,9 @@ static enum pass_result finish_routes(struct dataplane *plane, struct problem *p
         return start_again_with_every_link(plane);
     plane->reads_every_link = false;
     route_sync_note_places(&plane->sync, &plane->places);
-    plane->needs_another = watch_refusals(&plane->watch, &plane->sync);
+    plane->needs_another = subscriptions_for_refusals(&plane->subscriptions, &plane->sync);
+    if (plane->needs_another)
+        subscriptions_send(&plane->subscriptions, &plane->daemon, plane->entry.status.ifindex);
     note_holders(plane);
     dataplane_publish(plane);
     call_waiting_links(plane);
@@ -210,24 +255,20 @@ static enum pass_result finish_routes(struct dataplane *plane, struct problem *p
     unlock(plane);
     if (!plane->goal.input)
         return PASS_DONE;
-    return guard_request(&plane->guard, &plane->daemon, plane->entry.status.ifindex,
-                         plane->goal.policy, &plane->sync, problem)
-               ? PASS_RUNNING
-               : PASS_FAILED;
+    send_policy(plane);
+    return PASS_RUNNING;
 }
 
 static enum pass_result finish_guard(struct dataplane *plane, struct problem *problem)
 {
     bool concluded;
 
-    daemon_client_read(&plane->daemon);
-    if (plane->daemon.lost && !daemon_client_has_given_up(&plane->daemon))
+    if (daemon_client_fd(&plane->daemon) < 0 && !daemon_client_fault_is_lasting(&plane->daemon))
         return PASS_BUSY;
-    if (guard_patience(&plane->guard, &plane->daemon) > 0)
+    if (dataplane_patience(plane) > 0)
         return PASS_WAITING;
-    plane->daemon.lost = false;
-    concluded = guard_conclude(&plane->guard, &plane->daemon, plane->goal.policy,
-                               &plane->entry.status, problem);
+    concluded =
+        daemon_client_report(&plane->daemon, plane->goal.policy, &plane->entry.status, problem);
     dataplane_publish(plane);
     return concluded && start_input(plane, problem) ? PASS_DONE : PASS_FAILED;
 }
@@ -259,19 +300,12 @@ bool dataplane_has_claims(const struct dataplane *plane)
 
 void dataplane_close(struct dataplane *plane)
 {
-    struct problem left_to_next_link;
-
     dataplane_end(plane);
-    daemon_client_read(&plane->daemon);
-    if (plane->daemon.has_lost_any && registry_lock(&plane->entry.registry, &left_to_next_link)) {
-        daemon_client_clear_up(&plane->daemon);
-        registry_unlock();
-    }
+    daemon_client_remove_stale_files(&plane->daemon);
     link_entry_close(&plane->entry, dataplane_has_claims(plane));
     /* After the files have gone, so that the daemon can take the directory with it. */
-    daemon_client_release_holds(&plane->daemon);
-    daemon_client_hang_up(&plane->daemon);
-    watch_stop(&plane->watch, false);
+    daemon_client_close(&plane->daemon);
+    subscriptions_free(&plane->subscriptions);
     registry_close(&plane->entry.registry);
     nl_socket_free(plane->socket);
 }

@@ -11,9 +11,8 @@
 #ifndef KERNEL_GLUE_DATAPLANE_H
 #define KERNEL_GLUE_DATAPLANE_H
 
-#include "kernel-glue/guard.h"
 #include "kernel-glue/link-entry.h"
-#include "kernel-glue/watch.h"
+#include "kernel-glue/subscriptions.h"
 
 struct dataplane_goal {
     struct route_goal routes;
@@ -30,8 +29,8 @@ struct dataplane {
     struct nl_sock *socket;
     struct link_entry entry;
     struct daemon_client daemon;
-    struct guard guard;
-    struct watch watch;
+    struct subscriptions subscriptions;
+    int64_t answer_by;
     struct route_places places; /* of all that it claims */
     bool input_on;
     bool reads_every_link; /* in the next pass, because the last could not do with a few */
@@ -71,6 +70,8 @@ void dataplane_stop_input(struct dataplane *plane);
 enum pass_result dataplane_begin(struct dataplane *plane, const struct dataplane_goal *goal,
                                  struct problem *problem);
 enum pass_result dataplane_step(struct dataplane *plane, struct problem *problem);
+/* The milliseconds for which the daemon's answer is still worth waiting for, or 0. */
+int dataplane_patience(const struct dataplane *plane);
 void dataplane_end(struct dataplane *plane);
 
 bool dataplane_has_claims(const struct dataplane *plane);

@@ -100,26 +100,24 @@ static void start_installing(void)
 static void ask_for_helper(void)
 {
     if (profile.policy.slowpath)
-        daemon_client_send(
-            &plane.daemon,
-            (struct daemon_request){.kind = REQUEST_SERVE, .ifindex = plane.entry.status.ifindex},
-            NULL);
+        daemon_client_request_helper(&plane.daemon, plane.entry.status.ifindex);
 }
 
 /* A pass that is pending may be on its way to another daemon. */
 static bool helper_is_awaited(void)
 {
-    return (plane.daemon.serve_due != 0 && plane.daemon.guard_due == 0) ||
+    return daemon_client_helper_outcome(&plane.daemon) == NULL ||
            (profile.policy.slowpath && passes_pending());
 }
 
 static void warn_of_helper(void)
 {
-    if (plane.daemon.serve_due != 0 && plane.daemon.guard_due == 0)
+    const char *outcome = daemon_client_helper_outcome(&plane.daemon);
+
+    if (outcome == NULL)
         warn("MPLSCP: mplscp-slowpath does not answer; going on without it");
-    else if (plane.daemon.helper_fault[0] != '\0')
-        warn("MPLSCP: %s; going on without it", plane.daemon.helper_fault);
-    plane.daemon.helper_fault[0] = '\0';
+    else if (outcome[0] != '\0')
+        warn("MPLSCP: %s; going on without it", outcome);
 }
 
 static void come_up(void)
@@ -316,7 +314,8 @@ static void flush(void)
         int delay = passes_work();
 
         if (!plane.locked && passes_pending())
-            poll(&(struct pollfd){.fd = plane.daemon.fd, .events = POLLIN}, 1, delay);
+            poll(&(struct pollfd){.fd = daemon_client_fd(&plane.daemon), .events = POLLIN}, 1,
+                 delay);
     }
     working = false;
 }
@@ -359,11 +358,6 @@ static void hear_reloaded(void)
 {
     if (state != UP || profile_routes()->count == 0)
         list_routes();
-    /* A better daemon may be there by now. */
-    if (plane.entry.status.lacks_daemon) {
-        daemon_client_hang_up(&plane.daemon);
-        plane.daemon.silences = 0;
-    }
     check_kernel();
 }
 

@@ -105,8 +105,6 @@ static void request_repair(void)
 
 static void look_for_daemon(void *unused)
 {
-    if (plane->daemon.guard.lacks_ebpf)
-        daemon_client_hang_up(&plane->daemon);
     start_repair(unused);
 }
 
@@ -128,20 +126,18 @@ static void read_news(void)
     uint32_t news;
     bool changed;
 
-    daemon_client_read(daemon);
-    news = daemon->news;
-    daemon->news = 0;
+    news = daemon_client_read(daemon);
     changed = (news & NEWS_LINK) && link_has_changed();
     /* A pass tells the next daemon all, and finds what has happened meanwhile. */
-    if (daemon->lost && state == IDLE && plane->watch.standing.count > 0) {
-        daemon->lost = false;
-        if (daemon_client_has_given_up(daemon))
+    if ((news & NEWS_DAEMON_LOST) && state == IDLE &&
+        !subscriptions_are_empty(&plane->subscriptions)) {
+        if (daemon_client_fault_is_lasting(daemon))
             timer_set(look_for_daemon, DAEMON_LONGEST_MS);
         else
             passes_request();
     }
     /* While an administrator holds the interface down, nothing could be installed. */
-    if (!plane->entry.link.up || plane->watch.standing.count == 0)
+    if (!plane->entry.link.up || subscriptions_are_empty(&plane->subscriptions))
         return;
     if (changed)
         passes_request();
@@ -185,7 +181,8 @@ static enum pass_result begin(struct problem *problem)
 static void conclude(void)
 {
     /* One that is guarded had a better daemon before, which may only be restarting. */
-    bool lacks_daemon = plane->daemon.fd < 0 || plane->daemon.guard_due != 0 ||
+    bool lacks_daemon = daemon_client_fd(&plane->daemon) < 0 ||
+                        daemon_client_policy_state(&plane->daemon) == POLICY_PENDING ||
                         (plane->entry.status.guarded && plane->entry.status.lacks_daemon);
 
     if (repairs.under_way && (plane->sync.added > 0 || plane->restored_input)) {
@@ -193,7 +190,7 @@ static void conclude(void)
         repairs.made_at = now_milliseconds();
     }
     /* These passes also make the repairs that nobody calls for meanwhile. */
-    if (lacks_daemon && plane->watch.standing.count > 0)
+    if (lacks_daemon && !subscriptions_are_empty(&plane->subscriptions))
         timer_set(look_for_daemon, back_off(&daemon_delay, DAEMON_FIRST_MS, DAEMON_LONGEST_MS));
     else
         daemon_delay = 0;
@@ -224,13 +221,15 @@ int passes_work(void)
 
         if (state == IDLE)
             return -1;
+        if (state != DUE && !plane->locked)
+            read_news();
         result = state == DUE ? begin(&problem) : dataplane_step(plane, &problem);
         if (result == PASS_BUSY) {
             passes_interrupt();
             return wait_for_lock();
         }
         if (result == PASS_WAITING)
-            return guard_patience(&plane->guard, &plane->daemon) + 1;
+            return dataplane_patience(plane) + 1;
         if (result == PASS_DONE) {
             conclude();
         } else if (result == PASS_FAILED) {

@@ -29,10 +29,12 @@ ssize_t message_send(int socket, const void *message, size_t size, const int *fd
 
 ssize_t message_receive(int socket, void *message, size_t size, int *fds, size_t *count)
 {
+    char unknown_fields[MESSAGE_GROWTH_MAX];
+    struct iovec parts[] = {{message, size}, {unknown_fields, sizeof(unknown_fields)}};
     union rights rights;
     struct msghdr whole = {
-        .msg_iov = &(struct iovec){message, size},
-        .msg_iovlen = 1,
+        .msg_iov = parts,
+        .msg_iovlen = COUNT_OF(parts),
         .msg_control = &rights,
         .msg_controllen = (socklen_t)CMSG_LEN(*count * sizeof(int)),
     };
@@ -46,7 +48,12 @@ ssize_t message_receive(int socket, void *message, size_t size, int *fds, size_t
         *count = (rights.header.cmsg_len - CMSG_LEN(0)) / sizeof(int);
         memcpy(fds, CMSG_DATA(&rights.header), *count * sizeof(int));
     }
-    return length;
+    if (length < 0 || !(whole.msg_flags & (MSG_TRUNC | MSG_CTRUNC)))
+        return length;
+    while (*count > 0)
+        close(fds[--*count]);
+    errno = EBADMSG;
+    return -1;
 }
 
 int daemon_connect(const struct registry *registry, bool of_system)

@@ -5,10 +5,18 @@
  * all that the link wants of one kind, so a new daemon needs no more than to be told again. Lists
  * come in a memory file whose descriptor goes with the request, so that pppd never has to wait.
  *
+ * A message that lost a part on the way is refused whole.
+ *
+ * An ingress policy belongs to the link's interface, and lasts until REQUEST_CLOSE or until the
+ * interface goes, even if the connection ends. Its generation is the request's sequence within a
+ * connection, and the order of their acceptance between connections.
+ *
  * pppd outlives upgrades: kinds and flags are only ever added, and fields only at the end.
  */
 #ifndef KERNEL_GLUE_REGISTRY_DAEMON_H
 #define KERNEL_GLUE_REGISTRY_DAEMON_H
+
+#include <errno.h>
 
 #include "kernel-glue/registry/registry.h"
 
@@ -20,6 +28,11 @@ enum {
     DAEMON_LISTENER_FD = 3,
     DAEMON_HOLDS_MAX = 3,
     MESSAGE_FDS_MAX = 250,
+    MESSAGE_GROWTH_MAX = 1024, /* the bytes that later releases may add */
+
+    /* As release 0.3 sends them. What it lacks reads as zeros. */
+    REQUEST_SIZE_LEAST = 24,
+    ANSWER_SIZE_LEAST = 440,
 };
 
 enum request_kind {
@@ -53,6 +66,7 @@ struct daemon_request {
     uint32_t netlink_port; /* what the link itself has asked of the kernel is no news */
     struct guard_terms terms;
     uint32_t range_count;
+    uint32_t list_size; /* in bytes */
 };
 
 /* The daemon is spared the kernel's word of each route that a link adds. */
@@ -76,6 +90,11 @@ enum news {
     NEWS_ROUTES = 1 << 1, /* routes or settings may be gone, or possible now */
 };
 
+enum refusal_flag {
+    REFUSAL_KEEPS_PROGRAMS = 1 << 0, /* those that were attached before still are */
+    REFUSAL_MAY_PASS = 1 << 1,       /* the cause is a shortage */
+};
+
 struct daemon_answer {
     uint32_t kind;
     uint32_t sequence;
@@ -85,13 +104,25 @@ struct daemon_answer {
     uint64_t limited;          /* exceptions, on all interfaces */
     char fault[REASON_SIZE];
     char class_fault[REASON_SIZE];
+    uint32_t refusal; /* flags, with a fault */
+    uint32_t unused;
 };
 
-_Static_assert(sizeof(struct daemon_request) == 24 && sizeof(struct stated_label) == 12 &&
-                   sizeof(struct label_range) == 8 && sizeof(struct daemon_answer) == 440,
+_Static_assert(sizeof(struct daemon_request) == 28 && sizeof(struct stated_label) == 12 &&
+                   sizeof(struct label_range) == 8 && sizeof(struct daemon_answer) == 448,
                "the same on every ABI");
 
-/* Neither waits. Both return what sendmsg() and recvmsg() do; `count` is the room, then the use. */
+/* The call may succeed later with nobody's help. */
+static inline bool error_is_shortage(int error)
+{
+    return error == EAGAIN || error == EINTR || error == EMFILE || error == ENFILE ||
+           error == ENOBUFS || error == ENOMEM || error == ENOSPC || error == ETOOMANYREFS;
+}
+
+/*
+ * Neither waits. Both return what sendmsg() and recvmsg() do; `count` is the room, then the use.
+ * If bytes or descriptors were lost, errno is EBADMSG, and `message` has the bytes that came.
+ */
 ssize_t message_send(int socket, const void *message, size_t size, const int *fds, size_t count);
 ssize_t message_receive(int socket, void *message, size_t size, int *fds, size_t *count);
 

@@ -46,8 +46,12 @@ pid_t spawn(const char *path, const int *fds, size_t count, bool detached, struc
 {
     pid_t child = faccessat(AT_FDCWD, path, X_OK, AT_EACCESS) == 0 ? fork() : -1;
 
-    if (child < 0)
-        complain(problem, "cannot start %s: %s", path, strerror(errno));
+    if (child < 0) {
+        int error = errno;
+
+        complain(problem, "cannot start %s: %s", path, strerror(error));
+        errno = error;
+    }
     if (child == 0) {
         if (!detached || (setsid() >= 0 && fork() == 0))
             become(path, fds, (int)count);

@@ -7,8 +7,8 @@
 #include "mplscp/text.h"
 
 /*
- * `fds` become its descriptors from 3 on. Returns the child's id, or -1. A `detached` program is
- * no child, and is not waited for: the id is then that of a process that has ended.
+ * `fds` become its descriptors from 3 on. Returns the child's id, or -1 and errno. A `detached`
+ * program is no child, and is not waited for: the id is then that of a process that has ended.
  */
 pid_t spawn(const char *path, const int *fds, size_t count, bool detached, struct problem *problem);
 

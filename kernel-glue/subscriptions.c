@@ -1,4 +1,4 @@
-#include "kernel-glue/watch.h"
+#include "kernel-glue/subscriptions.h"
 
 #include "kernel-glue/netlink/event-keys.h"
 
@@ -44,8 +44,8 @@ static void want_device(struct digest_set *keys, int family, int ifindex)
         want_index(keys, EVENT_ADDRESS_GONE, ifindex);
 }
 
-static void want_standing(struct digest_set *keys, const struct route *route,
-                          const struct route_plan *plan)
+static void want_installed(struct digest_set *keys, const struct route *route,
+                           const struct route_plan *plan)
 {
     want_route_gone(keys, route, plan->table);
     want_address(keys, EVENT_LOCAL_ROUTE_GONE, &route->source);
@@ -75,43 +75,45 @@ static void want_awaited(struct digest_set *keys, const struct route *route,
     }
 }
 
-static bool send_keys(const struct watch *watch)
+bool subscriptions_send(const struct subscriptions *subscriptions, struct daemon_client *daemon,
+                        int ifindex)
 {
-    const struct digest_set *sets[] = {&watch->standing, &watch->awaited};
+    const struct digest_set *sets[] = {&subscriptions->installed, &subscriptions->awaited};
     struct vector keys = {0};
-    bool whole;
+    bool sent = false;
 
-    for (size_t i = 0; i < COUNT_OF(sets); i++)
+    for (size_t i = 0; i < COUNT_OF(sets); i++) {
+        keys.failed |= sets[i]->failed;
         for (size_t j = 0; j < sets[i]->capacity; j++)
             if (sets[i]->slots[j] != 0)
-                vector_add_bytes(&keys, &sets[i]->slots[j], sizeof(uint64_t));
-    whole = !(keys.failed || watch->standing.failed || watch->awaited.failed);
-    daemon_client_send(watch->daemon, watch->request, &keys);
+                vector_add(&keys, &sets[i]->slots[j], sizeof(uint64_t));
+    }
+    if (!keys.failed)
+        sent = daemon_client_subscribe(daemon, ifindex, &keys);
     vector_free(&keys);
-    return whole;
+    return sent;
 }
 
-bool watch_routes(struct watch *watch, const struct link_status *link,
-                  const struct route_sync *sync, struct problem *problem)
+bool subscriptions_for_routes(struct subscriptions *subscriptions, int ifindex,
+                              const struct route_sync *sync)
 {
-    struct digest_set *keys = &watch->standing;
+    struct digest_set *keys = &subscriptions->installed;
 
-    watch->request.ifindex = link->ifindex;
     digest_set_free(keys);
-    want_index(keys, EVENT_INTERFACE, link->ifindex);
-    want_index(keys, EVENT_INTERFACE_DOWN, link->ifindex);
-    want_index(keys, EVENT_INPUT_OFF, link->ifindex);
+    want_index(keys, EVENT_INTERFACE, ifindex);
+    want_index(keys, EVENT_INTERFACE_DOWN, ifindex);
+    want_index(keys, EVENT_INPUT_OFF, ifindex);
     want_index(keys, EVENT_INPUT_OFF, LOOPBACK_INDEX);
-    want_index(keys, EVENT_HOOK_FAULT, link->ifindex);
+    want_index(keys, EVENT_HOOK_FAULT, ifindex);
     want_index(keys, EVENT_HOOK_FAULT, 0);
     want_index(keys, EVENT_TABLE_SHRUNK, 0);
     for (size_t i = 0; i < sync->goal.count; i++)
-        if (!digest_set_has(&watch->held_by_links, sync->states[i].key))
-            want_standing(keys, &sync->goal.set->routes[i].route, &sync->states[i].plan);
-    return send_keys(watch) || complain(problem, "out of memory");
+        if (!digest_set_has(&subscriptions->held_by_links, sync->states[i].key))
+            want_installed(keys, &sync->goal.set->routes[i].route, &sync->states[i].plan);
+    return !keys->failed;
 }
 
-bool watch_refusals(struct watch *watch, const struct route_sync *sync)
+bool subscriptions_for_refusals(struct subscriptions *subscriptions, const struct route_sync *sync)
 {
     struct digest_set awaited = {0}, held = {0};
     bool changed;
@@ -126,33 +128,30 @@ bool watch_refusals(struct watch *watch, const struct route_sync *sync)
         if (sync->states[i].held_by_link != 0)
             digest_set_add(&held, sync->states[i].key);
     }
-    changed = !digest_set_covers(&watch->awaited, &awaited) ||
-              !digest_set_covers(&watch->held_by_links, &held) ||
-              held.count != watch->held_by_links.count;
-    digest_set_free(&watch->held_by_links);
-    watch->held_by_links = held;
-    if (awaited.count > 0 || watch->awaited.count > 0) {
-        digest_set_free(&watch->awaited);
-        watch->awaited = awaited;
-        send_keys(watch);
-    }
+    changed = !digest_set_covers(&subscriptions->awaited, &awaited) ||
+              !digest_set_covers(&subscriptions->held_by_links, &held) ||
+              held.count != subscriptions->held_by_links.count;
+    digest_set_free(&subscriptions->held_by_links);
+    subscriptions->held_by_links = held;
+    digest_set_free(&subscriptions->awaited);
+    subscriptions->awaited = awaited;
     return changed;
 }
 
-void watch_forget(struct watch *watch)
+void subscriptions_for_return(struct subscriptions *subscriptions)
 {
-    digest_set_free(&watch->standing);
-    digest_set_free(&watch->awaited);
-    digest_set_free(&watch->held_by_links);
+    subscriptions_free(subscriptions);
+    want_index(&subscriptions->installed, EVENT_PPP_ARRIVED, 0);
 }
 
-void watch_stop(struct watch *watch, bool awaits_interface)
+bool subscriptions_are_empty(const struct subscriptions *subscriptions)
 {
-    bool was_watching = watch->standing.count > 0;
+    return subscriptions->installed.count == 0;
+}
 
-    watch_forget(watch);
-    if (awaits_interface)
-        want_index(&watch->standing, EVENT_PPP_ARRIVED, 0);
-    if (was_watching || awaits_interface)
-        send_keys(watch);
+void subscriptions_free(struct subscriptions *subscriptions)
+{
+    digest_set_free(&subscriptions->installed);
+    digest_set_free(&subscriptions->awaited);
+    digest_set_free(&subscriptions->held_by_links);
 }
