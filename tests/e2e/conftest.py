@@ -2,6 +2,7 @@
 import os
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -10,9 +11,6 @@ pytest.register_assert_rewrite("harness")
 from harness.network import Network  # noqa: E402
 
 TEST_SECONDS = 600
-
-# Only ./lab has the first release to upgrade from.
-collect_ignore = [] if os.path.exists("/lab/releases/0.1/mplscp.so") else ["test_upgrade.py"]
 
 
 def out_of_time(*_):
@@ -27,10 +25,23 @@ def net():
     yield network
     signal.alarm(0)
     logs = network.logs()
+    idle = [injection.name for injection in network.injections if not injection.count()]
     network.close()
     for name, text in logs.items():
         print(f"---- {name}\n{text}")
     assert not any("Fatal signal" in text for text in logs.values()), "a pppd crashed"
+    assert not idle, "an injected fault never fired"
+
+
+@pytest.fixture
+def built_release():
+    """Gives the build tree of an earlier release. Under ./lab test, a skip is a failure."""
+    def find(version):
+        tree = Path("/lab/releases", version)
+        if not (tree / "mplscp.so").exists():
+            pytest.skip(f"release {version} is missing; ./lab builds it from the git history")
+        return tree
+    return find
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 """While a link is Opened its routes are in the kernel whenever they can be, with no reload."""
 import os
+import re
 import signal
-import subprocess
 
 import pytest
 
@@ -201,9 +201,12 @@ def test_ipv6_routes_that_the_kernel_edited_go_with_the_link(net, a, ending):
     a.ip("address add 2001:db8:9::9/128 dev eth0 nodad")
     pppd, peer = net.opened(a, *routes(f"2001:db8:2::/48 {BY_ETHERNET} mtu 1480",
                                        f"2001:db8:3::/48 {BY_ETHERNET} src 2001:db8:9::9"))
+    with_mtu, with_source = a.our_routes()
+    assert "mtu 1480" in with_mtu and "src 2001:db8:9::9" in with_source
     pppd.signal(signal.SIGSTOP)
     a.ip("link set eth0 mtu 1400", "address del 2001:db8:9::9/128 dev eth0")
-    assert ["mtu 1400" in line or "src" not in line for line in a.our_routes()] == [True, True]
+    with_mtu, with_source = a.our_routes()
+    assert "mtu 1400" in with_mtu and "src" not in with_source
     if ending == "kill":
         pppd.kill()
         pppd, peer = net.opened(a)
@@ -230,9 +233,8 @@ def test_a_dump_that_skips_routes_neither_loses_nor_strands_one(net, a):
     """The kernel restarts an IPv6 dump by position, so deletions ahead of ours hide as many."""
     long_route = BY_ETHERNET.replace("100", "/".join(["100"] * 30))
     table = net.file("".join(f"2001:db8:f:{i:x}::/64 {long_route}\n" for i in range(400)))
-    slow_reads = ("strace", "-o", "/dev/null", "-e", "trace=recvmsg", "-e",
-                  "inject=recvmsg:delay_exit=20000")
-    pppd, peer = net.opened(a, "nompls-slowpath", "mpls-routes", table, wrapper=slow_reads)
+    pppd, peer = net.opened(a, "nompls-slowpath", "mpls-routes", table)
+    slow_reads = net.inject("recvfrom", "delay_exit=20000", "-s", 1).attach(a, pppd.pid)
     ahead = [f"2001:db8:1:{i:x}::/64 dev eth0" for i in range(200)]
     batch = net.file("".join(f"route {verb} {line}\n" for verb in ("add", "del") for line in ahead))
     rival = a.start("timeout", 200, "sh", "-c", f"while ip -batch {batch}; do :; done")
@@ -243,6 +245,8 @@ def test_a_dump_that_skips_routes_neither_loses_nor_strands_one(net, a):
     pppd.expect_down()
     os.killpg(rival.pid, signal.SIGKILL)
     assert a.our_routes() == []
+    parts = re.findall(r"RTM_NEWROUTE, nlmsg_flags=NLM_F_MULTI.*\(DELAYED\)", slow_reads.text)
+    assert len(parts) > 4, "no dump was read in parts, and slowly"
 
 
 @pytest.mark.needs("strace")
@@ -252,17 +256,12 @@ def test_a_stopped_pppd_that_holds_the_lock_is_named_and_overtaken(net, a):
     request = stuck_peer.expect(CONF_REQ)
     stuck_peer.send(CONF_REQ, 1)
     stuck_peer.settle()
-    trace = net.path("strace.log")
-    tracer = a.start("strace", "-o", trace, "-e", "trace=renameat,?renameat2", "-e",
-                     "inject=renameat,?renameat2:signal=STOP:when=1", "-p", stuck.pid,
-                     stderr=subprocess.PIPE)
-    assert b"attached" in tracer.stderr.readline()
+    stop = net.inject("renameat,?renameat2", "signal=STOP:when=1").attach(a, stuck.pid)
     stuck_peer.send(CONF_ACK, request.id)
     # A signal that strace has yet to pass on would be lost with it.
-    until(lambda: "stopped by SIGSTOP" in trace.read_text(), "it to stop")
+    until(lambda: "stopped by SIGSTOP" in stop.text, "it to stop")
     assert list(a.registry.glob("*.claims")), "it is not in the middle of a pass"
-    tracer.terminate()
-    tracer.wait()
+    stop.detach()
     stuck.signal(signal.SIGSTOP)
     until(lambda: f"pppd {stuck.pid} is stopped, and holds the lock"
           in a.attempt("mplscpctl", "doctor").stdout, "doctor to name it")

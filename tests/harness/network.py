@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from .host import Host
+from .injection import Injection
 from .peer import Peer
 from .pppd import PLUGIN, Log, Pppd
 from .waiting import until
@@ -33,6 +34,7 @@ class Network:
         self.directory.chmod(0o755)
         self.hosts = []
         self.peers = []
+        self.injections = []
         self.serial = itertools.count(1)
         self.link_numbers = itertools.count(1)
 
@@ -57,6 +59,11 @@ class Network:
 
     def script(self, body, path=None):
         return self.file(f"#!/bin/sh\n{body}\n", 0o755, path)
+
+    def inject(self, calls, effect, *flags):
+        """As strace's inject=CALLS:EFFECT; for one, ("sendmsg", "error=ENOBUFS:when=2")."""
+        self.injections.append(Injection(self.path("strace"), calls, effect, flags))
+        return self.injections[-1]
 
     def pppd(self, host, *options, **more):
         return Pppd(host, self.path(f"{host.name}.log"), options, **more)
