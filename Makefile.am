@@ -38,3 +38,4 @@ include docs/Makefile.am
 include examples/Makefile.am
 include man/Makefile.am
 include tests/Makefile.am
+include tests/model/Makefile.am
