@@ -18,6 +18,7 @@ enum {
 _Static_assert(sizeof(off_t) == 8, "the byte of a namespace lies far into the file");
 
 static int held = -1;
+static pid_t held_by;
 static struct timespec last_overtaking; /* the file's time stamp, when the lock was taken */
 
 /* Who has been in the way at each level. Release 0.1's locks all show as process -1. */
@@ -86,12 +87,12 @@ static int take_level(int fd, const struct registry *registry, bool *overtakes)
     return 0; /* even with every level stuck: going on unlocked is better than never */
 }
 
-static struct timespec time_stamp(int fd)
+static struct stat stat_of(int fd)
 {
     struct stat status = {0};
 
     fstat(fd, &status);
-    return status.st_mtim;
+    return status;
 }
 
 bool registry_lock(const struct registry *registry, struct problem *problem)
@@ -111,16 +112,24 @@ bool registry_lock(const struct registry *registry, struct problem *problem)
     }
     if (overtakes && clock_gettime(CLOCK_REALTIME, &now[1]) == 0)
         futimens(fd, now);
-    last_overtaking = time_stamp(fd);
+    last_overtaking = stat_of(fd).st_mtim;
     held = fd;
+    held_by = getpid();
     return true;
 }
 
 bool registry_lock_is_overtaken(void)
 {
-    struct timespec now = time_stamp(held);
+    struct stat file = stat_of(held);
 
-    return now.tv_sec != last_overtaking.tv_sec || now.tv_nsec != last_overtaking.tv_nsec;
+    /* A child does not inherit a POSIX lock, and pppd forks for updetach at any time. */
+    if (held_by != getpid())
+        return true;
+    /* Once the file has been deleted, other links lock a new one. */
+    if (file.st_nlink == 0)
+        return true;
+    return file.st_mtim.tv_sec != last_overtaking.tv_sec ||
+           file.st_mtim.tv_nsec != last_overtaking.tv_nsec;
 }
 
 void registry_unlock(void)

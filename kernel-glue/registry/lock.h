@@ -12,6 +12,8 @@
 
 /* Never waits. errno is EAGAIN if it is taken, even by this process. */
 bool registry_lock(const struct registry *registry, struct problem *problem);
+
+/* The caller no longer excludes other links: it must unlock, and start its work again. */
 bool registry_lock_is_overtaken(void);
 void registry_unlock(void);
 
