@@ -25,6 +25,7 @@ enum flag {
     FLAG_SIZE,
     FLAG_MTU,
     FLAG_MAX_HOPS,
+    FLAG_ALL,
     FLAGS,
 };
 

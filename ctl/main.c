@@ -24,7 +24,8 @@ static const struct command {
     {"show", "[IFNAME] [--json]", "show links, routes and counters (the default)", 0, 1,
      1 << FLAG_JSON, command_show},
     {"check", "FILE...", "check route files; - is standard input", 1, INT_MAX, 0, command_check},
-    {"reload", "IFNAME", "apply edited route files to a live link", 1, 1, 0, command_reload},
+    {"reload", "IFNAME | --all", "apply edited route files to a live link, or to all", 1, 1,
+     1 << FLAG_ALL, command_reload},
     {"doctor", "", "find what makes MPLS vanish, and how to mend it", 0, 0, 0, command_doctor},
     {"ping", "TARGET [FLAG...]", "prove the label path to an address or prefix", 0, 1,
      PROBE_FLAGS | 1 << FLAG_MTU, command_ping},
@@ -49,6 +50,7 @@ static const struct {
     [FLAG_SIZE] = {"-s", "BYTES", "of the IP packet"},
     [FLAG_MTU] = {"--mtu", "", "ping: find the largest packet that passes"},
     [FLAG_MAX_HOPS] = {"-m", "HOPS", "trace: the most to follow"},
+    [FLAG_ALL] = {"--all", "", "in place of IFNAME"},
 };
 
 const char *flag_name(enum flag flag)
@@ -82,7 +84,7 @@ static int usage(FILE *out)
         fprintf(out, "  %-6s %-18s %s\n", commands[i].name, commands[i].operands,
                 commands[i].summary);
     fputs("\nflags of ping and trace:\n", out);
-    for (size_t i = 0; i < FLAGS; i++)
+    for (size_t i = 0; i < FLAG_ALL; i++)
         fprintf(out, "  %-8s %-16s %s\n", flags[i].name, flags[i].value, flags[i].summary);
     return out == stdout ? EXIT_SUCCESS : EXIT_USAGE;
 }
@@ -91,6 +93,7 @@ static int dispatch(struct invocation invocation)
 {
     const struct command *command = &commands[0];
     size_t stray = 0;
+    int named; /* --all stands for an operand */
 
     for (size_t i = 0; i < COUNT_OF(commands) && invocation.count > 0; i++) {
         if (strcmp(invocation.operands[0], commands[i].name) == 0) {
@@ -103,10 +106,11 @@ static int dispatch(struct invocation invocation)
     while (stray < FLAGS && (invocation.flags[stray] == NULL || (command->flags >> stray & 1)))
         stray++;
     invocation.json = invocation.flags[FLAG_JSON] != NULL;
-    if (invocation.count < command->fewest)
+    named = invocation.flags[FLAG_ALL] != NULL && (command->flags >> FLAG_ALL & 1);
+    if (invocation.count + named < command->fewest)
         fail("%s needs %s", command->name, command->operands);
-    else if (invocation.count > command->most)
-        fail("unexpected \"%s\"", invocation.operands[command->most]);
+    else if (invocation.count + named > command->most)
+        fail("unexpected \"%s\"", invocation.operands[command->most - named]);
     else if (stray < FLAGS)
         fail("%s does not go with %s", flags[stray].name, command->name);
     else

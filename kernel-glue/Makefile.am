@@ -1,11 +1,17 @@
 noinst_LIBRARIES += libkernel-glue.a
 libkernel_glue_a_SOURCES = \
+	kernel-glue/accepted-labels.c \
+	kernel-glue/accepted-labels.h \
+	kernel-glue/claims-backup.c \
+	kernel-glue/claims-backup.h \
 	kernel-glue/daemon-client.c \
 	kernel-glue/daemon-client.h \
-	kernel-glue/dataplane.c \
-	kernel-glue/dataplane.h \
 	kernel-glue/link-entry.c \
 	kernel-glue/link-entry.h \
+	kernel-glue/reconcile-delays.c \
+	kernel-glue/reconcile-delays.h \
+	kernel-glue/reconcile.c \
+	kernel-glue/reconcile.h \
 	kernel-glue/subscriptions.c \
 	kernel-glue/subscriptions.h \
 	kernel-glue/unit-search.c \

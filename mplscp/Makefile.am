@@ -10,6 +10,7 @@ libmplscp_a_SOURCES = \
 	mplscp/label.h \
 	mplscp/packet.c \
 	mplscp/packet.h \
+	mplscp/state-machine.h \
 	mplscp/text.c \
 	mplscp/text.h \
 	mplscp/vector.h \

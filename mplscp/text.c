@@ -1,6 +1,7 @@
 #include "mplscp/text.h"
 
 #include <ctype.h>
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +10,7 @@ void vcomplain(struct problem *problem, const char *format, va_list arguments)
 {
     char raw[sizeof(problem->text)];
 
+    problem->error = errno;
     vsnprintf(raw, sizeof(raw), format, arguments);
     text_escape(problem->text, sizeof(problem->text), raw, strlen(raw));
 }

@@ -13,6 +13,7 @@
 /* Why something failed: one line with no control characters. */
 struct problem {
     char text[768];
+    int error; /* errno when it was set, which means something only if a call had just failed */
 };
 
 /* Sets the problem. Returns false, so that a parser can `return complain(...)`. */

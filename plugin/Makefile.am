@@ -5,6 +5,8 @@ mplscp_so_SOURCES = \
 	plugin/compat.h \
 	plugin/control-server.c \
 	plugin/control-server.h \
+	plugin/data-rejects.c \
+	plugin/data-rejects.h \
 	plugin/discard-request.c \
 	plugin/discard-request.h \
 	plugin/driver.c \
@@ -17,8 +19,8 @@ mplscp_so_SOURCES = \
 	plugin/gate.h \
 	plugin/options.c \
 	plugin/options.h \
-	plugin/passes.c \
-	plugin/passes.h \
+	plugin/peer-address.c \
+	plugin/peer-address.h \
 	plugin/profile.c \
 	plugin/profile.h \
 	plugin/radius.c \

@@ -6,40 +6,34 @@
 #include "plugin/compat.h"
 #include "plugin/profile.h"
 
-struct client {
-    struct sockaddr_un address;
-    socklen_t length; /* 0 for none */
-};
-
-static const struct control_requests *requests;
 static int control = -1;
-static struct client waiting;
+static struct control_request waiting[4];
+static size_t waiting_count;
 
-static void answer(struct client *client, char kind, const char *text)
+static void answer(const struct control_request *request, char kind, const char *text)
 {
     struct iovec parts[] = {{&kind, 1}, {(char *)text, strlen(text)}};
     struct msghdr message = {
-        .msg_name = &client->address,
-        .msg_namelen = client->length,
+        .msg_name = (void *)&request->client,
+        .msg_namelen = request->client_length,
         .msg_iov = parts,
         .msg_iovlen = COUNT_OF(parts),
     };
 
     sendmsg(control, &message, 0);
-    client->length = 0;
 }
 
-bool control_is_reloading(void)
+bool control_reload_is_final(void)
 {
-    return waiting.length != 0;
+    return waiting_count > 0 && waiting[waiting_count - 1].round != RELOAD_FIRST_ROUND;
 }
 
 void control_answer(char kind, const char *text)
 {
-    if (waiting.length == 0)
-        return;
-    info("MPLSCP: reload: %s", text);
-    answer(&waiting, kind, text);
+    if (waiting_count > 0)
+        info("MPLSCP: reload: %s", text);
+    while (waiting_count > 0)
+        answer(&waiting[--waiting_count], kind, text);
 }
 
 static bool collect_fault(void *faults, enum route_verdict verdict, const char *message)
@@ -54,48 +48,47 @@ static bool collect_fault(void *faults, enum route_verdict verdict, const char *
     return true;
 }
 
-static void reload(struct client *client)
+bool control_start_reload(const struct control_request *request)
 {
     char faults[CONTROL_ANSWER_MAX];
     struct route_listener listener = {collect_fault, faults};
 
     faults[0] = '\0';
-    if (waiting.length != 0) {
-        answer(client, CONTROL_FAILED, "another reload is still running");
-    } else if (!profile_reload(&listener, requests->before_reload)) {
+    if (request->round != RELOAD_SECOND_ROUND && !profile_reload(&listener)) {
         text_append(faults, sizeof(faults), "nothing was changed");
-        answer(client, CONTROL_FAILED, faults);
-    } else {
-        waiting = *client;
-        requests->after_reload();
+        answer(request, CONTROL_FAILED, faults);
+        return false;
     }
+    /* Many can be queued while pppd dials. The files have been read for each. */
+    if (waiting_count == COUNT_OF(waiting))
+        answer(&waiting[--waiting_count], CONTROL_FAILED, "a later reload has taken over");
+    waiting[waiting_count++] = *request;
+    return true;
 }
 
-static void serve(int fd, void *unused)
+bool control_receive(struct control_request *request)
 {
-    struct client client = {.length = sizeof(client.address)};
-    bool retry = false;
-    char request;
+    char message[2] = {0};
 
-    (void)unused;
-    while (recvfrom(fd, &request, 1, 0, (struct sockaddr *)&client.address, &client.length) >= 0) {
-        if (request == CONTROL_RELOAD)
-            reload(&client);
-        retry |= request == CONTROL_RETRY;
-        client.length = sizeof(client.address);
-    }
-    if (retry)
-        requests->retry();
+    request->client_length = sizeof(request->client);
+    if (recvfrom(control, message, sizeof(message), 0, (struct sockaddr *)&request->client,
+                 &request->client_length) < 0)
+        return false;
+    request->kind = message[0];
+    request->round = (enum reload_round)message[1];
+    return true;
 }
 
-bool control_open(const struct dataplane *plane, const struct control_requests *handlers,
+bool control_open(const struct link_entry *entry, void (*readable)(int fd, void *unused),
                   struct problem *problem)
 {
-    requests = handlers;
-    control = registry_bind(&plane->entry.registry, plane->entry.id, REGISTRY_SOCKET, SOCK_DGRAM);
-    if (control < 0)
+    int fd = registry_bind(&entry->registry, entry->id, REGISTRY_SOCKET, SOCK_DGRAM);
+
+    if (fd < 0)
         return complain(problem, "cannot make a control socket: %s", strerror(errno));
-    pppd_watch(control, serve);
+    control_close();
+    control = fd;
+    pppd_watch(control, readable);
     return true;
 }
 
@@ -103,7 +96,6 @@ void control_close(void)
 {
     if (control < 0)
         return;
-    control_answer(CONTROL_FAILED, "the link has gone down");
     pppd_unwatch(control);
     close(control);
     control = -1;

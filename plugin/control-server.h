@@ -1,25 +1,34 @@
-/* Serves the link's control socket. See kernel-glue/registry/control.h. */
+/* The link's end of its control socket. See kernel-glue/registry/control.h. */
 #ifndef PLUGIN_CONTROL_SERVER_H
 #define PLUGIN_CONTROL_SERVER_H
 
-#include "kernel-glue/dataplane.h"
+#include "kernel-glue/link-entry.h"
 #include "kernel-glue/registry/control.h"
 
-struct control_requests {
-    void (*retry)(void);
-
-    /* The profile's routes are replaced between these two. */
-    void (*before_reload)(void);
-    void (*after_reload)(void);
+struct control_request {
+    char kind;
+    enum reload_round round;
+    struct sockaddr_un client;
+    socklen_t client_length;
 };
 
-bool control_open(const struct dataplane *plane, const struct control_requests *handlers,
+/* Replaces any earlier socket. pppd calls `readable` when control_receive() may find a request. */
+bool control_open(const struct link_entry *entry, void (*readable)(int fd, void *unused),
                   struct problem *problem);
 void control_close(void);
 
-bool control_is_reloading(void);
+bool control_receive(struct control_request *request);
 
-/* Answers the reload that waits for a pass to end, if there is one. */
+/*
+ * Reads the route files for a CONTROL_RELOAD. Returns true if the request now waits for
+ * control_answer(); otherwise nothing has changed, and it has been answered.
+ */
+bool control_start_reload(const struct control_request *request);
+
+/* A reload is waiting, and it is not the first round of `reload --all`. */
+bool control_reload_is_final(void);
+
+/* Answers every reload that is waiting. */
 void control_answer(char kind, const char *text);
 
 #endif

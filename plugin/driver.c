@@ -1,14 +1,15 @@
 #include "plugin/driver.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <unistd.h>
 
 #include "kernel-glue/registry/helper.h"
 #include "kernel-glue/routes/route-report.h"
+#include "mplscp/state-machine.h"
 #include "plugin/control-server.h"
 #include "plugin/gate.h"
-#include "plugin/passes.h"
 #include "plugin/profile.h"
 #include "plugin/refusals.h"
 #include "plugin/scripts.h"
@@ -17,36 +18,76 @@
 enum {
     IPCP_WAIT_MS = 4000, /* outlasts one lost packet at the default restart time */
     NCP_POLL_MS = 50,
+    REINSTALL_FIRST_MS = 500,
+    REINSTALL_LONGEST_MS = 16000,
+    DETACH_RETRIES = 3, /* then the next link to reconcile removes the routes */
+    DETACH_RETRY_MS = 200,
 };
 
 #define NO_UNIT "this pppd has no PPP unit of its own"
+#define LINK_DOWN "the link has gone down; if pppd dials again, it uses the files as they were read"
 
 enum state {
-    DETACHED,
-    OFF,
-    DORMANT,
+    DETACHED, /* pppd has no interface */
+    OFF,      /* MPLSCP is not Opened; with `demand`, the base routes are in place */
+
+    /*
+     * ip-pre-up expects the interface to be down, mpls-up wants the addresses, and setting them
+     * wipes IPv4 routes. So IPCP gets a few seconds to finish first.
+     */
     AWAITING_IPCP,
     INSTALLING,
-    AWAITING_HELPER,
+
+    /*
+     * Installing failed for a reason that may pass. Push routes would drop IP traffic while the NP
+     * mode is closed, so they are removed until a reconcile without them works.
+     */
+    STALLED,
+    BACKING_OFF,
+
+    AWAITING_HELPER, /* labelled packets cross from here on */
     UP,
-    ABANDONING,
+    ABANDONING, /* removing, when the log, pppd and the scripts were never told of UP */
     REMOVING,
-    DETACHING, /* its last pass, on the way from any state to DETACHED */
+    DETACHING,
 };
 
-static enum state state;
-static enum state at_rest; /* OFF or DORMANT */
-static int64_t deadline;   /* of the two AWAITING states */
+enum event {
+    ATTACHED,
+    MPLSCP_OPENED,
+    WAIT_OVER,
+    RECONCILED,
+    RECONCILE_FAILED,
+    MPLSCP_CLOSED,
+    INTERFACE_GOING,
+    INTERFACE_GONE,
+};
+
+#define IN_WANTING_INPUT                                                                           \
+    (IN(INSTALLING) | IN(STALLED) | IN(BACKING_OFF) | IN(AWAITING_HELPER) | IN(UP))
+
+static int state = DETACHED;
+static bool keeps_base_routes;
+static int64_t deadline; /* of the AWAITING states, and of BACKING_OFF */
+static int reinstall_delay;
 static struct route_tally tally;
+static char failure[REASON_SIZE];
 static bool holds_interface_up; /* by pppd's count */
+static bool multicast_rejected;
 static bool told_away;
 
 static const struct driver_events *events;
-static struct dataplane plane;
+static struct reconciler reconciler;
+static struct link_status *const link_status = &reconciler.entry.status;
 
-static bool carries_mpls(void)
+static bool wants_input(void)
 {
-    return state == INSTALLING || state == AWAITING_HELPER || state == UP;
+    return (IN(state) & IN_WANTING_INPUT) != 0;
+}
+
+static bool passes_mpls(void)
+{
+    return state == AWAITING_HELPER || state == UP;
 }
 
 static bool negotiating(const fsm *machine)
@@ -65,21 +106,14 @@ static void follow_rename(void)
 {
     struct problem ignored;
 
-    if (dataplane_read_link(&plane, &ignored))
-        ppp_set_ifname(plane.entry.link.name);
-}
-
-static void hear_daemon(void)
-{
-    if (strcmp(plane.entry.status.interface, ppp_ifname()) != 0)
-        follow_rename();
-    driver_run();
+    if (link_entry_read_interface(&reconciler.entry, reconciler.socket, &ignored))
+        ppp_set_ifname(reconciler.entry.link.name);
 }
 
 /* pppd would act on whatever has the name, so the hold waits while the interface is away. */
 static void hold_interface_up(bool wanted)
 {
-    if (plane.entry.status.away)
+    if (link_status->away)
         return;
     if (wanted)
         sifup(0);
@@ -88,48 +122,65 @@ static void hold_interface_up(bool wanted)
     holds_interface_up = wanted;
 }
 
-static void start_installing(void)
+static void wait_for_ipcp(void *unused)
 {
-    passes_interrupt();
-    state = INSTALLING;
-    passes_request();
+    (void)unused;
+    deadline = now_milliseconds() + IPCP_WAIT_MS;
+    reinstall_delay = 0;
+}
+
+static void start_installing(void *unused)
+{
+    (void)unused;
+    reconcile_restart(&reconciler);
     follow_rename();
     hold_interface_up(true);
 }
 
-static void ask_for_helper(void)
+static void stall(void *unused)
 {
-    if (profile.policy.slowpath)
-        daemon_client_request_helper(&plane.daemon, plane.entry.status.ifindex);
+    (void)unused;
+    deadline =
+        now_milliseconds() + back_off(&reinstall_delay, REINSTALL_FIRST_MS, REINSTALL_LONGEST_MS);
+    reconcile_restart(&reconciler);
 }
 
-/* A pass that is pending may be on its way to another daemon. */
-static bool helper_is_awaited(void)
+static void wait_for_helper(void *unused)
 {
-    return daemon_client_helper_outcome(&plane.daemon) == NULL ||
-           (profile.policy.slowpath && passes_pending());
+    (void)unused;
+    deadline = now_milliseconds() + HELPER_WAIT_MS;
 }
 
-static void warn_of_helper(void)
+static void mpls_up(void *unused)
 {
-    const char *outcome = daemon_client_helper_outcome(&plane.daemon);
+    const char *helper_fault = daemon_client_helper_outcome(&reconciler.daemon);
 
-    if (outcome == NULL)
+    (void)unused;
+    if (helper_fault == NULL)
         warn("MPLSCP: mplscp-slowpath does not answer; going on without it");
-    else if (outcome[0] != '\0')
-        warn("MPLSCP: %s; going on without it", outcome);
-}
-
-static void come_up(void)
-{
-    state = UP;
-    plane.entry.status.up = true;
-    plane.entry.status.up_since = now_milliseconds() / 1000;
+    else if (helper_fault[0] != '\0')
+        warn("MPLSCP: %s; going on without it", helper_fault);
+    link_status->up = true;
+    link_status->up_since = now_milliseconds() / 1000;
     events->changed();
-    notice("MPLSCP up on %s, %d of %d routes installed", plane.entry.status.interface,
+    notice("MPLSCP up on %s, %d of %d routes installed", link_status->interface,
            (int)tally.installed, (int)tally.wanted);
     np_up(0, PROTOCOL_MPLSCP);
     scripts_follow(true);
+}
+
+static void start_removing(void *unused)
+{
+    (void)unused;
+    gate_close();
+    follow_rename();
+    reconcile_stop_input(&reconciler);
+    hold_interface_up(false); /* first: if it goes down, the kernel drops its push routes at once */
+    reconcile_restart(&reconciler);
+    refusals_forget();
+    link_status->up = false;
+    failure[0] = '\0';
+    control_answer(CONTROL_FAILED, "MPLSCP closed before the routes were in place");
 }
 
 /* For the script's environment; and for pppd's log, unless IPCP sees to that. */
@@ -139,148 +190,295 @@ static bool statistics_are_wanted(void)
            faccessat(AT_FDCWD, profile.down_script, F_OK, AT_EACCESS) == 0;
 }
 
-static void come_to_rest(void)
+static void mpls_down(void *unused)
 {
-    bool was_up = state == REMOVING;
-
-    state = at_rest;
-    refusals_forget();
-    if (!was_up)
-        return;
-    if (!plane.entry.status.away && statistics_are_wanted())
+    (void)unused;
+    if (!link_status->away && statistics_are_wanted())
         ppp_get_link_stats(NULL);
-    notice("MPLSCP down on %s", plane.entry.status.interface);
+    notice("MPLSCP down on %s", link_status->interface);
     np_down(0, PROTOCOL_MPLSCP);
     scripts_follow(false);
+}
+
+/* In the states that have no row for it, a reconcile that failed is just retried. */
+static const struct transition transitions[] = {
+    {IN(DETACHED), ATTACHED, NULL, OFF},
+    {IN(OFF), MPLSCP_OPENED, wait_for_ipcp, AWAITING_IPCP},
+    {IN(AWAITING_IPCP), MPLSCP_CLOSED, NULL, OFF},
+    {IN(AWAITING_IPCP) | IN(BACKING_OFF), WAIT_OVER, start_installing, INSTALLING},
+    {IN(INSTALLING), RECONCILED, wait_for_helper, AWAITING_HELPER},
+    {IN(INSTALLING), RECONCILE_FAILED, stall, STALLED},
+    {IN(STALLED), RECONCILED, NULL, BACKING_OFF},
+    {IN(AWAITING_HELPER), WAIT_OVER, mpls_up, UP},
+    {IN_WANTING_INPUT & ~IN(UP), MPLSCP_CLOSED, start_removing, ABANDONING},
+    {IN(UP), MPLSCP_CLOSED, start_removing, REMOVING},
+    {IN(ABANDONING), RECONCILED, NULL, OFF},
+    {IN(ABANDONING), RECONCILE_FAILED, NULL, OFF},
+    {IN(REMOVING), RECONCILED, mpls_down, OFF},
+    {IN(REMOVING), RECONCILE_FAILED, mpls_down, OFF},
+    {~IN(DETACHED), INTERFACE_GOING, NULL, DETACHING},
+    {IN(DETACHING), INTERFACE_GONE, NULL, DETACHED},
+};
+
+static void log_trace(const char *text)
+{
+    dbglog("MPLSCP: %s", text);
+}
+
+static void log_warning(const char *text)
+{
+    warn("MPLSCP: %s", text);
+}
+
+static void handle(enum event event)
+{
+    static const char *const states[] = {
+        "Detached",        "Off", "Awaiting IPCP", "Installing", "Stalled",  "Backing off",
+        "Awaiting helper", "Up",  "Abandoning",    "Removing",   "Detaching"};
+    static const char *const names[] = {"attach",  "Opened", "end of wait",     "reconcile",
+                                        "failure", "close",  "interface going", "interface gone"};
+    static const struct state_machine machine = {"driver", states, names, transitions,
+                                                 COUNT_OF(transitions)};
+
+    state_machine_handle(&machine, &state, event, NULL, log_trace);
+}
+
+void driver_close(void)
+{
+    handle(MPLSCP_CLOSED);
+}
+
+static bool is_reconciling(void)
+{
+    return reconciler.state != RECONCILE_IDLE;
+}
+
+static bool wait_is_over(void)
+{
+    if (now_milliseconds() >= deadline)
+        return true;
+    if (state == AWAITING_IPCP)
+        return !negotiating(ipcp_fsm);
+    /* A reconcile that is pending may be on its way to another daemon. */
+    if (state == AWAITING_HELPER && profile.policy.slowpath)
+        return daemon_client_helper_outcome(&reconciler.daemon) != NULL && !is_reconciling();
+    return state == AWAITING_HELPER;
 }
 
 /* The steps that wait for others. Returns the milliseconds until the next look, or -1. */
 static int advance(void)
 {
-    if (plane.entry.status.away != told_away) {
-        told_away = plane.entry.status.away;
-        passes_interrupt();
-        passes_request();
+    if (link_status->away != told_away) {
+        told_away = link_status->away;
+        reconcile_restart(&reconciler);
         events->moved(told_away);
     }
-    if (state == at_rest && ncp_is_opened()) {
-        state = AWAITING_IPCP;
-        deadline = now_milliseconds() + IPCP_WAIT_MS;
-    }
-    if (state == AWAITING_IPCP && (!negotiating(ipcp_fsm) || now_milliseconds() >= deadline))
-        start_installing();
-    if (state == AWAITING_HELPER && (!helper_is_awaited() || now_milliseconds() >= deadline)) {
-        warn_of_helper();
-        come_up();
-    }
+    if (ncp_is_opened())
+        handle(MPLSCP_OPENED);
+    if (wait_is_over())
+        handle(WAIT_OVER);
     if (tally.awaiting_addresses > 0 && !addresses_pending()) {
         tally.awaiting_addresses = 0;
-        passes_request();
+        reconcile_request(&reconciler);
     }
     if (state == AWAITING_IPCP || tally.awaiting_addresses > 0)
         return NCP_POLL_MS;
-    return state == AWAITING_HELPER ? (int)(deadline - now_milliseconds()) + 1 : -1;
+    if (state == AWAITING_HELPER || state == BACKING_OFF) {
+        int64_t left = deadline - now_milliseconds();
+
+        return left > 0 ? (int)left + 1 : 1;
+    }
+    return -1;
 }
 
-void driver_close(void)
+static struct reconcile_goal present_goal(void)
 {
-    if (state == AWAITING_IPCP)
-        state = at_rest;
-    if (!carries_mpls())
-        return;
-    gate_close();
-    follow_rename();
-    dataplane_stop_input(&plane);
-    hold_interface_up(false); /* first: if it goes down, the kernel drops its push routes at once */
-    passes_interrupt();
-    state = state == UP ? REMOVING : ABANDONING;
-    passes_request();
-    plane.entry.status.up = false;
-}
-
-static struct dataplane_goal present_goal(void)
-{
-    struct dataplane_goal goal = {
+    struct reconcile_goal goal = {
         .routes = {.set = profile_routes(), .max_datagram = (uint32_t)profile.max_datagram},
         .policy = &profile.policy,
-        .input = carries_mpls(),
+        .input = wants_input(),
     };
 
-    if (goal.input)
+    if (state == INSTALLING || passes_mpls())
         goal.routes.count = goal.routes.set->count;
-    else if (at_rest == DORMANT && state != DETACHING && !plane.entry.status.away)
+    else if (keeps_base_routes && state != DETACHING && !link_status->away)
         goal.routes.count = profile_base_route_count();
     return goal;
 }
 
-static void hear_failure(const char *why)
+/* `sync` tells how each route fared, or is NULL. */
+static void list_routes(const struct route_sync *sync)
+{
+    struct problem problem;
+
+    if (route_report_write(&reconciler.entry.registry, reconciler.entry.id, profile_routes(), sync,
+                           &problem))
+        return;
+    log_warning(problem.text);
+    reconcile_retry_later(&reconciler);
+}
+
+void driver_list_profile(void)
+{
+    struct problem problem;
+
+    if (state == DETACHED)
+        return;
+    if (!accept_report_write(&reconciler.entry.registry, reconciler.entry.id, &profile.policy,
+                             &problem)) {
+        log_warning(problem.text);
+        reconciler.entry_restored = true; /* so that the next reconcile writes it */
+        reconcile_retry_later(&reconciler);
+    }
+    list_routes(NULL);
+}
+
+static void take_requests(void)
+{
+    struct control_request request;
+
+    while (control_receive(&request)) {
+        if (request.kind == CONTROL_RETRY)
+            reconcile_request(&reconciler);
+        if (request.kind != CONTROL_RELOAD)
+            continue;
+        reconcile_restart(&reconciler); /* it points into the routes that are about to be freed */
+        if (!control_start_reload(&request) || request.round == RELOAD_SECOND_ROUND)
+            continue;
+        reconciler.added = reconciler.removed = 0;
+        if (!passes_mpls() || profile_routes()->count == 0)
+            list_routes(NULL);
+    }
+}
+
+static void on_control_readable(int fd, void *unused)
+{
+    (void)fd;
+    (void)unused;
+    take_requests();
+    driver_run();
+}
+
+/* After `rm -rf /run/mplscp`. The reconcile has put the status and the claims back. */
+static void restore_files(void)
+{
+    struct problem problem;
+
+    take_requests();
+    reconciler.entry_restored = false;
+    driver_list_profile();
+    if (!registry_has(&reconciler.entry.registry, reconciler.entry.id, REGISTRY_SOCKET) &&
+        !control_open(&reconciler.entry, on_control_readable, &problem)) {
+        log_warning(problem.text);
+        reconciler.entry_restored = true;
+    }
+    /* The routes' report is written after a reconcile. */
+    if (reconciler.entry_restored)
+        reconcile_retry_later(&reconciler);
+    else
+        reconcile_request(&reconciler);
+}
+
+static void note_failure(const char *why)
+{
+    char before[sizeof(failure)];
+
+    memcpy(before, failure, sizeof(failure));
+    STATUS_SET(failure, why);
+    if (strcmp(before, failure) == 0)
+        return;
+    if (why[0] == '\0')
+        notice("MPLSCP: %s has recovered from: %s", link_status->interface, before);
+    else if (passes_mpls())
+        error("MPLSCP: %s; keeping what is in force, and retrying", why);
+    else if (wants_input())
+        error("MPLSCP: %s; MPLS is off for now, retrying", why);
+    else
+        error("MPLSCP: %s; retrying", why);
+    events->changed();
+}
+
+static void on_reconcile_failed(const char *why, bool lasting)
 {
     control_answer(CONTROL_FAILED, why);
-    if (plane.entry.status.away != told_away)
+    if (link_status->away != told_away)
         return; /* advance() sees to that */
-    if (carries_mpls()) {
+    if (wants_input() && lasting && !(passes_mpls() && reconciler.input_on)) {
         events->failed(why);
         return;
     }
-    error("MPLSCP: %s", why);
-    if (state == ABANDONING || state == REMOVING)
-        come_to_rest();
+    note_failure(why);
+    if (state == INSTALLING)
+        events->incomplete(why);
+    handle(RECONCILE_FAILED);
 }
 
-static void report_pass(void)
+static void answer_reload(void)
 {
-    const struct route_sync *sync = &plane.sync;
-    struct problem problem;
+    size_t installed = reconciler.sync.goal.count - reconciler.sync.refused;
+    size_t added = reconciler.added < installed ? reconciler.added : installed;
     char summary[100];
 
-    if (sync->goal.count > 0 &&
-        !route_report_write(&plane.entry.registry, plane.entry.id, sync->goal.set, sync, &problem))
-        warn("MPLSCP: %s", problem.text);
-    snprintf(summary, sizeof(summary), "%zu added, %zu removed, %zu unchanged, %zu refused",
-             sync->added, sync->removed, sync->goal.count - sync->added - sync->refused,
-             sync->refused);
-    control_answer(sync->refused == 0 ? CONTROL_DONE : CONTROL_PARTLY_DONE, summary);
+    if (state == STALLED || state == BACKING_OFF) {
+        control_answer(CONTROL_FAILED, failure);
+    } else if (state == ABANDONING || state == REMOVING) {
+        control_answer(CONTROL_FAILED, "MPLSCP has just closed, so no route is in place");
+    } else {
+        snprintf(summary, sizeof(summary), "%zu added, %zu removed, %zu unchanged, %zu refused",
+                 added, reconciler.removed, installed - added, reconciler.sync.refused);
+        control_answer(reconciler.sync.refused == 0 ? CONTROL_DONE : CONTROL_PARTLY_DONE, summary);
+    }
 }
 
-static void hear_pass_done(void)
+static void on_reconciled(void)
 {
-    bool is_reload = control_is_reloading();
-    bool opens;
+    /* Once it is up, a route that the kernel takes away for a while is waited for. */
+    bool lacks_route = state == INSTALLING ? tally.refused > 0
+                                           : passes_mpls() && control_reload_is_final() &&
+                                                 tally.refused > tally.refused_for_now;
+    bool is_ready =
+        state != INSTALLING || !(reconciler.outdated || (profile.required && tally.missing > 0));
 
-    tally = refusals_log(&plane, addresses_pending());
-    opens = state == INSTALLING && !passes_is_outdated() &&
-            !(profile.required && tally.installed < tally.wanted);
-    if (opens && !gate_open()) {
-        passes_end();
-        hear_failure(NO_UNIT);
+    if (state == INSTALLING && is_ready && !gate_open(!multicast_rejected)) {
+        on_reconcile_failed(NO_UNIT, true);
         return;
     }
-    if (opens) {
-        state = AWAITING_HELPER;
-        deadline = now_milliseconds() + HELPER_WAIT_MS;
-    }
-    report_pass();
-    passes_end();
-    if (state == AWAITING_HELPER || state == UP)
-        ask_for_helper();
-    /* Once it is up, a route that the kernel takes away for a while is waited for. */
-    if (tally.refused > 0 && (opens || state == INSTALLING || (carries_mpls() && is_reload)))
+    if (state != STALLED && state != BACKING_OFF)
+        note_failure("");
+    answer_reload();
+    if (is_ready)
+        handle(RECONCILED);
+    if (lacks_route)
         events->incomplete("a route was refused");
-    if (state == ABANDONING || state == REMOVING)
-        come_to_rest();
 }
 
-/* Returns the milliseconds until more work is due, or -1. */
-static int work(void)
+static void take_outcome(void)
 {
-    int for_passes, for_state;
+    const struct reconcile_outcome *outcome = &reconciler.outcome;
 
-    advance();
-    for_passes = passes_work();
-    for_state = advance();
-    if (passes_pending() && for_passes < 0)
-        return 1;
-    return for_passes < 0 || (for_state >= 0 && for_state < for_passes) ? for_state : for_passes;
+    if (outcome->routes_known) {
+        tally = refusals_log(&reconciler, addresses_pending());
+        if (reconciler.sync.goal.count > 0)
+            list_routes(&reconciler.sync);
+    }
+    if (outcome->failed)
+        on_reconcile_failed(outcome->problem.text, outcome->lasting);
+    else
+        on_reconciled();
+    if (passes_mpls() && profile.policy.slowpath)
+        daemon_client_request_helper(&reconciler.daemon, link_status->ifindex);
+    reconcile_reported(&reconciler);
+    if (reconciler.entry_restored && state != DETACHING)
+        restore_files();
+}
+
+static void reconcile(void)
+{
+    struct reconcile_goal goal = present_goal();
+
+    reconcile_run(&reconciler, &goal);
+    if (reconciler.state == RECONCILE_REPORTING)
+        take_outcome();
 }
 
 /* What the work sets off may ask for more; that is seen to when the work returns. */
@@ -288,13 +486,18 @@ static bool working;
 
 static void run(void *unused)
 {
-    int delay;
+    int delay, state_delay;
 
     (void)unused;
     if (working || state == DETACHED)
         return;
     working = true;
-    delay = work();
+    advance();
+    reconcile();
+    state_delay = advance();
+    delay = reconcile_delay(&reconciler);
+    if (delay < 0 || (state_delay >= 0 && state_delay < delay))
+        delay = state_delay;
     working = false;
     timer_cancel(run);
     if (delay >= 0)
@@ -306,110 +509,103 @@ void driver_run(void)
     run(NULL);
 }
 
-/* It does not give up: a holder of the lock that is stuck is overtaken. */
+/*
+ * Blocks pppd. It is never called with input wanted, so it waits only for the lock, and a holder
+ * that is stuck is overtaken.
+ */
 static void flush(void)
 {
     working = true;
-    while (passes_pending()) {
-        int delay = passes_work();
-
-        if (!plane.locked && passes_pending())
-            poll(&(struct pollfd){.fd = daemon_client_fd(&plane.daemon), .events = POLLIN}, 1,
-                 delay);
+    while (is_reconciling()) {
+        reconcile();
+        if (reconciler.lock_delay > 0)
+            poll(NULL, 0, reconciler.lock_delay);
     }
     working = false;
 }
 
-void driver_flush(void)
+void driver_end_session(void)
 {
+    multicast_rejected = false;
     if (state == DETACHED)
         return;
     flush();
     driver_run();
 }
 
-static void check_kernel(void)
+void driver_stop_multicast(void)
 {
-    passes_request();
-    driver_run();
-}
-
-static void list_routes(void)
-{
-    struct problem problem;
-
-    if (!route_report_write(&plane.entry.registry, plane.entry.id, profile_routes(), NULL,
-                            &problem))
-        warn("MPLSCP: %s", problem.text);
-}
-
-void driver_list_profile(void)
-{
-    struct problem problem;
-
-    if (state == DETACHED)
-        return;
-    if (!accept_report_write(&plane.entry.registry, plane.entry.id, &profile.policy, &problem))
-        warn("MPLSCP: %s", problem.text);
-    list_routes();
-}
-
-static void hear_reloaded(void)
-{
-    if (state != UP || profile_routes()->count == 0)
-        list_routes();
-    check_kernel();
+    multicast_rejected = true;
+    gate_close_multicast();
 }
 
 void driver_keep_routes(void)
 {
     sifup(0);
-    state = at_rest = DORMANT;
-    passes_request();
-    driver_flush();
+    keeps_base_routes = true;
+    reconcile_request(&reconciler);
+    flush();
+    driver_run();
 }
 
 void driver_prepare(void)
 {
-    if (state == at_rest)
-        dataplane_prepare(&plane, &profile.policy);
+    if (state == OFF)
+        reconcile_prepare(&reconciler, &profile.policy);
 }
 
 bool driver_holds_interface_up(void)
 {
-    return holds_interface_up && !plane.entry.status.away;
+    return holds_interface_up && !link_status->away;
 }
 
 void driver_follow_addresses(void)
 {
     if (state == DETACHED)
         return;
-    if (carries_mpls() || at_rest == DORMANT) {
-        passes_interrupt();
-        passes_request();
-    }
+    if (wants_input() || keeps_base_routes)
+        reconcile_restart(&reconciler);
     driver_run();
+}
+
+static void on_daemon_readable(int fd, void *unused)
+{
+    (void)fd;
+    (void)unused;
+    reconcile_read_daemon(&reconciler);
+    if (strcmp(link_status->interface, ppp_ifname()) != 0)
+        follow_rename();
+    driver_run();
+}
+
+static void poll_daemon(int fd)
+{
+    static int polled = -1;
+
+    if (polled >= 0)
+        pppd_unwatch(polled);
+    polled = fd;
+    if (polled >= 0)
+        pppd_watch(polled, on_daemon_readable);
 }
 
 bool driver_attach(const struct driver_events *new_events, struct problem *problem)
 {
-    static const struct pass_owner owner = {present_goal, hear_pass_done, hear_failure,
-                                            hear_daemon};
-    static const struct control_requests requests = {check_kernel, passes_interrupt, hear_reloaded};
+    static const struct reconcile_host host = {poll_daemon, log_warning, log_trace};
 
     if (state != DETACHED)
         return true;
+    errno = 0;
     if (!gate_close())
         return complain(problem, NO_UNIT);
     events = new_events;
-    if (!dataplane_open(&plane, ppp_ifname(), ppp_ifunit(), passes_follow_daemon, problem))
+    if (!reconcile_open(&reconciler, &host, ppp_ifname(), ppp_ifunit(), problem))
         return false;
-    if (!control_open(&plane, &requests, problem)) {
-        dataplane_close(&plane);
+    if (!control_open(&reconciler.entry, on_control_readable, problem)) {
+        reconcile_close(&reconciler);
         return false;
     }
-    passes_start(&plane, &owner);
-    state = at_rest = OFF;
+    handle(ATTACHED);
     driver_list_profile();
     return true;
 }
@@ -418,33 +614,45 @@ void driver_detach(void)
 {
     if (state == DETACHED)
         return;
+    handle(INTERFACE_GOING);
+    link_status->away = told_away = holds_interface_up = false;
+    control_answer(CONTROL_FAILED, LINK_DOWN);
+    for (int retry = 0; retry <= DETACH_RETRIES && reconcile_has_claims(&reconciler); retry++) {
+        poll(NULL, 0, retry * DETACH_RETRY_MS);
+        reconcile_restart(&reconciler);
+        flush();
+    }
+    /* A reload that was queued while pppd dialled must hold for the next dial. */
+    take_requests();
+    control_answer(CONTROL_FAILED, LINK_DOWN);
     control_close();
-    passes_interrupt();
-    state = DETACHING;
-    plane.entry.status.away = told_away = holds_interface_up = false;
-    if (dataplane_has_claims(&plane))
-        passes_request();
-    flush();
     timer_cancel(run);
-    passes_stop();
-    dataplane_close(&plane);
-    state = DETACHED;
+    reconcile_close(&reconciler);
+    handle(INTERFACE_GONE);
+    refusals_forget();
     tally = (struct route_tally){0};
+    keeps_base_routes = false;
+    failure[0] = '\0';
 }
 
 void driver_disown(void)
 {
     if (state != DETACHED)
-        close(plane.entry.fd);
+        close(reconciler.entry.fd);
     state = DETACHED;
 }
 
 struct link_status *driver_status(void)
 {
-    return state != DETACHED ? &plane.entry.status : NULL;
+    return state != DETACHED ? link_status : NULL;
+}
+
+const char *driver_failure(void)
+{
+    return failure;
 }
 
 void driver_publish(void)
 {
-    dataplane_publish(&plane);
+    link_entry_publish(&reconciler.entry);
 }

@@ -1,19 +1,9 @@
 /*
- * Brings the kernel along with MPLSCP. One state machine:
+ * Follows MPLSCP's state with the kernel's: it sets the goal that kernel-glue/reconcile.h works
+ * toward, sets the NP mode, and tells pppd and the scripts. driver.c has the table of transitions.
  *
- *   DETACHED <-> OFF -Opened-> AWAITING_IPCP -> INSTALLING -> AWAITING_HELPER -> UP
- *                 ^                 |               |               |             |
- *                 +-----closed------+               +----closed-----+          closed
- *                 |                                         v                     v
- *                 +-------------------------------------ABANDONING             REMOVING
- *                 +---------------------------------------------------------------+
- *
- * AWAITING_IPCP gives IPCP a few seconds: ip-pre-up expects the interface to be
- * down, mpls-up wants the addresses, and setting them wipes IPv4 routes. INSTALLING,
- * ABANDONING and REMOVING each last for a pass (plugin/passes.h). Labelled packets
- * cross from AWAITING_HELPER on; the log, pppd and the scripts hear only of UP and
- * of the end of REMOVING. With `demand`, DORMANT stands for OFF, and keeps the base
- * routes in place.
+ * Labelled packets cross the link only once the routes are in and mplscpd has confirmed the
+ * ingress policy. They stop at once when MPLSCP closes; the routes are removed afterwards.
  */
 #ifndef PLUGIN_DRIVER_H
 #define PLUGIN_DRIVER_H
@@ -22,8 +12,8 @@
 
 struct driver_events {
     void (*changed)(void);               /* the status is due to be published */
-    void (*incomplete)(const char *why); /* some routes were refused */
-    void (*failed)(const char *why);     /* MPLS cannot stay on */
+    void (*incomplete)(const char *why); /* mpls-required is not met */
+    void (*failed)(const char *why);     /* MPLS cannot stay on, and retrying would not help */
     void (*moved)(bool away);            /* the interface, out of the namespace or back */
 };
 
@@ -39,6 +29,9 @@ struct link_status *driver_status(void);
 void driver_publish(void);
 void driver_list_profile(void); /* its routes and accept list */
 
+/* Why the last reconcile failed, while it is being retried; otherwise "". */
+const char *driver_failure(void);
+
 /* Puts the base routes in place for `demand`, and keeps them there. */
 void driver_keep_routes(void);
 
@@ -49,8 +42,11 @@ void driver_prepare(void);
 void driver_close(void);
 void driver_run(void);
 
-/* Finishes now what a run would spread out. */
-void driver_flush(void);
+/* The peer has rejected protocol 0x0283. That holds until the session ends. */
+void driver_stop_multicast(void);
+
+/* The Network-Layer phase is over: finishes now the removal that a run would spread out. */
+void driver_end_session(void);
 
 /* IPCP has set the addresses, which wipes IPv4 routes. The daemon's word would come too late. */
 void driver_follow_addresses(void);

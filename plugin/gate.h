@@ -14,12 +14,17 @@ static inline bool gate_close(void)
            sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_DROP);
 }
 
-static inline bool gate_open(void)
+static inline void gate_close_multicast(void)
+{
+    sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_DROP);
+}
+
+static inline bool gate_open(bool with_multicast)
 {
     if (demand)
         demand_rexmit(PROTOCOL_MPLS_UNICAST, 0);
     return sifnpmode(0, PROTOCOL_MPLS_UNICAST, NPMODE_PASS) &&
-           sifnpmode(0, PROTOCOL_MPLS_MULTICAST, NPMODE_PASS);
+           sifnpmode(0, PROTOCOL_MPLS_MULTICAST, with_multicast ? NPMODE_PASS : NPMODE_DROP);
 }
 
 #endif

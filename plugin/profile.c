@@ -106,7 +106,7 @@ bool profile_differs_for_peer(void)
            !accept_list_equal(&profile.policy.accept, &base.policy.accept);
 }
 
-bool profile_reload(const struct route_listener *listener, void (*before_change)(void))
+bool profile_reload(const struct route_listener *listener)
 {
     struct route_set fresh = {0};
     size_t fresh_base_count = 0;
@@ -121,7 +121,6 @@ bool profile_reload(const struct route_listener *listener, void (*before_change)
         route_set_free(&fresh);
         return false;
     }
-    before_change();
     route_set_free(&routes);
     routes = fresh;
     base_route_count = fresh_base_count;

@@ -44,7 +44,7 @@ size_t profile_base_route_count(void);
 /* This peer has more routes than the base, or another accept list. */
 bool profile_differs_for_peer(void);
 
-/* Reads every file again. Calls `before_change` and takes the result only if all are sound. */
-bool profile_reload(const struct route_listener *listener, void (*before_change)(void));
+/* Reads every file again. Replaces the routes only if all are sound. */
+bool profile_reload(const struct route_listener *listener);
 
 #endif

@@ -48,9 +48,9 @@ static void log_hook_faults(const struct link_status *status, struct digest_set 
         warn("MPLSCP: the traffic class is not carried everywhere: %s", status->class_fault);
 }
 
-struct route_tally refusals_log(const struct dataplane *plane, bool addresses_pending)
+struct route_tally refusals_log(const struct reconciler *reconciler, bool addresses_pending)
 {
-    const struct route_sync *sync = &plane->sync;
+    const struct route_sync *sync = &reconciler->sync;
     struct route_tally count = {.wanted = sync->goal.count,
                                 .installed = sync->goal.count - sync->refused};
     struct digest_set now = {0};
@@ -58,21 +58,24 @@ struct route_tally refusals_log(const struct dataplane *plane, bool addresses_pe
 
     for (size_t i = 0; i < sync->goal.count; i++) {
         const struct placed_route *wanted = &sync->goal.set->routes[i];
+        const struct route_state *state = &sync->states[i];
         const char *reason = route_sync_reason(sync, i);
 
         if (reason == NULL)
             continue;
+        count.missing += !state->predecessor_stays;
         if (addresses_pending && needs_an_address(&wanted->route)) {
             count.awaiting_addresses++;
             continue;
         }
-        count.refused++;
+        count.refused += !state->predecessor_stays;
+        count.refused_for_now += !state->predecessor_stays && state->transient;
         if (is_news(&now, route_digest(&wanted->route)) && ++fresh <= LINES_MAX)
             log_refusal(wanted, reason);
     }
     if (fresh > LINES_MAX)
         error("MPLSCP: %d more routes refused; mplscpctl lists them", fresh - LINES_MAX);
-    log_hook_faults(&plane->entry.status, &now);
+    log_hook_faults(&reconciler->entry.status, &now);
     refusals_forget();
     logged = now;
     return count;

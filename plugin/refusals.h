@@ -1,16 +1,18 @@
-/* Logs the routes and hooks that a pass could not install, each once. */
+/* Logs the routes and hooks that a reconcile could not install, each once. */
 #ifndef PLUGIN_REFUSALS_H
 #define PLUGIN_REFUSALS_H
 
-#include "kernel-glue/dataplane.h"
+#include "kernel-glue/reconcile.h"
 
 struct route_tally {
     size_t wanted, installed;
-    size_t refused;
-    size_t awaiting_addresses; /* they need one that is still being negotiated */
+    size_t missing;            /* not installed, and no older version of the route is either */
+    size_t refused;            /* of the missing: by the kernel, or for another owner's route */
+    size_t refused_for_now;    /* of the refused: for a shortage, as of memory */
+    size_t awaiting_addresses; /* of the missing: they need one that is still being negotiated */
 };
 
-struct route_tally refusals_log(const struct dataplane *plane, bool addresses_pending);
+struct route_tally refusals_log(const struct reconciler *reconciler, bool addresses_pending);
 void refusals_forget(void);
 
 #endif

@@ -3,25 +3,36 @@
 #include <unistd.h>
 
 #include "kernel-glue/netlink/settings.h"
+#include "kernel-glue/registry/daemon.h"
 #include "mplscp/packet.h"
+#include "plugin/data-rejects.h"
 #include "plugin/driver.h"
 #include "plugin/encryption.h"
 #include "plugin/options.h"
+#include "plugin/peer-address.h"
 #include "plugin/profile.h"
 #include "plugin/radius.h"
 #include "plugin/timer.h"
 
+enum {
+    ATTACH_RETRY_FIRST_MS = 500,
+    ATTACH_RETRY_LONGEST_MS = 16000,
+};
+
+#define ADDRESS_REFUSED "pppd has refused the peer's IP address"
 #define CLEARTEXT                                                                                  \
     "MPPE does not encrypt labelled packets; mpls-allow-cleartext lets them cross in clear"
 
 /* From one Network-Layer phase to its end. */
 static struct {
     bool started;
-    bool warned;   /* of a caller with every label */
-    bool holding;  /* pppd counts us among the protocols that keep the link up */
-    bool ended;    /* MPLSCP has stopped trying */
-    bool rejected; /* by the peer */
-    bool away;     /* MPLSCP is closed until the interface is back */
+    bool warned;       /* of a caller with every label */
+    bool holding;      /* pppd counts us among the protocols that keep the link up */
+    bool ended;        /* MPLSCP has stopped trying */
+    bool rejected;     /* by the peer */
+    bool away;         /* MPLSCP is closed until the interface is back */
+    bool refuses_peer; /* for its IP address */
+    int attach_delay;
     ppp_exit_code_t exit_code;
     char fault[REASON_SIZE];
 } session;
@@ -32,6 +43,8 @@ static const char *reason_for_not_up(void)
 {
     if (session.fault[0] != '\0')
         return session.fault;
+    if (driver_failure()[0] != '\0')
+        return driver_failure();
     if (!profile.enabled)
         return "nompls is set";
     if (!session.started)
@@ -52,6 +65,7 @@ static void publish_as(void *unused, int pid)
         return;
     link->pid = pid;
     link->failed = session.fault[0] != '\0';
+    link->retrying = !link->failed && driver_failure()[0] != '\0';
     link->rejected = session.rejected;
     link->dial_in = peer_authname[0] != '\0';
     link->listening = pppd_is_watching();
@@ -60,7 +74,7 @@ static void publish_as(void *unused, int pid)
     link->served = profile.policy.slowpath;
     link->echo = profile.policy.echo;
     STATUS_SET(link->state, ncp_state_name());
-    STATUS_SET(link->reason, link->up ? "" : reason_for_not_up());
+    STATUS_SET(link->reason, link->up ? driver_failure() : reason_for_not_up());
     STATUS_SET(link->peer, peer_authname);
     driver_publish();
 }
@@ -199,12 +213,42 @@ static void hear_ccp(void)
         close_for_good(EXIT_FATAL_ERROR, CLEARTEXT);
 }
 
+static void close_for_address(void *unused)
+{
+    (void)unused;
+    if (!session.holding || session.refuses_peer)
+        return;
+    session.refuses_peer = true;
+    ppp_set_status(EXIT_NEGOTIATION_FAILED); /* as without the plugin, even if MPLS had come up */
+    if (session.started)
+        close_for_good(EXIT_NEGOTIATION_FAILED, ADDRESS_REFUSED);
+    else
+        give_up(EXIT_NEGOTIATION_FAILED, ADDRESS_REFUSED);
+}
+
+/* From a timer, because IPCP is in the middle of taking the interface down. */
+static void on_address_refused(void)
+{
+    timer_set(close_for_address, 0);
+}
+
+/* RFC 1661 section 5.7: stop sending the rejected protocol at the earliest opportunity. */
+static void on_data_rejected(int protocol)
+{
+    if (!session.started)
+        return;
+    if (protocol == PROTOCOL_MPLS_UNICAST)
+        ncp_protocol_rejected();
+    else
+        driver_stop_multicast();
+}
+
 static const struct ncp_events ncp_events = {hear_up, driver_close, hear_ending, hear_change};
 
 /* The hold on the link stays, so that one with no IP is still there when the interface returns. */
 static void hear_move(bool away)
 {
-    if (!session.started || away == session.away)
+    if (!session.started || session.refuses_peer || away == session.away)
         return;
     session.away = away;
     if (away) {
@@ -230,6 +274,12 @@ static void disable(ppp_exit_code_t exit_code, const char *why)
     note_fault(exit_code, why);
 }
 
+/* With `demand` or mpls-required, pppd must know now whether the link can carry MPLS. */
+static bool is_worth_retrying(const struct problem *problem)
+{
+    return error_is_shortage(problem->error) && !demand && !profile.required;
+}
+
 /* Once the peer's own options are known, and before pppd opens any NCP. */
 static void decide(bool interface_exists)
 {
@@ -244,19 +294,26 @@ static void decide(bool interface_exists)
         disable(EXIT_FATAL_ERROR, CLEARTEXT);
     else if (profile.enabled && !mpls_load_modules(&problem))
         disable(EXIT_NO_KERNEL_SUPPORT, problem.text);
-    else if (profile.enabled && interface_exists && !driver_attach(&driver_events, &problem))
+    else if (profile.enabled && interface_exists && !driver_attach(&driver_events, &problem) &&
+             !is_worth_retrying(&problem))
         disable(EXIT_FATAL_ERROR, problem.text);
 }
 
-static void open_protocol(int unit)
+static void start_protocol(void *unused)
 {
     struct problem problem;
 
-    (void)unit;
-    if (session.holding)
+    (void)unused;
+    if (session.refuses_peer)
         return;
-    session.holding = true;
     if (!driver_attach(&driver_events, &problem)) {
+        if (is_worth_retrying(&problem)) {
+            if (session.attach_delay == 0)
+                error("MPLSCP: %s; MPLS is off for now, retrying", problem.text);
+            timer_set(start_protocol, back_off(&session.attach_delay, ATTACH_RETRY_FIRST_MS,
+                                               ATTACH_RETRY_LONGEST_MS));
+            return;
+        }
         /* Too late to disable the protent, since pppd is about to count it. */
         log_failure(problem.text);
         give_up(EXIT_FATAL_ERROR, problem.text);
@@ -270,13 +327,25 @@ static void open_protocol(int unit)
     ncp_start(&profile.ncp, &ncp_events);
 }
 
+static void open_protocol(int unit)
+{
+    (void)unit;
+    if (session.holding)
+        return;
+    session.holding = true;
+    peer_address_forget();
+    start_protocol(NULL);
+}
+
 static void stop(int unit)
 {
     bool differed = profile_differs_for_peer();
 
     (void)unit;
     ncp_stop();
-    driver_flush();
+    driver_end_session();
+    timer_cancel(start_protocol);
+    timer_cancel(close_for_address);
     timer_cancel(silence_expired);
     timer_cancel(release_hold);
     timer_cancel(end_link);
@@ -415,4 +484,6 @@ void session_register_notifiers(void)
     ppp_add_notify(NF_FORK, hear_fork, NULL);
     ppp_add_notify(NF_EXIT, leave, NULL);
     mppe_watch(hear_ccp);
+    peer_address_notify(on_address_refused);
+    data_rejects_notify(on_data_rejected);
 }

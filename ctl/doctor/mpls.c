@@ -134,6 +134,13 @@ void examine_link(const struct survey *survey, const struct surveyed_link *link)
                                     : "remove the cause",
                    status->pid);
     }
+    if (status->retrying) {
+        doctor_finding("%s %s: %s", name,
+                       status->up ? "cannot apply a change or a repair" : "carries no MPLS yet",
+                       status->reason);
+        doctor_fix("remove the cause; pppd retries by itself, or at once on: mplscpctl reload %s",
+                   shell_quote(name).text);
+    }
     if (!status->up)
         return;
     examine_interface(&link->interface, "so the peer's labelled packets are dropped");

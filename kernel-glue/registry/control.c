@@ -3,8 +3,9 @@
 #include <errno.h>
 #include <unistd.h>
 
-int control_send(const struct registry *registry, const char *id, char request)
+int control_send(const struct registry *registry, const char *id, char request, char argument)
 {
+    char message[] = {request, argument};
     struct sockaddr_un link = registry_address(registry, id, REGISTRY_SOCKET);
     struct sockaddr any_name = {.sa_family = AF_UNIX};
     int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
@@ -14,7 +15,8 @@ int control_send(const struct registry *registry, const char *id, char request)
         return -1;
     /* Named last: once connected, it takes datagrams from the link alone. */
     if (connect(fd, (struct sockaddr *)&link, sizeof(link)) == 0 &&
-        bind(fd, &any_name, sizeof(any_name.sa_family)) == 0 && send(fd, &request, 1, 0) == 1)
+        bind(fd, &any_name, sizeof(any_name.sa_family)) == 0 &&
+        send(fd, message, sizeof(message), 0) > 0)
         return fd;
     error = errno;
     close(fd);

@@ -13,7 +13,19 @@ enum {
     CONTROL_ANSWER_MAX = 16384,
 };
 
+/*
+ * The second byte of CONTROL_RELOAD. Releases before 0.4 read only the first.
+ *
+ * `mplscpctl reload --all` takes two rounds, because a link's new route may have to wait until
+ * another link has read its own files too.
+ */
+enum reload_round {
+    RELOAD_ALONE,
+    RELOAD_FIRST_ROUND,  /* a refused route does not yet end a link under mpls-required */
+    RELOAD_SECOND_ROUND, /* reads no file; the answer counts the routes of both rounds */
+};
+
 /* Returns a non-blocking socket on which the answer will come, or -1 and errno. */
-int control_send(const struct registry *registry, const char *id, char request);
+int control_send(const struct registry *registry, const char *id, char request, char argument);
 
 #endif

@@ -48,8 +48,8 @@ struct link_status {
     bool echo;
     bool lacks_daemon; /* one that can guard it */
     bool daemon_is_of_system;
-    bool away; /* its interface is in another namespace */
-    bool more_unused;
+    bool away;     /* its interface is in another namespace */
+    bool retrying; /* its last reconcile failed, and `reason` says why; it may be up all the same */
 };
 
 _Static_assert(offsetof(struct link_status, hook_fault) == 544 && sizeof(struct link_status) == 952,

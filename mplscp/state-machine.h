@@ -1,0 +1,44 @@
+/* A state machine is one table of state, event, action and next state. */
+#ifndef MPLSCP_STATE_MACHINE_H
+#define MPLSCP_STATE_MACHINE_H
+
+#include <stdio.h>
+
+#define IN(state) (1U << (state))
+
+struct transition {
+    unsigned int states; /* IN() of each */
+    int event;
+    void (*action)(void *context); /* runs in the next state; may be NULL */
+    int next;
+};
+
+struct state_machine {
+    const char *name;
+    const char *const *state_names, *const *event_names;
+    const struct transition *transitions;
+    size_t count;
+};
+
+/* Makes the transition and passes it to `trace`. An event that has no row changes nothing. */
+static inline void state_machine_handle(const struct state_machine *machine, int *state, int event,
+                                        void *context, void (*trace)(const char *text))
+{
+    for (size_t i = 0; i < machine->count; i++) {
+        const struct transition *row = &machine->transitions[i];
+        char text[100];
+
+        if (row->event != event || !(row->states & IN(*state)))
+            continue;
+        snprintf(text, sizeof(text), "%s: %s -> %s on %s", machine->name,
+                 machine->state_names[*state], machine->state_names[row->next],
+                 machine->event_names[event]);
+        trace(text);
+        *state = row->next;
+        if (row->action != NULL)
+            row->action(context);
+        return;
+    }
+}
+
+#endif
