@@ -113,4 +113,19 @@ static __always_inline int hand_back(struct __sk_buff *skb, bool with_classes)
     return (int)bpf_redirect(ifindex, BPF_F_INGRESS);
 }
 
+/*
+ * At a VRF's ingress. Linux routes what it pops into a VRF as this host's own output, so the pop's
+ * TTL step is the only one that a forwarded packet takes. Only a packet for this host comes here.
+ */
+static __always_inline void deliver_in_vrf(struct __sk_buff *skb)
+{
+    __u32 index = skb->tc_index;
+
+    if (!index_is(index, INDEX_COPY))
+        return;
+    skb->tc_index = 0;
+    if (!(index & MARK_TTL_RAISED))
+        give_ttl_step_back(skb);
+}
+
 #endif

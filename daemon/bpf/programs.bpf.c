@@ -47,6 +47,13 @@ int mplscp_last_tc(struct __sk_buff *skb)
     return hand_back(skb, true);
 }
 
+SEC("tc")
+int mplscp_vrf(struct __sk_buff *skb)
+{
+    deliver_in_vrf(skb);
+    return TC_ACT_UNSPEC;
+}
+
 static __always_inline int watch(struct __sk_buff *skb, __u32 at, __u32 top)
 {
     __u32 index = skb->tc_index;
