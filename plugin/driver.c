@@ -294,7 +294,9 @@ static int advance(void)
 static struct reconcile_goal present_goal(void)
 {
     struct reconcile_goal goal = {
-        .routes = {.set = profile_routes(), .max_datagram = (uint32_t)profile.max_datagram},
+        .routes = {.set = profile_routes(),
+                   .max_datagram = (uint32_t)profile.max_datagram,
+                   .addresses_pending = addresses_pending()},
         .policy = &profile.policy,
         .input = wants_input(),
     };
@@ -457,7 +459,8 @@ static void take_outcome(void)
     const struct reconcile_outcome *outcome = &reconciler.outcome;
 
     if (outcome->routes_known) {
-        tally = refusals_log(&reconciler, addresses_pending());
+        tally = refusals_log(&reconciler,
+                             reconciler.goal.routes.addresses_pending || addresses_pending());
         if (reconciler.sync.goal.count > 0)
             list_routes(&reconciler.sync);
     }

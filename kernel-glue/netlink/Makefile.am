@@ -1,6 +1,7 @@
 libkernel_glue_a_SOURCES += \
 	kernel-glue/netlink/event-keys.c \
 	kernel-glue/netlink/event-keys.h \
+	kernel-glue/netlink/fib-format.c \
 	kernel-glue/netlink/fib-read.c \
 	kernel-glue/netlink/fib-request.c \
 	kernel-glue/netlink/fib.h \

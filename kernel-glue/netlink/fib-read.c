@@ -217,7 +217,7 @@ bool fib_dump(struct nl_sock *socket, int family, uint8_t protocol, fib_reader *
     return true;
 }
 
-void fib_find_label(struct nl_sock *socket, uint32_t label, fib_reader *reader, void *context)
+bool fib_find_label(struct nl_sock *socket, uint32_t label, fib_reader *reader, void *context)
 {
     struct rtmsg header = {
         .rtm_family = AF_MPLS,
@@ -232,7 +232,8 @@ void fib_find_label(struct nl_sock *socket, uint32_t label, fib_reader *reader, 
     label_entry_write(entry, (struct label_entry){.label = label, .bottom = true});
     if (request != NULL)
         nla_put(request, RTA_DST, sizeof(entry), entry);
-    netlink_ask(socket, request, read_route, &dump, &none_there);
+    errno = netlink_ask(socket, request, read_route, &dump, &none_there);
+    return !fib_error_may_pass(errno);
 }
 
 static void keep_way(struct nlmsghdr *message, void *way)
@@ -243,21 +244,47 @@ static void keep_way(struct nlmsghdr *message, void *way)
     };
 }
 
-bool fib_way_to(struct nl_sock *socket, const struct address *address, int vrf, struct fib_way *way,
-                struct problem *problem)
+static bool look_up(struct nl_sock *socket, const struct address *address, int ifindex,
+                    unsigned int flags, netlink_reader *reader, void *context,
+                    struct problem *problem)
 {
     size_t size = address_size(address->family);
     struct rtmsg header = {
         .rtm_family = (uint8_t)address->family,
         .rtm_dst_len = (uint8_t)(size * 8),
-        .rtm_flags = address->family == AF_INET ? RTM_F_LOOKUP_TABLE : 0,
+        .rtm_flags = flags | (address->family == AF_INET ? RTM_F_LOOKUP_TABLE : 0),
     };
     struct nl_msg *request = netlink_message(RTM_GETROUTE, 0, &header, sizeof(header));
 
-    *way = (struct fib_way){0};
     if (request != NULL)
         nla_put(request, RTA_DST, (int)size, address->bytes);
-    if (request != NULL && vrf != 0)
-        nla_put_u32(request, RTA_OIF, (uint32_t)vrf);
-    return netlink_ask(socket, request, keep_way, way, problem) == 0;
+    if (request != NULL && ifindex != 0)
+        nla_put_u32(request, RTA_OIF, (uint32_t)ifindex);
+    errno = netlink_ask(socket, request, reader, context, problem);
+    return errno == 0;
+}
+
+bool fib_way_to(struct nl_sock *socket, const struct address *address, int vrf, struct fib_way *way,
+                struct problem *problem)
+{
+    *way = (struct fib_way){0};
+    return look_up(socket, address, vrf, 0, keep_way, way, problem);
+}
+
+static void keep_way_if_host_route(struct nlmsghdr *message, void *way)
+{
+    const struct rtmsg *header = nlmsg_data(message);
+
+    if (header->rtm_type == RTN_UNICAST &&
+        header->rtm_dst_len == address_size(header->rtm_family) * 8)
+        keep_way(message, way);
+}
+
+bool fib_is_peer(struct nl_sock *socket, const struct address *address, int ifindex,
+                 struct problem *problem)
+{
+    struct fib_way way = {0};
+
+    look_up(socket, address, ifindex, RTM_F_FIB_MATCH, keep_way_if_host_route, &way, problem);
+    return way.ifindex == ifindex;
 }

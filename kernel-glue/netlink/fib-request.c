@@ -1,6 +1,7 @@
 /* Turns a route into the request that `ip route` would send for it. */
 #include "kernel-glue/netlink/fib.h"
 
+#include <errno.h>
 #include <linux/lwtunnel.h>
 #include <linux/mpls_iptunnel.h>
 
@@ -162,13 +163,31 @@ static uint8_t scope_for(const struct route *route, bool crowded)
     return (uint8_t)(1 + spread % (RT_SCOPE_SITE - 1));
 }
 
-struct nl_msg *fib_addition(const struct route *route, bool crowded)
+struct nl_msg *fib_addition(const struct route *route, enum fib_placement placement, bool crowded)
 {
-    return build(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_EXCL, route, scope_for(route, crowded));
+    static const int flags[] = {
+        [FIB_EXCLUSIVE] = NLM_F_CREATE | NLM_F_EXCL,
+        [FIB_REPLACE] = NLM_F_CREATE | NLM_F_REPLACE,
+        [FIB_PREPEND] = NLM_F_CREATE,
+    };
+
+    return build(RTM_NEWROUTE, flags[placement], route, scope_for(route, crowded));
 }
 
 struct nl_msg *fib_deletion(const struct route *route)
 {
     return build(RTM_DELROUTE, 0, route,
                  route->family == AF_INET ? RT_SCOPE_NOWHERE : RT_SCOPE_UNIVERSE);
+}
+
+bool fib_error_means_absent(int error)
+{
+    return error == ESRCH || error == ENOENT || error == ENODEV || error == EOPNOTSUPP;
+}
+
+/* netlink_ask() gives EIO when the exchange itself fails. */
+bool fib_error_may_pass(int error)
+{
+    return error == ENOMEM || error == ENOBUFS || error == EAGAIN || error == EINTR ||
+           error == EBUSY || error == EIO;
 }

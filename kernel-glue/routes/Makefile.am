@@ -3,8 +3,14 @@ libkernel_glue_a_SOURCES += \
 	kernel-glue/routes/claims.h \
 	kernel-glue/routes/digest-set.c \
 	kernel-glue/routes/digest-set.h \
+	kernel-glue/routes/old-routes.c \
+	kernel-glue/routes/old-routes.h \
 	kernel-glue/routes/ownership.c \
 	kernel-glue/routes/ownership.h \
+	kernel-glue/routes/route-blockers.c \
+	kernel-glue/routes/route-blockers.h \
+	kernel-glue/routes/route-compare.c \
+	kernel-glue/routes/route-compare.h \
 	kernel-glue/routes/route-match.c \
 	kernel-glue/routes/route-match.h \
 	kernel-glue/routes/route-places.c \
@@ -13,6 +19,8 @@ libkernel_glue_a_SOURCES += \
 	kernel-glue/routes/route-plan.h \
 	kernel-glue/routes/route-report.c \
 	kernel-glue/routes/route-report.h \
+	kernel-glue/routes/route-state.c \
+	kernel-glue/routes/route-state.h \
 	kernel-glue/routes/route-sync.c \
 	kernel-glue/routes/route-sync.h
 

@@ -3,10 +3,12 @@
 #include "mplscp/hash.h"
 
 /*
- * The file is the digests and then these sections of IPv6 claims, each after its mark. An
- * earlier release reads a section that it does not know as more digests, which match nothing.
- * So a new kind of claim needs a new section, ahead of the others.
+ * The file is the digests, then the pending ones again, then the sections of IPv6 claims. Each
+ * part but the first follows a mark. An earlier release reads a part that it does not know as more
+ * digests, which claim nothing new. So a new kind of claim needs a new part, ahead of the others.
  */
+#define PENDING_MARK UINT64_C(0x73676e69646e6570)
+
 static const struct section {
     uint64_t mark;
     bool has_from;
@@ -23,23 +25,40 @@ static uint64_t leg_digest(const struct route *route, size_t hop)
     return hash_mix(route_digest(&leg), ROUTE_HOPS_MAX);
 }
 
-uint64_t claims_add(struct claims *claims, const struct route *route)
+struct ipv6_claim ipv6_claim_of(const struct route *route, size_t hop, uint64_t digest)
 {
     const struct route_extras *extras = route_extras(route);
-    uint64_t digest = route_digest(route);
 
+    return (struct ipv6_claim){digest,
+                               route->destination,
+                               route->hops[hop].via,
+                               route->prefix_length,
+                               route->table,
+                               route->metric,
+                               route->hops[hop].ifindex,
+                               extras->from,
+                               extras->from_length};
+}
+
+void claims_add_as(struct claims *claims, const struct route *route, uint64_t digest)
+{
     digest_set_add(&claims->digests, digest);
     for (size_t i = 0; i < route->hop_count; i++) {
         if (route->lists_hops)
             digest_set_add(&claims->digests, leg_digest(route, i));
-        if (route->family == AF_INET6)
-            vector_add(&claims->ipv6,
-                       &(struct ipv6_claim){digest, route->destination, route->hops[i].via,
-                                            route->prefix_length, route->table, route->metric,
-                                            route->hops[i].ifindex, extras->from,
-                                            extras->from_length},
-                       sizeof(struct ipv6_claim));
+        if (route->family == AF_INET6) {
+            struct ipv6_claim claim = ipv6_claim_of(route, i, digest);
+
+            vector_add(&claims->ipv6, &claim, sizeof(claim));
+        }
     }
+}
+
+uint64_t claims_add(struct claims *claims, const struct route *route)
+{
+    uint64_t digest = route_digest(route);
+
+    claims_add_as(claims, route, digest);
     return digest;
 }
 
@@ -59,6 +78,7 @@ void claims_merge(struct claims *claims, const struct claims *more)
 void claims_free(struct claims *claims)
 {
     digest_set_free(&claims->digests);
+    digest_set_free(&claims->pending);
     vector_free(&claims->ipv6);
 }
 
@@ -95,7 +115,9 @@ void ipv6_claim_route(const struct ipv6_claim *claim, struct route_buffer *buffe
 
 static bool is_whole(const struct claims *claims, struct problem *problem)
 {
-    return !(claims->digests.failed || claims->ipv6.failed) || complain(problem, "out of memory");
+    if (claims->digests.failed || claims->pending.failed || claims->ipv6.failed)
+        return complain(problem, "out of memory");
+    return true;
 }
 
 static const struct section *section_marked(uint64_t word)
@@ -109,6 +131,7 @@ static const struct section *section_marked(uint64_t word)
 bool claims_read(struct claims *claims, const struct registry *registry, const char *id,
                  struct problem *problem)
 {
+    struct digest_set *digests = &claims->digests;
     const struct section *section = NULL;
     const uint64_t *words;
     struct vector file;
@@ -121,8 +144,11 @@ bool claims_read(struct claims *claims, const struct registry *registry, const c
 
         if (section_marked(words[at]) != NULL) {
             section = section_marked(words[at++]);
+        } else if (section == NULL && words[at] == PENDING_MARK) {
+            digests = &claims->pending;
+            at++;
         } else if (section == NULL) {
-            digest_set_add(&claims->digests, words[at++]);
+            digest_set_add(digests, words[at++]);
         } else if (section->claim_size <= (file.count - at) * sizeof(*words)) {
             vector_add(&claims->ipv6, memcpy(&claim, &words[at], section->claim_size),
                        sizeof(claim));
@@ -153,23 +179,31 @@ static size_t write_section(uint64_t *words, const struct section *section,
     return count > 1 ? count : 0;
 }
 
-bool claims_write(const struct claims *claims, const struct registry *registry, const char *id,
-                  struct problem *problem)
+bool claims_write(const struct claims *claims, const struct vector *pending,
+                  const struct registry *registry, const char *id, struct problem *problem)
 {
-    uint64_t *words = malloc((claims->digests.count + COUNT_OF(sections)) * sizeof(*words) +
-                             claims->ipv6.count * sizeof(struct ipv6_claim));
-    size_t count = 0;
+    size_t digests = claims->digests.count + pending->count, marks = 1 + COUNT_OF(sections);
+    uint64_t *words;
+    size_t count;
     bool written;
 
-    if (words == NULL)
+    if (!is_whole(claims, problem))
+        return false;
+    words =
+        malloc((digests + marks) * sizeof(*words) + claims->ipv6.count * sizeof(struct ipv6_claim));
+    if (words == NULL || pending->failed) {
+        free(words);
         return complain(problem, "out of memory");
-    for (size_t i = 0; i < claims->digests.capacity; i++)
-        if (claims->digests.slots[i] != 0)
-            words[count++] = claims->digests.slots[i];
+    }
+    count = digest_set_list(&claims->digests, words);
+    if (pending->count > 0) {
+        words[count++] = PENDING_MARK;
+        memcpy(words + count, pending->items, pending->count * sizeof(*words));
+        count += pending->count;
+    }
     for (size_t i = 0; i < COUNT_OF(sections); i++)
         count += write_section(words + count, &sections[i], &claims->ipv6);
-    written = is_whole(claims, problem) &&
-              registry_write(registry, id, REGISTRY_CLAIMS, words, count * sizeof(*words), problem);
+    written = registry_write(registry, id, REGISTRY_CLAIMS, words, count * sizeof(*words), problem);
     free(words);
     return written;
 }

@@ -5,6 +5,9 @@
  *
  * IPv6 routes are also noted whole, for deleting them unseen: the kernel edits
  * their mtu and src in place, and a dump may skip them while others are changing.
+ *
+ * A claim is pending while the link wants the route but has not seen it in place. A link that
+ * claims a route, and has a pending claim with the same key, agrees to that replacement.
  */
 #ifndef KERNEL_GLUE_ROUTES_CLAIMS_H
 #define KERNEL_GLUE_ROUTES_CLAIMS_H
@@ -29,23 +32,28 @@ _Static_assert(offsetof(struct ipv6_claim, via) == 28 && offsetof(struct ipv6_cl
 /* All zeros is empty. */
 struct claims {
     struct digest_set digests;
-    struct vector ipv6; /* struct ipv6_claim */
+    struct digest_set pending; /* filled by claims_read() alone */
+    struct vector ipv6;        /* struct ipv6_claim */
 };
 
 /* Returns the route's digest. */
 uint64_t claims_add(struct claims *claims, const struct route *route);
+void claims_add_as(struct claims *claims, const struct route *route, uint64_t digest);
 void claims_merge(struct claims *claims, const struct claims *more);
 void claims_free(struct claims *claims);
 
 /* The route is claimed whole, or is what remains of a multipath route that is. */
 bool claims_cover(const struct claims *claims, const struct route *route);
 
+struct ipv6_claim ipv6_claim_of(const struct route *route, size_t hop, uint64_t digest);
 void ipv6_claim_route(const struct ipv6_claim *claim, struct route_buffer *buffer);
 
 /* Adds those of the link with this id. */
 bool claims_read(struct claims *claims, const struct registry *registry, const char *id,
                  struct problem *problem);
-bool claims_write(const struct claims *claims, const struct registry *registry, const char *id,
-                  struct problem *problem);
+
+/* `pending` holds the uint64_t digests of those that are. */
+bool claims_write(const struct claims *claims, const struct vector *pending,
+                  const struct registry *registry, const char *id, struct problem *problem);
 
 #endif

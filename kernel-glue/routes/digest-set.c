@@ -53,6 +53,16 @@ bool digest_set_covers(const struct digest_set *set, const struct digest_set *ot
     return true;
 }
 
+size_t digest_set_list(const struct digest_set *set, uint64_t *digests)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < set->capacity; i++)
+        if (set->slots[i] != 0)
+            digests[count++] = set->slots[i];
+    return count;
+}
+
 void digest_set_free(struct digest_set *set)
 {
     free(set->slots);

@@ -17,6 +17,9 @@ struct digest_set {
 void digest_set_add(struct digest_set *set, uint64_t digest);
 bool digest_set_has(const struct digest_set *set, uint64_t digest);
 bool digest_set_covers(const struct digest_set *set, const struct digest_set *other);
+
+/* `digests` must have room for set->count, which is returned. */
+size_t digest_set_list(const struct digest_set *set, uint64_t *digests);
 void digest_set_free(struct digest_set *set);
 
 #endif

@@ -41,8 +41,42 @@ bool ownership_survey(struct ownership *ownership, const struct registry *regist
             !claims_read(&ownership->released, registry, own_id, &ownership->problem);
     for (size_t i = 0; i < ownership->entries.count; i++)
         ownership->any_dead |= !((struct registry_entry *)ownership->entries.items)[i].alive;
+    if (ownership->any_dead && own_id[0] != '\0' && !ownership->failed)
+        ownership->failed = !claims_read(&ownership->own, registry, own_id, &ownership->problem);
     gather(ownership, false, &ownership->released);
     return !ownership->failed;
+}
+
+const struct claims *ownership_own_claims(const struct ownership *ownership)
+{
+    return ownership->any_dead ? &ownership->own : &ownership->released;
+}
+
+bool ownership_held_before(const struct ownership *ownership, uint64_t digest)
+{
+    const struct claims *own = ownership_own_claims(ownership);
+
+    return digest_set_has(&own->digests, digest) && !digest_set_has(&own->pending, digest);
+}
+
+static void visit_link(struct ownership *ownership, const struct registry_entry *link,
+                       claims_visitor *visit, void *context)
+{
+    struct claims claims = {0};
+
+    if (ownership->failed)
+        return;
+    ownership->failed = !claims_read(&claims, ownership->registry, link->id, &ownership->problem);
+    if (!ownership->failed)
+        visit(link, &claims, context);
+    claims_free(&claims);
+}
+
+void ownership_visit_neighbours(struct ownership *ownership, claims_visitor *visit, void *context)
+{
+    for (size_t i = 0; i < ownership->entries.count; i++)
+        if (ownership_neighbour(ownership, i) != NULL)
+            visit_link(ownership, ownership_neighbour(ownership, i), visit, context);
 }
 
 void ownership_free(struct ownership *ownership)
@@ -51,6 +85,7 @@ void ownership_free(struct ownership *ownership)
         claims_free(&ownership->holders[i]);
     vector_free(&ownership->entries);
     claims_free(&ownership->released);
+    claims_free(&ownership->own);
     claims_free(&ownership->kept);
     digest_set_free(&ownership->contested);
     free(ownership->holders);
@@ -67,6 +102,10 @@ static struct digest_set *contested(struct ownership *ownership)
     for (size_t i = 0; i < file.count; i++)
         digest_set_add(&ownership->contested, ((uint64_t *)file.items)[i]);
     vector_free(&file);
+    if (ownership->contested.failed) {
+        ownership->failed = true;
+        complain(&ownership->problem, "out of memory");
+    }
     ownership->contested_known = true;
     return &ownership->contested;
 }
@@ -75,6 +114,11 @@ void ownership_note_shared(struct ownership *ownership, uint64_t digest)
 {
     ownership->contested_grew |= !digest_set_has(contested(ownership), digest);
     digest_set_add(contested(ownership), digest);
+}
+
+void ownership_note_awaited(struct ownership *ownership, uint64_t digest)
+{
+    ownership_note_shared(ownership, ~digest);
 }
 
 bool ownership_is_kept(struct ownership *ownership, uint64_t digest)
@@ -99,8 +143,12 @@ bool ownership_lets_go(struct ownership *ownership, const struct claims *wanted)
         if (digest == 0 || digest_set_has(&wanted->digests, digest))
             continue;
         any = true;
-        ownership->needs_the_rest |=
-            ownership->partial && digest_set_has(contested(ownership), ~digest);
+        if (!ownership->partial)
+            break;
+        ownership->needs_the_rest |= digest_set_has(contested(ownership), ~digest);
+        /* If it is the last to claim a shared route, it reads every link, and so prunes. */
+        if (digest_set_has(contested(ownership), digest))
+            ownership_is_kept(ownership, digest);
     }
     ownership->needs_the_rest |=
         any && ownership->partial && registry_has(ownership->registry, SIGN_OF_OLD_LINKS, "");
@@ -116,15 +164,19 @@ bool ownership_may_delete(struct ownership *ownership, const struct route *found
 static const struct registry_entry *find_holder(struct ownership *ownership, uint64_t digest)
 {
     if (ownership->holders == NULL)
-        ownership->holders = calloc(ownership->entries.count, sizeof(*ownership->holders));
-    for (size_t i = 0; ownership->holders != NULL && i < ownership->entries.count; i++) {
+        ownership->holders = calloc(ownership->entries.count + 1, sizeof(*ownership->holders));
+    if (ownership->holders == NULL) {
+        ownership->failed = true;
+        complain(&ownership->problem, "out of memory");
+    }
+    for (size_t i = 0; !ownership->failed && i < ownership->entries.count; i++) {
         const struct registry_entry *entry = ownership_neighbour(ownership, i);
 
         if (entry == NULL)
             continue;
         if (ownership->holders[i].digests.count == 0)
-            claims_read(&ownership->holders[i], ownership->registry, entry->id,
-                        &ownership->problem);
+            ownership->failed = !claims_read(&ownership->holders[i], ownership->registry, entry->id,
+                                             &ownership->problem);
         if (digest_set_has(&ownership->holders[i].digests, digest))
             return entry;
     }
@@ -132,70 +184,115 @@ static const struct registry_entry *find_holder(struct ownership *ownership, uin
     return NULL;
 }
 
-static const char *protocol_name(uint8_t protocol, char number[IF_NAMESIZE])
+void ownership_name_link(const struct registry_entry *link, char text[LINK_NAME_TEXT_SIZE])
 {
-    static const char *const names[UINT8_MAX + 1] = {
-        [RTPROT_KERNEL] = "kernel", [RTPROT_BOOT] = "boot", [RTPROT_STATIC] = "static",
-        [RTPROT_ZEBRA] = "zebra",   [RTPROT_BIRD] = "bird", [RTPROT_DHCP] = "dhcp",
-        [RTPROT_BGP] = "bgp",       [RTPROT_OSPF] = "ospf", [193] = "ldp", /* FRR's */
-    };
+    char name[IF_NAMESIZE];
+    bool named = if_indextoname((unsigned int)link->status.ifindex, name) != NULL;
 
-    snprintf(number, IF_NAMESIZE, "%u", protocol);
-    return names[protocol] != NULL ? names[protocol] : number;
+    snprintf(text, LINK_NAME_TEXT_SIZE, "%.15s (pppd %d)", named ? name : link->status.interface,
+             link->status.pid);
 }
 
 int ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
                           struct problem *reason)
 {
     const struct registry_entry *holder = NULL;
-    struct route_buffer shown;
     char text[ROUTE_TEXT_SIZE];
-    char name[IF_NAMESIZE];
+    char name[LINK_NAME_TEXT_SIZE];
 
     if (found->protocol == ROUTE_PROTOCOL)
         holder = find_holder(ownership, route_digest(&found->route));
-    if (holder != NULL)
-        ownership_note_shared(ownership, ~route_digest(&found->route));
-    route_buffer_fill(&shown, &found->route);
-    for (size_t i = 0; i < shown.route.hop_count; i++)
-        if_indextoname((unsigned int)shown.hops[i].ifindex, shown.hops[i].device);
-    route_format(&shown.route, text);
-    if (holder == NULL)
+    fib_route_format(found, text);
+    if (holder == NULL) {
         complain(reason, "held by another program (proto %s) as \"%s\"",
-                 protocol_name(found->protocol, name), text);
-    else
-        complain(reason, "held by %s (pppd %d) as \"%s\"",
-                 if_indextoname((unsigned int)holder->status.ifindex, name) != NULL
-                     ? name
-                     : holder->status.interface,
-                 holder->status.pid, text);
-    return holder != NULL ? holder->status.ifindex : 0;
+                 fib_protocol_name(found->protocol).text, text);
+        return 0;
+    }
+    ownership_note_awaited(ownership, route_digest(&found->route));
+    ownership_name_link(holder, name);
+    complain(reason, "held by %s as \"%s\"", name, text);
+    return holder->status.ifindex;
 }
 
-static bool write_contested(const struct ownership *ownership, struct problem *problem)
+static bool write_contested(const struct ownership *ownership, const struct digest_set *set,
+                            struct problem *problem)
 {
-    const struct digest_set *set = &ownership->contested;
+    uint64_t *digests = set->failed ? NULL : malloc((set->count + 1) * sizeof(*digests));
+    bool written;
 
-    /* The empty slots read as no digest. */
-    return (!set->failed || complain(problem, "out of memory")) &&
-           registry_write(ownership->registry, CONTESTED, "", set->slots,
-                          set->capacity * sizeof(*set->slots), problem);
+    if (digests == NULL)
+        return complain(problem, "out of memory");
+    written = registry_write(ownership->registry, CONTESTED, "", digests,
+                             digest_set_list(set, digests) * sizeof(*digests), problem);
+    free(digests);
+    return written;
 }
 
-bool ownership_settle(struct ownership *ownership, struct problem *problem)
+bool ownership_publish(struct ownership *ownership, struct problem *problem)
+{
+    if (ownership->failed)
+        return complain(problem, "%s", ownership->problem.text);
+    if (ownership->contested_grew && !write_contested(ownership, &ownership->contested, problem))
+        return false;
+    ownership->contested_grew = false;
+    return true;
+}
+
+struct pruning {
+    const struct digest_set *contested;
+    struct digest_set claimed_once, still_contested;
+};
+
+/* Shared, if two links claim it or one has it pending. Awaited, at most while a link claims it. */
+static void find_still_contested(const struct registry_entry *link, const struct claims *claims,
+                                 void *context)
+{
+    struct pruning *pruning = context;
+
+    (void)link;
+    for (size_t i = 0; i < claims->digests.capacity; i++) {
+        uint64_t digest = claims->digests.slots[i];
+
+        if (digest != 0 && digest_set_has(pruning->contested, ~digest))
+            digest_set_add(&pruning->still_contested, ~digest);
+        if (!digest_set_has(pruning->contested, digest))
+            continue;
+        if (digest_set_has(&pruning->claimed_once, digest) ||
+            digest_set_has(&claims->pending, digest))
+            digest_set_add(&pruning->still_contested, digest);
+        digest_set_add(&pruning->claimed_once, digest);
+    }
+}
+
+/* If this fails the file names too much, which only costs time. */
+static void prune_contested(struct ownership *ownership)
 {
     const struct registry_entry *entries = ownership->entries.items;
-    bool any_claims = ownership->partial;
+    struct pruning pruning = {.contested = contested(ownership)};
+    const struct digest_set *left = &pruning.still_contested;
+    struct problem ignored;
 
-    for (size_t i = 0; i < ownership->entries.count; i++) {
+    for (size_t i = 0; pruning.contested->count > 0 && i < ownership->entries.count; i++)
+        if (entries[i].alive)
+            visit_link(ownership, &entries[i], find_still_contested, &pruning);
+    if (!ownership->failed && !pruning.claimed_once.failed && !left->failed) {
+        if (left->count == 0)
+            registry_remove(ownership->registry, CONTESTED, "");
+        else if (left->count < pruning.contested->count)
+            write_contested(ownership, left, &ignored);
+    }
+    registry_remove(ownership->registry, CONTESTED, REGISTRY_DRAFT);
+    digest_set_free(&pruning.claimed_once);
+    digest_set_free(&pruning.still_contested);
+}
+
+void ownership_settle(struct ownership *ownership)
+{
+    const struct registry_entry *entries = ownership->entries.items;
+
+    for (size_t i = 0; i < ownership->entries.count; i++)
         if (!entries[i].alive)
             registry_forget(ownership->registry, entries[i].id);
-        any_claims =
-            any_claims || registry_has(ownership->registry, entries[i].id, REGISTRY_CLAIMS);
-    }
-    if (any_claims)
-        return !ownership->contested_grew || write_contested(ownership, problem);
-    registry_remove(ownership->registry, CONTESTED, REGISTRY_DRAFT);
-    registry_remove(ownership->registry, CONTESTED, "");
-    return true;
+    if (!ownership->partial)
+        prune_contested(ownership);
 }

@@ -26,20 +26,21 @@ static bool has_every_leg(const struct route *in, const struct route *of)
     return true;
 }
 
-bool route_serves_for(const struct route *found, const struct route *wanted, uint32_t device_mtu)
+uint64_t route_prefix_key(const struct route *route)
 {
-    struct route_buffer edited;
+    struct route any_metric = *route;
 
-    route_buffer_fill(&edited, wanted);
-    /* The kernel lowers an IPv6 route's MTU with its interface's, and rightly. */
-    if (wanted->family == AF_INET6 && route_mtu(wanted) > device_mtu &&
-        route_mtu(found) == device_mtu)
-        route_buffer_extras(&edited)->metrics.values[METRIC_MTU] = device_mtu;
-    if (route_digest(found) == route_digest(&edited.route))
+    any_metric.metric = 0;
+    return route_key(&any_metric);
+}
+
+bool route_serves_for(const struct route *found, const struct route *wanted)
+{
+    if (route_digest(found) == route_digest(wanted))
         return true;
-    /* It lists the IPv6 routes that others append as further hops of ours. */
+    /* The kernel lists the IPv6 routes that others append as further hops of ours. */
     return wanted->family == AF_INET6 && found->hop_count > wanted->hop_count &&
-           has_every_leg(found, &edited.route);
+           has_every_leg(found, wanted);
 }
 
 bool route_remains_of(const struct route *found, const struct route *wanted)

@@ -4,8 +4,11 @@
 
 #include "mplscp/config/route.h"
 
-/* Both have the same key. `device_mtu` is that of the wanted route's interface. */
-bool route_serves_for(const struct route *found, const struct route *wanted, uint32_t device_mtu);
+/* Equal for routes that differ at most in their metric and in what they do. */
+uint64_t route_prefix_key(const struct route *route);
+
+/* Both have the same key. */
+bool route_serves_for(const struct route *found, const struct route *wanted);
 
 /* Each of its hops is one of a wanted multipath route, of which some have no interface now. */
 bool route_remains_of(const struct route *found, const struct route *wanted);

@@ -37,7 +37,8 @@ bool route_places_visit(const struct route_places *places, struct nl_sock *socke
                         fib_reader *reader, void *context, struct problem *problem)
 {
     for (size_t i = 0; i < places->label_count; i++)
-        fib_find_label(socket, places->labels[i], reader, context);
+        if (!fib_find_label(socket, places->labels[i], reader, context))
+            return complain(problem, "cannot read a label route: %s", strerror(errno));
     for (size_t i = 0; i < COUNT_OF(places->families); i++) {
         uint8_t family = i == 0 ? AF_INET : AF_INET6;
         int ifindex = places->families[i].ifindex;

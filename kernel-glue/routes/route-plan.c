@@ -1,5 +1,6 @@
 #include "kernel-glue/routes/route-plan.h"
 
+#include <errno.h>
 #include <sys/utsname.h>
 
 #include "kernel-glue/netlink/fib.h"
@@ -20,15 +21,38 @@ struct known_device {
     struct interface interface;
 };
 
+/*
+ * Many links' peers may have one address, and the kernel would pick the first of those links. So
+ * this link is tried first, unless the route is in a VRF that the link is not in.
+ */
+static bool find_gateway(struct route_planner *planner, const struct device_query *query,
+                         struct interface *interface, struct problem *problem)
+{
+    const struct interface *link = planner->link;
+    struct fib_way way;
+
+    if (query->vrf == 0 || query->vrf == link->master) {
+        if (fib_is_peer(planner->socket, &query->via, link->index, problem)) {
+            *interface = *link;
+            return true;
+        }
+        if (fib_error_may_pass(errno))
+            return false;
+    }
+    return fib_way_to(planner->socket, &query->via, query->vrf, &way, problem) &&
+           interface_get(planner->socket, way.ifindex, NULL, interface, problem);
+}
+
 static bool ask_kernel(struct route_planner *planner, const struct device_query *query,
                        struct interface *interface, struct problem *problem)
 {
-    struct fib_way way;
+    bool found = query->name[0] != '\0'
+                     ? interface_get(planner->socket, 0, query->name, interface, problem)
+                     : find_gateway(planner, query, interface, problem);
 
-    if (query->name[0] != '\0')
-        return interface_get(planner->socket, 0, query->name, interface, problem);
-    return fib_way_to(planner->socket, &query->via, query->vrf, &way, problem) &&
-           interface_get(planner->socket, way.ifindex, NULL, interface, problem);
+    if (!found && fib_error_may_pass(errno))
+        planner->error = errno;
+    return found;
 }
 
 static bool find_device(struct route_planner *planner, const struct device_query *query,
@@ -46,6 +70,8 @@ static bool find_device(struct route_planner *planner, const struct device_query
         return false;
     if (planner->known.count < GATEWAYS_KNOWN_MAX || interface->vrf_table != 0)
         vector_add(&planner->known, &(struct known_device){*query, *interface}, sizeof(*known));
+    if (planner->known.failed)
+        planner->error = ENOMEM; /* route_planner_vrf() needs the answer */
     return true;
 }
 
@@ -61,6 +87,16 @@ static bool find_vrf(struct route_planner *planner, const struct route *route,
     return vrf->vrf_table != 0 || complain(problem, "vrf %s: that interface is no VRF", route->vrf);
 }
 
+/* The gateway may yet prove to be this link's peer, and not what it seems now. */
+static bool may_become_peer(const struct route_planner *planner, const struct address *gateway,
+                            const struct interface *device)
+{
+    bool link_local = gateway->family == AF_INET6 && get16(gateway->bytes) == 0xfe80;
+
+    return planner->addresses_pending && device->index != planner->link->index &&
+           (device->ppp || link_local);
+}
+
 static bool find_hop_device(struct route_planner *planner, const struct next_hop *hop, int vrf,
                             struct interface *device, struct problem *problem)
 {
@@ -71,9 +107,13 @@ static bool find_hop_device(struct route_planner *planner, const struct next_hop
         *device = *planner->link;
         return true;
     }
-    if (hop->device[0] == '\0')
-        return find_device(planner, &query, device, &why) ||
-               complain(problem, "no way to the next hop: %s", why.text);
+    if (hop->device[0] == '\0') {
+        if (!find_device(planner, &query, device, &why))
+            return complain(problem, "no way to the next hop: %s", why.text);
+        if (may_become_peer(planner, &hop->via, device))
+            return complain(problem, "the peer's addresses are still being negotiated");
+        return true;
+    }
     query = (struct device_query){0};
     memcpy(query.name, hop->device, sizeof(query.name));
     return find_device(planner, &query, device, &why) ||
@@ -89,10 +129,7 @@ enum label_action label_action_of(const struct next_hop *hop, const struct inter
     return device->vrf_table != 0 ? LABEL_POPPED_ONTO_VRF : LABEL_POPPED_AND_SENT;
 }
 
-/*
- * RFC 3032 section 3.2. The kernel takes the labels off a route's MTU, and
- * drops in silence what an MTU above the interface's lets through.
- */
+/* RFC 3032 section 3.2. The kernel takes the labels off a route's MTU. */
 static void limit_datagrams(const struct route *route, uint32_t max_datagram,
                             struct route_plan *plan)
 {
@@ -124,7 +161,8 @@ bool route_plan(struct route_planner *planner, const struct route *route, struct
     struct interface vrf = {.vrf_table = route->table};
     bool found = true;
 
-    *plan = (struct route_plan){.mtu = route_mtu(route), .device_mtu = UINT32_MAX};
+    *plan = (struct route_plan){
+        .metric = route->metric, .mtu = route_mtu(route), .device_mtu = UINT32_MAX};
     if (route->vrf[0] != '\0' && !find_vrf(planner, route, &vrf, problem))
         return false;
     plan->table = vrf.vrf_table;
@@ -141,6 +179,8 @@ bool route_plan(struct route_planner *planner, const struct route *route, struct
         plan->ifindexes[i] = device.index;
         plan->device_mtu = (uint32_t)smaller(plan->device_mtu, device.mtu);
     }
+    /* The kernel drops in silence what a route's MTU lets through and the interface's does not. */
+    plan->mtu = (uint32_t)smaller(plan->mtu, plan->device_mtu);
     if (planner->max_datagram > 0 && route->family == AF_INET)
         limit_datagrams(route, planner->max_datagram, plan);
     return found && check_kernel(route, problem);
@@ -151,10 +191,41 @@ void route_plan_apply(const struct route_plan *plan, const struct route *route,
 {
     route_buffer_fill(planned, route);
     planned->route.table = plan->table;
+    planned->route.metric = plan->metric;
+    if (plan->omits_gateway) {
+        planned->hops[0].via = (struct address){0};
+        planned->hops[0].onlink = false;
+    }
     if (plan->mtu != route_mtu(route))
         route_buffer_extras(planned)->metrics.values[METRIC_MTU] = plan->mtu;
     for (size_t i = 0; i < route->hop_count; i++)
         planned->hops[i].ifindex = plan->ifindexes[i];
+}
+
+bool route_plan_uses(const struct route_plan *plan, int ifindex)
+{
+    for (size_t i = 0; i < COUNT_OF(plan->ifindexes); i++)
+        if (plan->ifindexes[i] == ifindex)
+            return true;
+    return false;
+}
+
+bool route_plan_outrank(struct route_plan *plan, const struct route *route,
+                        const struct route *plain)
+{
+    /* IPv6 can only add a route behind its equals. It reads a metric of 0 as 1024. */
+    if (route->family == AF_INET6) {
+        if (plan->metric != route->metric || plan->metric <= 1)
+            return false;
+        plan->metric--;
+        return true;
+    }
+    /* IPv4 takes turns among default routes that have a gateway. A PPP link needs none. */
+    if (route->prefix_length != 0 || route->hop_count != 1 || plan->omits_gateway ||
+        route->hops[0].via.family == AF_UNSPEC || plain->hops[0].via.family == AF_UNSPEC)
+        return false;
+    plan->omits_gateway = true;
+    return true;
 }
 
 const char *route_planner_vrf(const struct route_planner *planner, uint32_t table)

@@ -9,14 +9,17 @@ struct route_planner {
     struct nl_sock *socket;
     const struct interface *link;
     uint32_t max_datagram;
+    bool addresses_pending;
+    int error; /* a passing one that a lookup met: a refusal then says nothing of the route */
     struct vector known; /* earlier answers, since thousands of routes share a few */
 };
 
 struct route_plan {
     int ifindexes[ROUTE_HOPS_MAX]; /* 0 for one that was not found */
-    uint32_t table, mtu;
+    uint32_t table, metric, mtu;
     uint32_t device_mtu; /* the least of its hops' */
     enum label_action action;
+    bool omits_gateway;
 };
 
 /* Finds all that it can, even if it fails. */
@@ -24,6 +27,15 @@ bool route_plan(struct route_planner *planner, const struct route *route, struct
                 struct problem *problem);
 void route_plan_apply(const struct route_plan *plan, const struct route *route,
                       struct route_buffer *planned);
+
+bool route_plan_uses(const struct route_plan *plan, int ifindex);
+
+/*
+ * Changes the plan if the kernel would not otherwise prefer the route to a plain one with the same
+ * key, by the same link. Returns false if it needs no change, or can have none.
+ */
+bool route_plan_outrank(struct route_plan *plan, const struct route *route,
+                        const struct route *plain);
 
 /* The name of the VRF with this table, if some route has named it; else NULL. */
 const char *route_planner_vrf(const struct route_planner *planner, uint32_t table);

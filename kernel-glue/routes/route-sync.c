@@ -2,35 +2,14 @@
 
 #include <errno.h>
 
-#include "kernel-glue/routes/route-match.h"
+#include "kernel-glue/routes/old-routes.h"
+#include "kernel-glue/routes/route-blockers.h"
+#include "kernel-glue/routes/route-compare.h"
 
 enum {
     CROWDED_ROUTES = 256,
-    TAG_DELETION = 1 << 30, /* other tags are an index into the goal */
-    DUMPS_FOR_BLOCKER = 8,
+    TAG_DELETION = 1 << 30, /* with an index into sync->old; other tags are one into the goal */
 };
-
-uint64_t route_label_key(uint32_t label)
-{
-    return route_key(&(struct route){.family = AF_MPLS, .label = label, .table = ROUTE_TABLE_MAIN});
-}
-
-static const struct route *route_at(const struct route_sync *sync, size_t index)
-{
-    return &sync->goal.set->routes[index].route;
-}
-
-void route_sync_planned(const struct route_sync *sync, size_t index, struct route_buffer *planned)
-{
-    route_plan_apply(&sync->states[index].plan, route_at(sync, index), planned);
-}
-
-static void refuse(struct route_sync *sync, struct route_state *state, const char *reason)
-{
-    state->standing = ROUTE_REFUSED;
-    state->reason = strdup(reason);
-    sync->refused++;
-}
 
 bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct ownership *ownership,
                      const struct interface *link, struct route_goal goal, struct problem *problem)
@@ -41,355 +20,234 @@ bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct own
         .socket = socket,
         .ownership = ownership,
         .goal = goal,
-        .planner = {.socket = socket, .link = link, .max_datagram = goal.max_datagram},
+        .planner = {.socket = socket,
+                    .link = link,
+                    .max_datagram = goal.max_datagram,
+                    .addresses_pending = goal.addresses_pending},
         .states = calloc(goal.count + 1, sizeof(*sync->states)),
     };
     if (sync->states == NULL)
         return complain(problem, "out of memory");
     for (size_t i = 0; i < goal.count; i++) {
+        const struct route *route = &goal.set->routes[i].route;
         struct route_state *state = &sync->states[i];
-        struct route_buffer planned;
         struct problem why;
 
-        if (!route_plan(&sync->planner, route_at(sync, i), &state->plan, &why))
-            refuse(sync, state, why.text);
-        route_sync_planned(sync, i, &planned);
-        ipv4_routes += planned.route.family == AF_INET;
-        state->key = route_key(&planned.route);
-        if (state->standing == ROUTE_REFUSED)
-            continue;
-        state->digest = claims_add(&sync->wanted, &planned.route);
+        if (!route_plan(&sync->planner, route, &state->plan, &why))
+            route_state_refuse(sync, state, why.text);
+        if (sync->planner.error != 0)
+            return complain(problem, "cannot look up a route's interface: %s",
+                            strerror(sync->planner.error));
+        route_state_claim(sync, state);
+        ipv4_routes += route->family == AF_INET;
     }
     sync->crowded = ipv4_routes > CROWDED_ROUTES;
     return true;
 }
 
-static struct route_state *state_by_key(const struct route_sync *sync, uint64_t key)
+/* Claims what is wanted and, until the deletions are done, what was claimed before. */
+static bool write_claims(const struct route_sync *sync, bool with_old, struct problem *problem)
 {
-    const struct placed_route *wanted = route_set_find(sync->goal.set, key);
-    size_t index = wanted != NULL ? (size_t)(wanted - sync->goal.set->routes) : SIZE_MAX;
-
-    return index < sync->goal.count ? &sync->states[index] : NULL;
-}
-
-/* A table may have been named by its number or by its VRF. */
-static struct route_state *state_for(const struct route_sync *sync, const struct route *found,
-                                     enum route_standing standing)
-{
-    struct route_state *state = state_by_key(sync, route_key(found));
-    const char *vrf;
-    struct route in_vrf = *found;
-
-    if (state != NULL && state->standing == standing)
-        return state;
-    vrf = route_planner_vrf(&sync->planner, found->table);
-    if (vrf == NULL)
-        return NULL;
-    in_vrf.table = 0;
-    memcpy(in_vrf.vrf, vrf, sizeof(in_vrf.vrf));
-    state = state_by_key(sync, route_key(&in_vrf));
-    return state != NULL && state->standing == standing ? state : NULL;
-}
-
-static bool take_if_serving(struct route_sync *sync, struct route_state *state,
-                            const struct route *found)
-{
-    uint64_t digest = route_digest(found);
-    struct route_buffer planned;
-
-    if (digest != state->digest) {
-        route_sync_planned(sync, (size_t)(state - sync->states), &planned);
-        if (!route_serves_for(found, &planned.route, state->plan.device_mtu))
-            return false;
-    }
-    if (!digest_set_has(&sync->ownership->released.digests, digest))
-        ownership_note_shared(sync->ownership, digest);
-    state->standing = ROUTE_IN_PLACE;
-    state->digest = digest;
-    return true;
-}
-
-/* The point of several next hops is to outlast one of them. */
-static bool take_if_remnant(struct route_sync *sync, struct route_state *state,
-                            const struct route *found)
-{
-    struct route_buffer planned;
-
-    route_sync_planned(sync, (size_t)(state - sync->states), &planned);
-    if (!claims_cover(&sync->ownership->released, found) ||
-        !route_remains_of(found, &planned.route))
-        return false;
-    claims_add(&sync->wanted, found);
-    sync->refused--;
-    state->standing = ROUTE_IN_PLACE;
-    state->incomplete = true;
-    state->digest = route_digest(found);
-    return true;
-}
-
-static void doom(struct route_sync *sync, const struct route *route)
-{
-    size_t count = sync->doomed.count;
-    struct route copy;
-
-    if (!route_copy(&copy, route)) {
-        sync->doomed.failed = true;
-        return;
-    }
-    vector_add(&sync->doomed, &copy, sizeof(copy));
-    if (sync->doomed.count == count)
-        route_free(&copy);
-}
-
-/* The sets hold keys of the IPv6 routes that are claimed. */
-struct comparison {
-    struct route_sync *sync;
-    struct digest_set claimed;
-    struct digest_set accounted; /* what is there is in place, doomed, or another link's */
-    struct digest_set altered;   /* what is there has our protocol, but matches no claim */
-};
-
-static bool doom_if_released(struct route_sync *sync, const struct route *found)
-{
-    bool any = ownership_may_delete(sync->ownership, found);
-
-    if (any) {
-        doom(sync, found);
-    } else if (found->family == AF_INET6 && found->hop_count > 1 &&
-               !ownership_is_kept(sync->ownership, route_digest(found))) {
-        /* Each hop is a route of its own to the kernel, and the rest may be someone else's. */
-        for (size_t i = 0; i < found->hop_count; i++) {
-            struct route leg = route_leg(found, i);
-
-            if (ownership_may_delete(sync->ownership, &leg)) {
-                doom(sync, &leg);
-                any = true;
-            }
-        }
-    }
-    return any;
-}
-
-static void compare(const struct fib_route *listed, void *context)
-{
-    struct comparison *comparison = context;
-    struct route_sync *sync = comparison->sync;
-    const struct route *found = &listed->route;
-    struct route_state *missing = state_for(sync, found, ROUTE_MISSING);
-    struct route_state *unplanned =
-        sync->refused > 0 ? state_for(sync, found, ROUTE_REFUSED) : NULL;
-    uint64_t key = found->family == AF_INET6 ? route_key(found) : 0;
-    bool accounted;
-
-    if (listed->protocol != ROUTE_PROTOCOL || digest_set_has(&comparison->accounted, key))
-        return; /* another program's, or listed twice */
-    accounted = (missing != NULL && take_if_serving(sync, missing, found)) ||
-                (unplanned != NULL && take_if_remnant(sync, unplanned, found)) ||
-                doom_if_released(sync, found);
-    if (!accounted && !digest_set_has(&comparison->claimed, key))
-        return;
-    accounted = accounted || ownership_is_kept(sync->ownership, route_digest(found));
-    digest_set_add(accounted ? &comparison->accounted : &comparison->altered, key);
-}
-
-static uint64_t key_of_claim(const struct ipv6_claim *claim, struct route_buffer *buffer)
-{
-    ipv6_claim_route(claim, buffer);
-    return route_key(&buffer->route);
-}
-
-/* A deletion names the protocol, the interface and the gateway, so it hits no one else's route. */
-static void doom_unseen(const struct comparison *comparison)
-{
-    struct route_sync *sync = comparison->sync;
-    const struct vector *claims = &sync->ownership->released.ipv6;
-
-    for (size_t i = 0; i < claims->count; i++) {
-        const struct ipv6_claim *claim = (const struct ipv6_claim *)claims->items + i;
-        struct route_buffer claimed;
-        uint64_t key = key_of_claim(claim, &claimed);
-
-        if (digest_set_has(&comparison->accounted, key))
-            continue;
-        if (digest_set_has(&sync->wanted.digests, claim->digest)
-                ? digest_set_has(&comparison->altered, key)
-                : !ownership_is_kept(sync->ownership, claim->digest))
-            doom(sync, &claimed.route);
-    }
-}
-
-static bool find_difference(struct route_sync *sync, const struct route_places *places,
-                            struct problem *problem)
-{
-    const struct vector *ipv6 = &sync->ownership->released.ipv6;
-    struct comparison comparison = {.sync = sync};
-    struct route_buffer claimed;
-    bool compared;
-
-    for (size_t i = 0; i < ipv6->count; i++)
-        digest_set_add(&comparison.claimed,
-                       key_of_claim((const struct ipv6_claim *)ipv6->items + i, &claimed));
-    /* The places say nothing of routes that are new, or a dead link's. */
-    compared =
-        sync->goal.count == 0 && !sync->ownership->any_dead && places->known
-            ? route_places_visit(places, sync->socket, compare, &comparison, problem)
-            : fib_dump(sync->socket, AF_UNSPEC, ROUTE_PROTOCOL, compare, &comparison, problem);
-    doom_unseen(&comparison);
-    sync->doomed.failed |= comparison.claimed.failed || comparison.accounted.failed;
-    digest_set_free(&comparison.claimed);
-    digest_set_free(&comparison.accounted);
-    digest_set_free(&comparison.altered);
-    return compared;
-}
-
-/* Claims what is wanted, and what was claimed for as long as that may still be there. */
-static bool write_claims(const struct route_sync *sync, bool with_released, struct problem *problem)
-{
-    const struct ownership *ownership = sync->ownership;
+    struct ownership *ownership = sync->ownership;
+    const struct claims *claims = &sync->wanted;
+    struct vector pending = {0};
     struct claims both = {0};
     bool written;
 
-    if (!with_released)
-        return claims_write(&sync->wanted, ownership->registry, ownership->own_id, problem);
-    claims_merge(&both, &sync->wanted);
-    claims_merge(&both, &ownership->released);
-    written = claims_write(&both, ownership->registry, ownership->own_id, problem);
+    if (!ownership_publish(ownership, problem))
+        return false;
+    for (const struct route_state *state = sync->states; state < sync->states + sync->goal.count;
+         state++)
+        if (state->standing != ROUTE_IN_PLACE && state->digest != 0)
+            vector_add(&pending, &state->digest, sizeof(state->digest));
+    if (with_old && sync->old.count > 0) {
+        claims_merge(&both, &sync->wanted);
+        claims_merge(&both, ownership_own_claims(ownership));
+        claims = &both;
+    }
+    written = claims_write(claims, &pending, ownership->registry, ownership->own_id, problem);
     claims_free(&both);
+    vector_free(&pending);
     return written;
+}
+
+/* Removal needs no new claim, and so works on a full file system. */
+static bool claim_missing_routes(const struct route_sync *sync, struct problem *problem)
+{
+    const struct ownership *ownership = sync->ownership;
+
+    if (ownership->failed)
+        return complain(problem, "%s", ownership->problem.text);
+    for (size_t i = 0; i < sync->goal.count && !ownership->needs_the_rest; i++)
+        if (sync->states[i].standing == ROUTE_MISSING || sync->states[i].standing == ROUTE_BLOCKED)
+            return write_claims(sync, true, problem);
+    return true;
 }
 
 bool route_sync_compare(struct route_sync *sync, const struct route_places *places,
                         struct problem *problem)
 {
-    const struct digest_set *released = &sync->ownership->released.digests;
-
     /* With nothing claimed there is nothing to delete, and an addition finds what is there. */
-    if (released->count > 0 && !find_difference(sync, places, problem))
+    if (sync->ownership->released.digests.count > 0 && !route_compare(sync, places, problem))
         return false;
+    old_routes_pair(sync);
     sync->freed_any = ownership_lets_go(sync->ownership, &sync->wanted);
-    if (sync->ownership->failed)
-        return complain(problem, "%s", sync->ownership->problem.text);
-    if (sync->doomed.failed)
-        return complain(problem, "out of memory");
-    /* Removal needs no new claim, and so works on a full file system. */
-    return sync->goal.count == 0 || sync->ownership->needs_the_rest ||
-           write_claims(sync, sync->doomed.count > 0, problem);
+    return claim_missing_routes(sync, problem);
 }
 
 bool route_sync_has_work(const struct route_sync *sync)
 {
-    return sync->next_doomed < sync->doomed.count || sync->next_missing < sync->goal.count;
+    return !sync->deleting || sync->next_old < sync->old.count;
 }
 
-static void hear_refusal(uint32_t tag, int error, const struct problem *why, void *context)
+static void on_addition_refused(struct route_sync *sync, struct route_state *state, int error,
+                                const struct problem *why)
+{
+    state->added = false;
+    sync->added--;
+    sync->removed -= state->placement == FIB_REPLACE;
+    if (error == EEXIST && state->placement == FIB_EXCLUSIVE) {
+        state->standing = ROUTE_BLOCKED;
+        sync->blocked++;
+        return;
+    }
+    state->transient = fib_error_may_pass(error);
+    route_state_refuse(sync, state, why->text);
+    /* Other links may be refused the same route, and whichever is first will add it for all. */
+    if (!route_plan_uses(&state->plan, sync->planner.link->index))
+        ownership_note_shared(sync->ownership, state->digest);
+}
+
+static void on_deletion_refused(struct route_sync *sync, struct old_route *old, int error,
+                                const struct problem *why)
+{
+    sync->removed--;
+    if (fib_error_means_absent(error))
+        return;
+    sync->undeleted++;
+    sync->deletion_error = *why;
+    if (old->own)
+        old_route_keep(sync, old);
+}
+
+static void on_refusal(uint32_t tag, int error, const struct problem *why, void *context)
 {
     struct route_sync *sync = context;
 
-    /* A deletion fails when the route has gone by itself, with its interface. */
-    if (tag >= sync->goal.count)
-        return;
-    sync->added--;
-    if (error == EEXIST)
-        sync->states[tag].standing = ROUTE_BLOCKED;
-    else
-        refuse(sync, &sync->states[tag], why->text);
+    if (tag < sync->goal.count && sync->states[tag].added)
+        on_addition_refused(sync, &sync->states[tag], error, why);
+    else if (tag >= TAG_DELETION && tag - TAG_DELETION < sync->old.count)
+        on_deletion_refused(sync, (struct old_route *)sync->old.items + (tag - TAG_DELETION), error,
+                            why);
 }
 
-static bool queue_next(struct route_sync *sync, struct netlink_batch *batch)
+static bool queue_deletion(struct route_sync *sync, struct old_route *old,
+                           struct netlink_batch *batch)
 {
-    uint32_t tag = TAG_DELETION;
-    struct nl_msg *request;
+    struct nl_msg *request = fib_deletion(&old->route);
 
-    if (sync->next_doomed < sync->doomed.count) {
-        request = fib_deletion((struct route *)sync->doomed.items + sync->next_doomed++);
-        sync->removed++;
-    } else {
-        struct route_buffer planned;
-
-        tag = (uint32_t)sync->next_missing++;
-        if (sync->states[tag].standing != ROUTE_MISSING)
-            return true;
-        route_sync_planned(sync, tag, &planned);
-        request = fib_addition(&planned.route, sync->crowded);
-        sync->states[tag].standing = ROUTE_IN_PLACE; /* unless the kernel objects */
-        sync->added++;
-    }
-    if (request != NULL)
-        netlink_batch_add(batch, request, tag);
-    return request != NULL;
+    if (request == NULL)
+        return false;
+    netlink_batch_add(batch, request,
+                      TAG_DELETION + (uint32_t)(old - (struct old_route *)sync->old.items));
+    old->done = true;
+    sync->removed++;
+    return true;
 }
 
-bool route_sync_step(struct route_sync *sync, struct problem *problem)
+static bool queue_next_addition(struct route_sync *sync, struct netlink_batch *batch)
+{
+    struct route_state *state = &sync->states[sync->next_state];
+    struct route_buffer planned;
+    struct nl_msg *request;
+    struct old_route *old;
+
+    if (state->standing != ROUTE_MISSING) {
+        sync->next_state++;
+        return true;
+    }
+    route_sync_planned(sync, sync->next_state, &planned);
+    /* Behind the plain route it carries nothing, and a later deletion could hit its successor. */
+    old = state->placement == FIB_PREPEND ? old_routes_find(sync, &planned.route, 0) : NULL;
+    if (old != NULL && !old->done && !old->shared)
+        return queue_deletion(sync, old, batch);
+    request = fib_addition(&planned.route, state->placement, sync->crowded);
+    if (request == NULL)
+        return false;
+    netlink_batch_add(batch, request, (uint32_t)sync->next_state++);
+    state->standing = ROUTE_IN_PLACE;
+    state->added = true;
+    sync->added++;
+    sync->removed += state->placement == FIB_REPLACE;
+    return true;
+}
+
+static bool add_batch(struct route_sync *sync, struct problem *problem)
 {
     struct netlink_batch batch;
 
     batch.length = batch.count = 0;
-    while (netlink_batch_has_room(&batch) && route_sync_has_work(sync))
-        if (!queue_next(sync, &batch))
+    while (netlink_batch_has_room(&batch) && sync->next_state < sync->goal.count)
+        if (!queue_next_addition(sync, &batch))
             return complain(problem, "out of memory");
-    return netlink_batch_send(sync->socket, &batch, hear_refusal, sync, problem);
+    return netlink_batch_send(sync->socket, &batch, on_refusal, sync, problem);
 }
 
-/* Someone else's route that does just what ours would will serve. */
-static void inspect_blocker(const struct fib_route *found, void *context)
+static bool delete_batch(struct route_sync *sync, struct problem *problem)
 {
-    struct route_sync *sync = context;
-    struct route_state *state = state_for(sync, &found->route, ROUTE_BLOCKED);
-    struct problem why;
+    struct netlink_batch batch;
 
-    if (state == NULL || take_if_serving(sync, state, &found->route))
-        return;
-    state->held_by_link = ownership_name_holder(sync->ownership, found, &why);
-    state->blocker_ifindex = found->route.hops[0].ifindex;
-    refuse(sync, state, why.text);
+    batch.length = batch.count = 0;
+    while (netlink_batch_has_room(&batch) && sync->next_old < sync->old.count) {
+        struct old_route *old = (struct old_route *)sync->old.items + sync->next_old++;
+
+        if (!old->done && !queue_deletion(sync, old, &batch))
+            return complain(problem, "out of memory");
+    }
+    return netlink_batch_send(sync->socket, &batch, on_refusal, sync, problem);
 }
 
-static size_t count_blocked(const struct route_sync *sync, int family)
+bool route_sync_step(struct route_sync *sync, struct problem *problem)
 {
-    size_t count = 0;
-
-    for (size_t i = 0; i < sync->goal.count; i++)
-        count += sync->states[i].standing == ROUTE_BLOCKED && route_at(sync, i)->family == family;
-    return count;
-}
-
-/* Asks for as little as will do: a family's whole table may be the Internet's. */
-static bool explain_family(struct route_sync *sync, int family, struct problem *problem)
-{
-    bool singly = family == AF_MPLS && count_blocked(sync, family) <= LABELS_ASKED_SINGLY;
-    int dumps = family == AF_INET6 ? DUMPS_FOR_BLOCKER : 2;
-
-    for (size_t i = 0; singly && i < sync->goal.count; i++)
-        if (sync->states[i].standing == ROUTE_BLOCKED && route_at(sync, i)->family == family)
-            fib_find_label(sync->socket, route_at(sync, i)->label, inspect_blocker, sync);
-    for (int dump = 0; dump < dumps && count_blocked(sync, family) > 0; dump++)
-        if (!fib_dump(sync->socket, family, dump % 2 == 0 ? ROUTE_PROTOCOL : ANY_PROTOCOL,
-                      inspect_blocker, sync, problem))
-            return false;
-    return true;
+    if (sync->deleting)
+        return delete_batch(sync, problem);
+    if (!add_batch(sync, problem))
+        return false;
+    if (sync->next_state < sync->goal.count)
+        return true;
+    if (sync->blocked > 0) {
+        sync->next_state = 0;
+        return route_blockers_inspect(sync, problem) && claim_missing_routes(sync, problem);
+    }
+    old_routes_decide(sync);
+    sync->deleting = true;
+    return delete_batch(sync, problem);
 }
 
 bool route_sync_finish(struct route_sync *sync, struct problem *problem)
 {
-    if (!explain_family(sync, AF_MPLS, problem) || !explain_family(sync, AF_INET, problem) ||
-        !explain_family(sync, AF_INET6, problem))
+    struct ownership *ownership = sync->ownership;
+
+    if (sync->freed_any)
+        sync->freed_any = ownership_lets_go(ownership, &sync->wanted);
+    if (sync->goal.count == 0 && !sync->keeps_old_routes)
+        registry_remove(ownership->registry, ownership->own_id, REGISTRY_CLAIMS);
+    else if (!write_claims(sync, false, problem))
         return false;
-    /* What blocked these has gone since. The watch has not missed that, or brings another pass. */
-    for (size_t i = 0; i < sync->goal.count; i++)
-        if (sync->states[i].standing == ROUTE_BLOCKED)
-            refuse(sync, &sync->states[i], strerror(EEXIST));
-    if (sync->goal.count == 0)
-        registry_remove(sync->ownership->registry, sync->ownership->own_id, REGISTRY_CLAIMS);
-    else if (sync->doomed.count > 0 && !write_claims(sync, false, problem))
-        return false;
-    return ownership_settle(sync->ownership, problem);
+    /* The claims of the dead stay too, for the next try. */
+    if (sync->undeleted > 0)
+        return complain(problem, "cannot delete %zu route%s: %s", sync->undeleted,
+                        sync->undeleted == 1 ? "" : "s", sync->deletion_error.text);
+    ownership_settle(ownership);
+    return true;
 }
 
 void route_sync_note_places(const struct route_sync *sync, struct route_places *places)
 {
-    *places = (struct route_places){.known = true};
+    *places = (struct route_places){.known = !sync->keeps_old_routes};
     for (size_t i = 0; i < sync->goal.count && places->known; i++)
-        route_places_add(places, route_at(sync, i), sync->states[i].plan.ifindexes[0]);
+        route_places_add(places, &sync->goal.set->routes[i].route,
+                         sync->states[i].plan.ifindexes[0]);
 }
 
 const char *route_sync_reason(const struct route_sync *sync, size_t index)
@@ -405,10 +263,9 @@ void route_sync_free(struct route_sync *sync)
 {
     for (size_t i = 0; sync->states != NULL && i < sync->goal.count; i++)
         free(sync->states[i].reason);
-    for (size_t i = 0; i < sync->doomed.count; i++)
-        route_free((struct route *)sync->doomed.items + i);
     free(sync->states);
-    vector_free(&sync->doomed);
+    old_routes_free(sync);
+    digest_set_free(&sync->altered);
     claims_free(&sync->wanted);
     route_planner_free(&sync->planner);
     *sync = (struct route_sync){0};

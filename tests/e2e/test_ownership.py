@@ -170,8 +170,7 @@ def test_kill_at_any_moment_never_blocks_the_next_link(net, a, call, nth):
     far, victim = net.dial(net.host("far"), a, ["nompls-slowpath"],
                            ["mpls-accept", "routes", "mpls-routes", table, "lcp-restart", 1],
                            base=QUIET + ("noip",), up=False,
-                           b_wrapper=("strace", "-o", "/dev/null", "-e", f"trace={calls}", "-e",
-                                      f"inject={calls}:signal=KILL:when={nth}"))
+                           b_wrapper=net.inject(calls, f"signal=KILL:when={nth}").wrapper)
     until(lambda: not victim.running or victim.count("MPLSCP up"), "the victim to come up")
     far.process.terminate()
     assert victim.exit_status() == -signal.SIGKILL
