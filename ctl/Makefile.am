@@ -4,6 +4,8 @@ mplscpctl_SOURCES = \
 	ctl/commands.h \
 	ctl/main.c \
 	ctl/reload.c \
+	ctl/shadows.c \
+	ctl/shadows.h \
 	ctl/show-text.c \
 	ctl/show-text.h \
 	ctl/show.c \

@@ -67,10 +67,12 @@ static void print_routes(json_object *routes)
 {
     for (size_t i = 0; i < json_object_array_length(routes); i++) {
         json_object *route = json_object_array_get_idx(routes, i);
+        bool installed = json_object_get_boolean(json_object_object_get(route, "installed"));
 
         printf("  %sroute%s: %s", bold, plain, text_of(route, "route"));
         if (text_of(route, "reason") != NULL)
-            printf("  %s(not installed: %s)%s", bad, text_of(route, "reason"), plain);
+            printf("  %s(%s%s)%s", bad,
+                   installed ? "" : "not installed: ", text_of(route, "reason"), plain);
         putchar('\n');
     }
 }

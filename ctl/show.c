@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "ctl/commands.h"
+#include "ctl/shadows.h"
 #include "ctl/show-text.h"
 #include "ctl/survey.h"
 #include "kernel-glue/netlink/settings.h"
@@ -35,20 +36,27 @@ static void add_flag(json_object *object, const char *key, bool flag)
     json_object_object_add(object, key, json_object_new_boolean(flag));
 }
 
-static json_object *describe_routes(const struct survey *survey, const struct surveyed_link *link)
+static json_object *describe_routes(const struct survey *survey, const struct surveyed_link *link,
+                                    const struct vector *shadows)
 {
     const struct route_report *reports = link->routes.items;
     json_object *routes = json_object_new_array();
 
     for (size_t i = 0; i < link->routes.count; i++) {
         const char *why_missing = survey_why_missing(survey, link, &reports[i]);
+        const struct shadow *shadow = shadow_of(shadows, &reports[i]);
         json_object *route = json_object_new_object();
         char text[ROUTE_TEXT_SIZE];
 
         route_format(&reports[i].route, text);
         add_text(route, "route", text);
         add_flag(route, "installed", why_missing == NULL);
-        add_text(route, "reason", why_missing);
+        if (why_missing == NULL && shadow != NULL) {
+            snprintf(text, sizeof(text), "shadowed by \"%s\"", shadow->route);
+            add_text(route, "reason", text);
+        } else {
+            add_text(route, "reason", why_missing);
+        }
         json_object_array_add(routes, route);
     }
     return routes;
@@ -139,7 +147,8 @@ static void describe_policy(json_object *object, const struct link_status *statu
     add_flag(object, "echo", status->echo);
 }
 
-static json_object *describe_link(const struct survey *survey, const struct surveyed_link *link)
+static json_object *describe_link(const struct survey *survey, const struct surveyed_link *link,
+                                  const struct vector *shadows)
 {
     const struct link_status *status = link->status;
     json_object *object = json_object_new_object();
@@ -157,7 +166,7 @@ static json_object *describe_link(const struct survey *survey, const struct surv
     add_text(object, "accept", link->accept);
     describe_policy(object, status);
     add_text(object, "slowpath", helper_state(survey, link));
-    json_object_object_add(object, "routes", describe_routes(survey, link));
+    json_object_object_add(object, "routes", describe_routes(survey, link, shadows));
     json_object_object_add(object, "counters", describe_counters(survey, link));
     return object;
 }
@@ -166,17 +175,21 @@ int command_show(const struct invocation *invocation)
 {
     json_object *document, *links;
     int status = EXIT_SUCCESS;
+    struct vector shadows = {0};
+    struct problem problem;
     struct survey survey;
 
     if (!survey_take(&survey, invocation->count > 0 ? invocation->operands[0] : NULL))
         return EXIT_FAILURE;
+    if (!shadows_find(&survey, &shadows, &problem))
+        status = fail("cannot read the kernel's routes: %s", problem.text);
     document = json_object_new_object();
     links = json_object_new_array();
     json_object_object_add(document, "links", links);
     for (size_t i = 0; i < survey.count; i++) {
         const struct surveyed_link *link = &survey.links[i];
 
-        json_object_array_add(links, describe_link(&survey, link));
+        json_object_array_add(links, describe_link(&survey, link, &shadows));
         if (!link->readable)
             status = fail("%s: %s", link->interface.name, link->trouble.text);
     }
@@ -187,6 +200,7 @@ int command_show(const struct invocation *invocation)
     else
         show_text(links);
     json_object_put(document);
+    shadows_free(&shadows);
     survey_free(&survey);
     return status;
 }

@@ -1,11 +1,13 @@
 #include "ctl/doctor/ip.h"
 
 #include "ctl/doctor/findings.h"
+#include "ctl/shadows.h"
 #include "kernel-glue/netlink/settings.h"
 
 enum {
     RP_FILTER_STRICT = 1,
     RP_FILTER_LOOSE = 2,
+    SHADOWS_SHOWN = 5,
 };
 
 /* Some label of the link is popped for this host to route. */
@@ -118,6 +120,57 @@ static void examine_ipv4_forwarding(const struct survey *survey, const char *loo
         doctor_fix_sysctl("ipv4", off, "forwarding", 1);
 }
 
+/* A route that was given a metric, and is behind one by another interface, is a standby. */
+static void report_shadow(const struct surveyed_link *link, const struct route *route,
+                          const struct shadow *shadow, size_t *findings, size_t *notes)
+{
+    bool has_metric = route->metric != (route->family == AF_INET6 ? ROUTE_IPV6_METRIC : 0);
+    bool standby = has_metric &&
+                   (shadow->ifindex != link->interface.index || shadow->protocol == ROUTE_PROTOCOL);
+    size_t *count = standby ? notes : findings;
+    char text[ROUTE_TEXT_SIZE];
+    struct problem line;
+
+    if (++*count > SHADOWS_SHOWN)
+        return;
+    route_format(route, text);
+    complain(&line, "%s: route \"%s\" is shadowed by \"%s\" (proto %s), and carries nothing",
+             link->interface.name, text, shadow->route, fib_protocol_name(shadow->protocol).text);
+    if (standby) {
+        doctor_note("%s", line.text);
+        return;
+    }
+    doctor_finding("%s", line.text);
+    if (shadow->metric > (route->family == AF_INET6 ? 1 : 0))
+        doctor_fix("give the link's route a metric below %u, or delete the other", shadow->metric);
+    else
+        doctor_fix("give the other route a metric above %u, or delete it", route->metric);
+}
+
+static void examine_shadows(const struct survey *survey)
+{
+    struct vector shadows = {0};
+    size_t findings = 0, notes = 0;
+    struct problem problem;
+
+    if (!shadows_find(survey, &shadows, &problem))
+        doctor_finding("cannot read the kernel's routes: %s", problem.text);
+    for (size_t i = 0; i < survey->count; i++) {
+        const struct surveyed_link *link = &survey->links[i];
+        const struct route_report *reports = link->routes.items;
+
+        for (size_t j = 0; link->status->up && j < link->routes.count; j++) {
+            const struct shadow *shadow = shadow_of(&shadows, &reports[j]);
+
+            if (shadow != NULL)
+                report_shadow(link, &reports[j].route, shadow, &findings, &notes);
+        }
+    }
+    if (findings > SHADOWS_SHOWN || notes > SHADOWS_SHOWN)
+        doctor_note("%zu routes are shadowed in all; mplscpctl lists them", findings + notes);
+    shadows_free(&shadows);
+}
+
 void examine_ip_settings(const struct survey *survey)
 {
     struct interface loopback, lan;
@@ -125,6 +178,7 @@ void examine_ip_settings(const struct survey *survey)
 
     if (!interface_get(survey->socket, LOOPBACK_INDEX, NULL, &loopback, &problem))
         return;
+    examine_shadows(survey);
     examine_rp_filter(survey, loopback.name);
     examine_ipv4_forwarding(survey, loopback.name);
     if (pushes(survey, AF_INET6) && sysctl_read("net/ipv6/conf/all/forwarding") == 0 &&
