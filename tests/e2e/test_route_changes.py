@@ -190,7 +190,8 @@ def test_overlapping_redials_leave_nothing_contested(net, a):
 def test_a_route_whose_deletion_fails_stays_claimed(net, a):
     library, refusals = net.path("refuse.so"), net.path("refusals")
     a.run("cc", "-shared", "-fPIC", "-o", library, HARNESS / "refuse-deletions.c", timeout=200)
-    extra = "101 dev lo\n10.9.0.0/16 encap mpls 9 dev eth0\n2001:db8:2::/48 encap mpls 9 dev eth0"
+    extra = ("101 dev lo\n10.9.0.0/16 encap mpls 90 dev eth0\n"
+             "2001:db8:2::/48 encap mpls 90 dev eth0")
     table = net.file(f"100 as 200\n{extra}")
     pppd, peer = net.opened(a, LEAN, "mpls-routes", table, wrapper=(
         "env", f"LD_PRELOAD={library}", f"REFUSE_DELETIONS={refusals}"))
