@@ -59,7 +59,8 @@ static void want_awaited(struct digest_set *keys, const struct route *route,
     /* Another link puts its own routes back, and tells us when it lets go. */
     if (state->held_by_link != 0) {
         want_index(keys, EVENT_INTERFACE_GONE, state->held_by_link);
-        return;
+        if (!state->predecessor_stays)
+            return;
     }
     want_route_gone(keys, route, route->table);
     want_device(keys, route->family, state->blocker_ifindex);
