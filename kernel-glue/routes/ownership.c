@@ -128,7 +128,10 @@ bool ownership_is_kept(struct ownership *ownership, uint64_t digest)
     ownership->kept_known = true;
     if (ownership->failed || digest_set_has(&ownership->kept.digests, digest))
         return true;
-    ownership->needs_the_rest |= ownership->partial && digest_set_has(contested(ownership), digest);
+    /* A sync that ended before it saw who has a pending route has not noted it as contested. */
+    if (ownership->partial && (digest_set_has(contested(ownership), digest) ||
+                               digest_set_has(&ownership->released.pending, digest)))
+        ownership->needs_the_rest = true;
     return ownership->needs_the_rest;
 }
 

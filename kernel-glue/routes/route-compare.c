@@ -95,6 +95,8 @@ static void compare_ipv6(struct comparison *comparison, const struct route *foun
         digest_set_add(&comparison->accounted, key);
         return;
     }
+    /* It may be the route of a link that was not read, with the same next hop as our claim. */
+    sync->ownership->needs_the_rest |= sync->ownership->partial;
     digest_set_add(&comparison->altered, key);
     if (has_only_claimed_hops(comparison, found))
         digest_set_add(&sync->altered, route_digest(found));
