@@ -9,6 +9,15 @@ tests/stage/stamp: $(PROGRAMS) $(DATA) $(MANS)
 	$(AM_V_at)$(MAKE) -s install DESTDIR='$(abs_builddir)/tests/stage' >/dev/null
 	$(AM_V_at)touch $@
 
+check_PROGRAMS = tests/builds/load-programs
+tests_builds_load_programs_SOURCES = \
+	daemon/bpf/programs.c \
+	daemon/bpf/tables.c \
+	tests/builds/load-programs.c
+tests_builds_load_programs_CPPFLAGS = $(mplscpd_CPPFLAGS)
+tests_builds_load_programs_LDFLAGS = -Wl,--wrap=bpf_prog_load
+tests_builds_load_programs_LDADD = $(mplscpd_LDADD)
+
 clean-local:
 	rm -rf tests/stage
 

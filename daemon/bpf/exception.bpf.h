@@ -161,11 +161,14 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
 /* A token bucket, kept as the time at which it will be full again. */
 static __always_inline bool is_within_limit(struct port_entry *port, __u32 queue)
 {
-    __u32 *full_at = &port->full_at[opaque(queue) & 1];
     __u32 interval = queue == QUEUE_TOO_BIG ? TOO_BIG_INTERVAL : EXPIRING_INTERVAL;
     __u32 now = (__u32)(bpf_ktime_get_ns() >> TIME_SHIFT);
-    __u32 wait = *full_at - now;
+    __u32 index = opaque(queue), *full_at, wait;
 
+    /* clang 19 would mask before opaque()'s XOR, and Linux 6.1 loses the bound in that. */
+    barrier_var(index);
+    full_at = &port->full_at[index & 1];
+    wait = *full_at - now;
     if (wait > interval * EXCEPTION_BURST * 2) /* in the past */
         wait = 0;
     if (wait >= interval * EXCEPTION_BURST) {

@@ -11,7 +11,7 @@ copy_sources() {
 
 build_project() {
     # shellcheck disable=SC2016 # the inner shell expands this
-    step "building" in_root sh -ec '
+    step "building" in_root "compiler=clang${clang:+-$clang}" sh -ec '
         if [ ! -e build/configured ]; then
             rm -rf build
             mkdir build
@@ -20,7 +20,9 @@ build_project() {
                 --runstatedir=/run --enable-werror "$@")
             touch build/configured
         fi
-        make -C build -kj"$(nproc)"
+        grep -sqx "$compiler" build/compiler || rm -f build/daemon/bpf/programs.bytes
+        echo "$compiler" >build/compiler
+        make -C build -kj"$(nproc)" CLANG="$compiler"
         make -C build stage' sh ${triplet:+--host="$triplet"}
 }
 

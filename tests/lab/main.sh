@@ -35,20 +35,22 @@ usage: sudo ./lab COMMAND [OPTION...] [ARGUMENT...]
   --suite NAME     the guest's Debian release (default: trixie, but bookworm
                    for i386, s390x and mipsel)
   --jit on|off     the kernel's eBPF compiler (default: as the kernel has it)
+  --clang VERSION  compile the eBPF programs with this clang (default: the
+                   guest's own)
   --counted        give the guest a clock that counts its instructions, which
                    steadies the benchmarks
 END
 }
 
 parse_arguments() {
-    arch=amd64 suite="" jit="" counted=no action="" arguments=() parts=()
+    arch=amd64 suite="" jit="" clang="" counted=no action="" arguments=() parts=()
     while (($#)); do
         case $1 in
-        --arch=* | --suite=* | --jit=*)
+        --arch=* | --suite=* | --jit=* | --clang=*)
             set -- "${1%%=*}" "${1#*=}" "${@:2}"
             continue
             ;;
-        --arch | --suite | --jit)
+        --arch | --suite | --jit | --clang)
             [[ -n ${2:-} ]] || die "$1 needs a value; ./lab help lists them"
             printf -v "${1#--}" %s "$2"
             shift
@@ -65,6 +67,7 @@ parse_arguments() {
         shift
     done
     [[ $jit =~ ^(on|off|)$ ]] || die "bad --jit '$jit'; give on or off"
+    [[ $clang =~ ^[0-9]*$ ]] || die "bad --clang '$clang'; give a major version, such as 19"
     [[ $suite =~ ^[a-z]*$ ]] ||
         die "bad suite '$suite'; give a Debian release, such as trixie or bookworm"
 }

@@ -72,6 +72,7 @@ ensure_root() {
     [[ -d $root ]] || make_root "${wanted[@]}"
     mapfile -t -O "${#wanted[@]}" wanted < <(
         packages "$@"
+        [[ -z ${clang:-} ]] || echo "clang-$clang"
         [[ -z ${triplet:-} ]] || { echo "gcc-$triplet" && packages cross | sed "s/$/:${arch:?}/"; }
     )
     mapfile -t missing < <(missing_packages "$root" "${wanted[@]}")

@@ -1,5 +1,5 @@
 if HAVE_CHECK
-check_PROGRAMS = tests/unit/check
+check_PROGRAMS += tests/unit/check
 endif
 tests_unit_check_SOURCES = \
 	tests/fuzz/fake-host.c \
