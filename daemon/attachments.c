@@ -6,13 +6,19 @@
 
 #include "daemon/bpf/tables.h"
 
+enum {
+    SHARED_HOOKS_MAX = 128, /* on interfaces that are not PPP */
+    SHARED_PPP_HOOKS_MAX =
+        32, /* on PPP interfaces that are no links; the rest end with the daemon */
+};
+
 static struct nl_sock *requests;
 static void (*fault_changed)(const struct port *port);
 static struct needs needs;
 static size_t fault_count;
 static int shared_holds[2]; /* a socket pair: written at the first end, held by the second */
-static size_t queued;
-static bool holds_are_stale;
+static size_t shared_hook_count;
+static bool holds_are_queued, holds_are_stale;
 
 bool attachments_start(struct nl_sock *socket, void (*changed)(const struct port *port),
                        struct problem *problem)
@@ -25,34 +31,41 @@ bool attachments_start(struct nl_sock *socket, void (*changed)(const struct port
 }
 
 /* The new ones go in before the old ones come out. */
-static void renew_shared_holds(void)
+bool attachments_share_hooks(struct problem *problem)
 {
-    size_t old = queued, count = 0;
+    size_t count = 0, ppp_count = 0;
     int fds[MESSAGE_FDS_MAX];
-    struct port *port;
+    const struct port *port;
 
     if (!holds_are_stale)
-        return;
-    holds_are_stale = false;
-    queued = 0;
+        return true;
     for (size_t i = 0; (port = port_at(i)) != NULL; i++) {
-        for (enum side side = INGRESS; side <= EGRESS; side++)
-            if (!port->is_link && port->hooks[side].link > 0)
+        for (enum side side = INGRESS; !port->is_link && side <= EGRESS; side++) {
+            if (port->hooks[side].link == 0)
+                continue;
+            ppp_count += port->interface.ppp;
+            if (!port->interface.ppp || ppp_count <= SHARED_PPP_HOOKS_MAX)
                 fds[count++] = port->hooks[side].link;
-        if (count + 2 > COUNT_OF(fds) || port_at(i + 1) == NULL) {
-            queued += message_send(shared_holds[0], "", 1, fds, count) > 0;
-            count = 0;
         }
     }
-    while (old-- > 0)
+    if (message_send(shared_holds[0], "", 1, fds, count) < 0)
+        return complain(problem, "cannot pass the hooks to pppd: %s", strerror(errno));
+    if (holds_are_queued)
         recv(shared_holds[1], &(char){0}, 1, MSG_DONTWAIT);
+    holds_are_queued = true;
+    holds_are_stale = false;
+    return true;
 }
 
-/* A PPP link that carries no MPLS gets no qdisc of ours, which its scripts would trip over. */
+/*
+ * A PPP link that carries no MPLS gets no qdisc of ours, which its scripts would trip over. On an
+ * inherited one, the filter for classes would replace the one that has its accept list.
+ */
 static bool carries_classes(const struct port *port)
 {
     return needs.classes && !port->interface.gives_back &&
-           (!port->interface.ppp || (port->is_link ? port->guarded : port->input));
+           (!port->interface.ppp ||
+            (port->is_link ? port->guarded : port->input && !port->inherited));
 }
 
 static bool restricts(const struct guard_terms *terms)
@@ -140,11 +153,17 @@ static void set_fault(struct port *port, enum side side, const char *why)
 static bool set_hook(struct port *port, enum side side, enum program program,
                      enum filter_manner manner, struct problem *problem)
 {
-    int before = port->hooks[side].link;
-    bool done = hook_set(requests, &port->hooks[side], port->interface.index, side, program, manner,
-                         problem);
+    struct hook *hook = &port->hooks[side];
+    bool had_link = hook->link > 0;
+    bool done;
 
-    holds_are_stale |= !port->is_link && port->hooks[side].link != before;
+    if (hook->program == PROGRAM_NONE)
+        hook->avoids_tcx = shared_hook_count >= SHARED_HOOKS_MAX && !port->interface.ppp &&
+                           port->interface.index != LOOPBACK_INDEX;
+    done = hook_set(requests, hook, port->interface.index, side, program, manner, problem);
+    if (!port->interface.ppp)
+        shared_hook_count = shared_hook_count - had_link + (hook->link > 0);
+    holds_are_stale |= !port->is_link && had_link != (hook->link > 0);
     return done;
 }
 
@@ -167,39 +186,48 @@ static void settle(struct port *port)
     struct problem why;
     bool done, hooked;
 
+    errno = 0;
     done = set_hook(port, EGRESS, egress_program(port), FILTER_BEFORE_ALL, &why);
+    port->fault_may_pass = !done && error_is_shortage(errno);
     set_fault(port, EGRESS, done ? NULL : why.text);
     /* The entry comes first, or the link's program would refuse every label meanwhile. */
     done = write_entry(port, program != PROGRAM_NONE, &why) && set_marker(port, &why);
     hooked = done && set_hook(port, INGRESS, program, manner, &why);
     if (done && !hooked)
         done = write_entry(port, false, &why) && manner == FILTER_MODEST && !hooks_have_tcx();
+    port->fault_may_pass |= !done && error_is_shortage(errno);
     set_fault(port, INGRESS, done ? NULL : why.text);
 }
 
 void attachments_settle(struct port *port)
 {
+    struct problem reported_with_next_policy;
+
     if (requests == NULL)
         return;
     settle(port);
-    renew_shared_holds();
+    attachments_share_hooks(&reported_with_next_policy);
 }
 
 void attachments_set_needs(struct needs new_needs)
 {
     bool ends = needs.last_hop && !new_needs.last_hop;
+    struct problem reported_with_next_policy;
     struct port *port;
 
     if (requests == NULL || memcmp(&needs, &new_needs, sizeof(needs)) == 0)
         return;
     needs = new_needs;
     for (size_t i = 0; (port = port_at(i)) != NULL; i++) {
-        settle(port);
+        if (ingress_program(port) != port->hooks[INGRESS].program ||
+            egress_program(port) != port->hooks[EGRESS].program)
+            settle(port);
         /* Those of a daemon that was killed. */
-        for (enum side side = INGRESS; ends && !hooks_have_tcx() && side <= EGRESS; side++)
+        for (enum side side = INGRESS;
+             ends && !(hooks_have_tcx() && port->interface.ppp) && side <= EGRESS; side++)
             filter_detach(requests, port->interface.index, side);
     }
-    renew_shared_holds();
+    attachments_share_hooks(&reported_with_next_policy);
 }
 
 void attachments_forget(struct port *port)
@@ -210,7 +238,7 @@ void attachments_forget(struct port *port)
         return;
     /* It keeps a tcx hook in another namespace, but no qdisc; and its index may be taken. */
     for (enum side side = INGRESS; side <= EGRESS; side++) {
-        if (hooks_have_tcx())
+        if (port->hooks[side].link > 0)
             set_hook(port, side, PROGRAM_NONE, FILTER_MODEST, &ignored);
         set_fault(port, side, NULL);
     }

@@ -5,6 +5,10 @@
  * its own link's, and a socket in whose queue lie those of all the other interfaces. So they
  * outlast the daemon, and go with the last link, however either ends. A new daemon attaches its
  * own ahead of them, and only then does the link let go of the old.
+ *
+ * Linux counts the descriptors in all of a user's socket queues against the RLIMIT_NOFILE of any
+ * process of that user that sends one. So the queue has a fixed size, and further interfaces get
+ * tc filters, which need no descriptor.
  */
 #ifndef DAEMON_ATTACHMENTS_H
 #define DAEMON_ATTACHMENTS_H
@@ -35,6 +39,9 @@ void attachments_forget(struct port *port);
 
 /* Tries them again, and returns a port whose hook for the classes is still missing, or NULL. */
 const struct port *attachments_retry(void);
+
+/* Puts the other interfaces' hooks into the socket's queue, unless they are there. */
+bool attachments_share_hooks(struct problem *problem);
 
 /* Returns how many descriptors the link's pppd must hold. */
 size_t attachments_list_holds(const struct port *link, int fds[DAEMON_HOLDS_MAX]);

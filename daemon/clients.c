@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <sys/epoll.h>
 #include <sys/stat.h>
+#include <syslog.h>
 #include <unistd.h>
 
 #include "daemon/attachments.h"
@@ -12,32 +13,40 @@
 #include "daemon/helper.h"
 #include "daemon/subscriptions.h"
 #include "kernel-glue/netlink/event-keys.h"
+#include "kernel-glue/registry/clock.h"
 
 enum {
     LISTS_MAX = 64 << 20,
+    SHORTAGE_PAUSE_MS = 500,
     HUNG_UP = 0, /* beside the kinds of request */
 };
 
 struct client {
     struct subscriber subscriber; /* first, so that one pointer serves for both */
+    uint64_t number;              /* see guards.h */
     int fd;
     int ifindex;
     uint32_t netlink_port;
     uint32_t news;          /* not sent yet */
     uint32_t awaits_helper; /* the request's sequence, or 0 */
     bool is_served;
+    int64_t resubscribe_at;       /* when to prompt it, if its subscriptions were lost; else 0 */
+    struct daemon_answer verdict; /* on its last policy; the kind is 0 once it is sent */
 };
 
 struct due_request {
     struct client *client;
     struct daemon_request request;
     struct vector lists; /* bytes */
+    bool is_whole;
 };
 
 static int listener, poller;
 static struct vector clients; /* struct client * */
 static struct vector due;     /* struct due_request */
-static bool any_came, any_to_inform;
+static uint64_t accepted_count;
+static int64_t accept_again_at; /* 0 unless accept() has failed */
+static bool any_to_inform;
 
 /* The listener has no client. */
 static bool poll_for(int fd, struct client *client)
@@ -84,26 +93,36 @@ static bool answer(int fd, const struct daemon_answer *message, const int *fds, 
     return message_send(fd, message, sizeof(*message), fds, count) > 0;
 }
 
-static bool admit(void)
+/* A listener whose connection cannot be accepted stays readable, and the daemon would spin. */
+static void pause_accepting(bool paused)
+{
+    accept_again_at = paused ? now_milliseconds() + SHORTAGE_PAUSE_MS : 0;
+    epoll_ctl(poller, EPOLL_CTL_MOD, listener,
+              &(struct epoll_event){.events = paused ? 0 : EPOLLIN});
+}
+
+static void admit(void)
 {
     int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     size_t count = clients.count;
     struct client *client = NULL;
 
-    if (fd < 0)
-        return false;
-    any_came = true;
+    if (fd < 0) {
+        pause_accepting(true);
+        return;
+    }
+    accepted_count++;
     if (namespace_of(fd) != namespace_of(listener))
         answer(fd, &(struct daemon_answer){.kind = ANSWER_ELSEWHERE}, NULL, 0);
     else if (is_root(fd) && (client = calloc(1, sizeof(*client))) != NULL && poll_for(fd, client))
         vector_add(&clients, &client, sizeof(struct client *));
     if (client != NULL && clients.count > count) {
         client->fd = fd;
-        return true;
+        client->number = accepted_count;
+        return;
     }
     free(client);
     close(fd);
-    return true;
 }
 
 static bool read_lists(int fd, struct vector *lists)
@@ -119,6 +138,33 @@ static bool read_lists(int fd, struct vector *lists)
     return lists->count > 0;
 }
 
+/* Release 0.3 states no list_size. */
+static bool lists_are_whole(const struct daemon_request *request, size_t size)
+{
+    if (request->list_size != 0 && request->list_size != size)
+        return false;
+    if (request->kind != REQUEST_GUARD)
+        return size % sizeof(uint64_t) == 0;
+    return request->range_count <= size / sizeof(struct label_range) &&
+           (size - request->range_count * sizeof(struct label_range)) %
+                   sizeof(struct stated_label) ==
+               0;
+}
+
+/* A link that gets news sends its subscriptions again. */
+static void subscribe(struct client *client, const struct due_request *heard)
+{
+    bool done = heard->is_whole;
+
+    if (done) {
+        client->netlink_port = heard->request.netlink_port;
+        done = subscriptions_set(&client->subscriber, heard->lists.items,
+                                 heard->lists.count / sizeof(uint64_t));
+    }
+    client->resubscribe_at = done ? 0 : now_milliseconds() + SHORTAGE_PAUSE_MS;
+    any_to_inform |= !done;
+}
+
 static void hear(struct client *client)
 {
     struct due_request heard = {.client = client};
@@ -126,21 +172,20 @@ static void hear(struct client *client)
     int file;
     ssize_t length =
         message_receive(client->fd, &heard.request, sizeof(heard.request), &file, &count);
-    bool is_whole = length > 0 && (count == 0 || read_lists(file, &heard.lists));
 
     if (length < 0 && errno == EAGAIN)
         return;
-    if (is_whole && (heard.request.kind == REQUEST_WATCH || heard.request.kind == REQUEST_CLOSE)) {
-        client->netlink_port = heard.request.netlink_port;
-        is_whole = subscriptions_set(&client->subscriber, heard.lists.items,
-                                     heard.lists.count / sizeof(uint64_t));
+    heard.is_whole = length >= REQUEST_SIZE_LEAST;
+    if (count > 0 && !read_lists(file, &heard.lists))
+        heard.is_whole = false;
+    heard.is_whole &= lists_are_whole(&heard.request, heard.lists.count);
+    if (heard.request.kind == REQUEST_WATCH || heard.request.kind == REQUEST_CLOSE) {
+        subscribe(client, &heard);
         vector_free(&heard.lists);
     }
-    /* A link that is dropped comes again, and says it all anew. */
-    if (!is_whole || heard.request.kind == HUNG_UP) {
-        heard.request.kind = HUNG_UP;
+    /* At the end of the connection, or an error, the request is all zeros. */
+    if (heard.request.kind == HUNG_UP)
         epoll_ctl(poller, EPOLL_CTL_DEL, client->fd, NULL);
-    }
     vector_add(&due, &heard, sizeof(heard));
 }
 
@@ -151,8 +196,8 @@ bool clients_read(void)
     while (epoll_wait(poller, &event, 1, 0) == 1) {
         if (event.data.ptr != NULL)
             hear(event.data.ptr);
-        else if (!admit())
-            break;
+        else
+            admit();
     }
     return due.count > 0;
 }
@@ -165,22 +210,43 @@ static void dismiss(struct client *client)
         if (all[i] == client)
             all[i] = all[--clients.count];
     subscriptions_set(&client->subscriber, NULL, 0);
-    guards_leave(client, client->ifindex);
+    guards_leave(client->number, client->ifindex);
     if (client->is_served)
         guards_count_served(false);
     close(client->fd);
     free(client);
 }
 
-static void guard(const struct due_request *due_request)
+/* It is kept until it is sent, since the link waits for it. */
+static void send_verdict(struct client *client)
 {
-    struct daemon_answer reply = {.kind = ANSWER_GUARD, .sequence = due_request->request.sequence};
-    const struct port *port =
-        guards_open(due_request->client, &due_request->request, &due_request->lists, &reply);
     int holds[DAEMON_HOLDS_MAX];
+    size_t count = 0;
 
-    answer(due_request->client->fd, &reply, holds,
-           port != NULL ? attachments_list_holds(port, holds) : 0);
+    if (client->verdict.kind == 0)
+        return;
+    if (client->verdict.fault[0] == '\0')
+        count = guards_list_holds(client->number, client->ifindex, holds);
+    if (answer(client->fd, &client->verdict, holds, count))
+        client->verdict.kind = 0;
+    else
+        any_to_inform = true;
+}
+
+static void set_policy(const struct due_request *heard)
+{
+    struct client *client = heard->client;
+
+    client->verdict =
+        (struct daemon_answer){.kind = ANSWER_GUARD, .sequence = heard->request.sequence};
+    if (heard->is_whole) {
+        guards_open(client->number, &heard->request, &heard->lists, &client->verdict);
+    } else {
+        client->verdict.refusal = REFUSAL_KEEPS_PROGRAMS | REFUSAL_MAY_PASS;
+        STATUS_SET(client->verdict.fault,
+                   "the policy came incomplete; mplscpd may be out of descriptors or memory");
+    }
+    send_verdict(client);
 }
 
 static void serve(struct client *client, uint32_t sequence)
@@ -206,28 +272,31 @@ static void send_counters(const struct client *client, int ifindex)
 
 bool clients_carry_out(void)
 {
-    bool retires = false;
+    bool retires = due.failed; /* a request is lost, so the links must tell a successor again */
 
     for (size_t i = 0; i < due.count; i++) {
         struct due_request *next = (struct due_request *)due.items + i;
         const struct daemon_request *request = &next->request;
         struct client *client = next->client;
 
-        if (request->kind != HUNG_UP && request->kind != REQUEST_COUNTERS)
+        if (next->is_whole && request->kind != HUNG_UP && request->kind != REQUEST_COUNTERS)
             client->ifindex = request->ifindex;
         if (request->kind == HUNG_UP)
             dismiss(client);
-        else if (request->kind == REQUEST_PREPARE)
-            guards_prepare(client, request);
         else if (request->kind == REQUEST_GUARD)
-            guard(next);
+            set_policy(next);
+        else if (!next->is_whole)
+            syslog(LOG_WARNING, "refused a request that came incomplete");
+        else if (request->kind == REQUEST_PREPARE)
+            guards_prepare(client->number, request);
         else if (request->kind == REQUEST_SERVE)
             serve(client, request->sequence);
         else if (request->kind == REQUEST_CLOSE)
-            guards_close(client, client->ifindex);
+            guards_close(client->number, client->ifindex);
         else if (request->kind == REQUEST_COUNTERS)
             send_counters(client, request->ifindex);
-        retires |= request->kind == REQUEST_RETIRE || due.failed;
+        else if (request->kind == REQUEST_RETIRE)
+            retires = true;
         vector_free(&next->lists);
     }
     vector_free(&due);
@@ -263,6 +332,11 @@ static bool inform(struct client *client)
 {
     const char *outcome = client->awaits_helper != 0 ? helper_outcome() : NULL;
 
+    if (client->resubscribe_at != 0 && now_milliseconds() >= client->resubscribe_at) {
+        client->resubscribe_at = 0;
+        client->news = NEWS_LINK | NEWS_ROUTES;
+    }
+    send_verdict(client);
     if (client->news != 0 &&
         answer(client->fd, &(struct daemon_answer){.kind = ANSWER_NEWS, .news = client->news}, NULL,
                0))
@@ -271,21 +345,24 @@ static bool inform(struct client *client)
         struct daemon_answer reply = {.kind = ANSWER_SERVE, .sequence = client->awaits_helper};
 
         STATUS_SET(reply.fault, outcome);
-        answer(client->fd, &reply, NULL, 0);
-        client->awaits_helper = 0;
+        if (answer(client->fd, &reply, NULL, 0))
+            client->awaits_helper = 0;
     }
-    return client->news == 0 && client->awaits_helper == 0;
+    return client->news == 0 && client->awaits_helper == 0 && client->resubscribe_at == 0;
 }
 
 bool clients_inform(void)
 {
     events_pass_on(hear_event);
-    if (!any_to_inform)
-        return true;
-    any_to_inform = false;
-    for (size_t i = 0; i < clients.count; i++)
-        any_to_inform |= !inform(client_at(i));
-    return !any_to_inform;
+    if (accept_again_at != 0 && now_milliseconds() >= accept_again_at)
+        pause_accepting(false);
+    if (any_to_inform) {
+        any_to_inform = false;
+        for (size_t i = 0; i < clients.count; i++)
+            if (!inform(client_at(i)))
+                any_to_inform = true;
+    }
+    return !any_to_inform && accept_again_at == 0;
 }
 
 size_t clients_count(void)
@@ -295,5 +372,5 @@ size_t clients_count(void)
 
 bool clients_have_come(void)
 {
-    return any_came;
+    return accepted_count > 0;
 }

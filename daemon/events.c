@@ -200,7 +200,7 @@ int events_open(struct nl_sock *socket, struct problem *problem)
                           RTNLGRP_IPV4_ROUTE,
                           RTNLGRP_IPV4_IFADDR,
                           RTNLGRP_IPV6_ROUTE,
-                          guards_use_filters() ? RTNLGRP_TC : 0,
+                          guards_have_ebpf() ? RTNLGRP_TC : 0,
                           0};
     int fd;
 

@@ -13,36 +13,53 @@ enum {
 
 static bool has_ebpf;
 static struct problem why_not;
-static size_t owned, guarded, marking, served;
+static struct nl_sock *requests;
+static size_t in_use, guarded, marking, served;
 
 void guards_start(struct nl_sock *socket, uint64_t namespace,
                   void (*fault_changed)(const struct port *port))
 {
+    requests = socket;
     has_ebpf = tables_open(namespace, &why_not) && program_fd(PROGRAM_LAST_HOP, &why_not) >= 0 &&
                attachments_start(socket, fault_changed, &why_not);
     if (has_ebpf)
         labels_start(socket);
 }
 
-/* A filter is nobody's to hold, so it must stay for a link that has not come over to us yet. */
-static bool others_are_guarded(void)
+/* From the kernel, not from the registry: somebody may have removed that. */
+void guards_note_inherited(void)
 {
     struct vector entries = {0};
     struct registry registry;
     struct problem ignored;
-    bool any = false;
+    struct port *port;
 
+    if (!has_ebpf || hooks_have_tcx() || !filter_is_attached(requests, LOOPBACK_INDEX, EGRESS))
+        return;
+    for (size_t i = 0; (port = port_at(i)) != NULL; i++)
+        port->inherited = port->interface.ppp;
     if (registry_open(&registry, &ignored))
         registry_list(&registry, NULL, &entries, &ignored);
     for (size_t i = 0; i < entries.count; i++) {
         const struct registry_entry *entry = (const struct registry_entry *)entries.items + i;
-        const struct port *port = port_find(entry->status.ifindex);
 
-        any |= entry->alive && entry->status.guarded && port != NULL && !port->is_link;
+        port = port_find(entry->status.ifindex);
+        if (port != NULL && entry->alive && !entry->status.uses_daemon)
+            port->inherited = false;
     }
     vector_free(&entries);
     registry_close(&registry);
-    return any;
+}
+
+/* tc filters outlive their process. Keep them while a link has not yet reconnected. */
+static bool any_port_awaits_pppd(void)
+{
+    const struct port *port;
+
+    for (size_t i = 0; (port = port_at(i)) != NULL; i++)
+        if (port_awaits_pppd(port))
+            return true;
+    return false;
 }
 
 static bool last_hop_is_in_place(void)
@@ -57,7 +74,7 @@ static void follow_needs(void)
     if (!has_ebpf)
         return;
     attachments_set_needs((struct needs){
-        .last_hop = hooks_have_tcx() ? owned > 0 : guarded > 0 || others_are_guarded(),
+        .last_hop = hooks_have_tcx() ? in_use > 0 : guarded > 0 || any_port_awaits_pppd(),
         .classes = marking > 0,
         .watch = served > 0,
     });
@@ -67,6 +84,8 @@ static void follow_needs(void)
 void guards_follow_port(struct port *port)
 {
     attachments_settle(port);
+    if (port->inherited && !port->is_link)
+        follow_needs();
     if (has_ebpf && port->interface.index == LOOPBACK_INDEX)
         helper_allow_detours(last_hop_is_in_place());
 }
@@ -79,25 +98,38 @@ void guards_count_served(bool one_more)
     follow_needs();
 }
 
-static struct port *adopt(const void *owner, const struct daemon_request *request)
+static struct port *find_link(uint64_t connection, int ifindex, struct problem *problem)
 {
-    struct port *port = has_ebpf ? port_find(request->ifindex) : NULL;
+    struct port *port = has_ebpf ? port_find(ifindex) : NULL;
 
-    if (port == NULL || !port->interface.ppp)
-        return NULL;
-    owned += port->owner == NULL;
-    port->owner = owner;
-    port->is_link = true;
-    port->link_program = attachments_link_program(&request->terms);
-    return port;
+    if (!has_ebpf)
+        *problem = why_not;
+    else if (port == NULL || !port->interface.ppp)
+        complain(problem, "mplscpd knows no PPP interface with the index %d", ifindex);
+    else if (connection < port->connection)
+        complain(problem, "a newer connection has sent the policy of %s", port->interface.name);
+    else
+        return port;
+    return NULL;
 }
 
-void guards_prepare(const void *owner, const struct daemon_request *request)
+static void adopt(struct port *port, uint64_t connection, const struct guard_terms *terms)
 {
-    struct port *port = has_ebpf && hooks_have_tcx() ? adopt(owner, request) : NULL;
+    in_use += !port->in_use;
+    port->in_use = true;
+    port->connection = connection;
+    port->is_link = true;
+    port->link_program = attachments_link_program(terms);
+}
 
-    if (port == NULL)
+void guards_prepare(uint64_t connection, const struct daemon_request *request)
+{
+    struct problem reported_with_policy;
+    struct port *port = find_link(connection, request->ifindex, &reported_with_policy);
+
+    if (port == NULL || port->guarded || !hooks_have_tcx())
         return;
+    adopt(port, connection, &request->terms);
     follow_needs();
     attachments_settle(port);
 }
@@ -127,24 +159,28 @@ static bool set_accepted(struct port *port, struct vector *ranges, struct proble
     bool done = tables_set_accepted(port->interface.index, &port->accepted, ranges, problem);
 
     port->generation = port->generation % GENERATIONS + 1;
-    done = done && (!ranges->failed || complain(problem, "out of memory"));
     vector_free(ranges);
     return done;
 }
 
-static bool take_lists(struct port *port, const struct daemon_request *request,
-                       const struct vector *lists, struct problem *problem)
+/* clients.c has checked the sizes of the two lists. */
+static const struct stated_label *labels_of(const struct daemon_request *request,
+                                            const struct vector *lists, size_t *count)
+{
+    size_t offset = request->range_count * sizeof(struct label_range);
+
+    *count = (lists->count - offset) / sizeof(struct stated_label);
+    return *count > 0 ? (const void *)((const char *)lists->items + offset) : NULL;
+}
+
+static bool take_accept_list(struct port *port, const struct daemon_request *request,
+                             const struct vector *lists, struct problem *problem)
 {
     const struct label_range *stated = lists->items;
-    const struct stated_label *labels;
     struct vector ranges = {0};
     size_t count;
+    const struct stated_label *labels = labels_of(request, lists, &count);
 
-    if (request->range_count > lists->count / sizeof(*stated))
-        return complain(problem, "mplscpd has not had the link's lists");
-    labels = (const struct stated_label *)(stated + request->range_count);
-    count = (lists->count - request->range_count * sizeof(*stated)) / sizeof(*labels);
-    labels_take_stated(labels, count);
     for (size_t i = 0; i < request->range_count; i++)
         if (stated[i].first <= stated[i].last && stated[i].last <= LABEL_LAST)
             vector_add(&ranges, &stated[i], sizeof(*stated));
@@ -155,23 +191,27 @@ static bool take_lists(struct port *port, const struct daemon_request *request,
     return set_accepted(port, &ranges, problem);
 }
 
-static bool put_into_force(struct port *port, const struct daemon_request *request,
-                           const struct vector *lists, struct daemon_answer *answer,
-                           struct problem *problem)
+static bool attach_programs(struct port *port, struct daemon_answer *answer,
+                            struct problem *problem)
 {
     const struct port *loopback = port_find(LOOPBACK_INDEX), *faulty;
     struct problem why;
 
-    set_terms(port, &request->terms);
-    if (!take_lists(port, request, lists, problem))
-        return false;
     follow_needs();
     attachments_settle(port);
     faulty = attachments_retry();
-    if (loopback->faults[EGRESS] != NULL)
+    if (loopback->faults[EGRESS] != NULL) {
+        answer->refusal = loopback->fault_may_pass ? REFUSAL_MAY_PASS : 0;
         return complain(problem, "on lo, %s", loopback->faults[EGRESS]);
-    if (port->faults[INGRESS] != NULL)
+    }
+    if (port->faults[INGRESS] != NULL) {
+        answer->refusal = port->fault_may_pass ? REFUSAL_MAY_PASS : 0;
         return complain(problem, "%s", port->faults[INGRESS]);
+    }
+    if (!attachments_share_hooks(problem)) {
+        answer->refusal = REFUSAL_MAY_PASS;
+        return false;
+    }
     if (faulty != NULL) {
         complain(&why, "on %s, %s", faulty->interface.name,
                  faulty->faults[faulty->faults[EGRESS] != NULL ? EGRESS : INGRESS]);
@@ -180,29 +220,46 @@ static bool put_into_force(struct port *port, const struct daemon_request *reque
     return true;
 }
 
-const struct port *guards_open(const void *owner, const struct daemon_request *request,
-                               const struct vector *lists, struct daemon_answer *answer)
+static bool put_into_force(struct port *port, uint64_t connection,
+                           const struct daemon_request *request, const struct vector *lists,
+                           struct daemon_answer *answer, struct problem *problem)
 {
-    struct port *port = adopt(owner, request);
     unsigned int flags = request->terms.flags;
-    struct problem why = why_not;
-    bool in_force = port != NULL && put_into_force(port, request, lists, answer, &why);
+    size_t count;
+    const struct stated_label *labels = labels_of(request, lists, &count);
+    bool attached;
+
+    if (!take_accept_list(port, request, lists, problem)) {
+        attachments_settle(port); /* which drops what the program has cached meanwhile */
+        answer->refusal = REFUSAL_KEEPS_PROGRAMS | REFUSAL_MAY_PASS;
+        return false;
+    }
+    adopt(port, connection, &request->terms);
+    set_terms(port, &request->terms);
+    labels_take_stated(labels, count);
+    attached = attach_programs(port, answer, problem);
+    /* Anyone can delete a tc filter, but not a tcx link. */
+    if (!attached && hooks_have_tcx())
+        answer->refusal |= REFUSAL_KEEPS_PROGRAMS;
+    helper_set_link(request->ifindex, &(struct helper_link){
+                                          .ifindex = request->ifindex,
+                                          .served = (flags & GUARD_SERVED) != 0,
+                                          .pops_return = attached,
+                                          .keeps_class = (flags & GUARD_KEEPS_CLASS) != 0,
+                                          .echo = (flags & GUARD_ECHO) != 0,
+                                      });
+    return attached;
+}
+
+void guards_open(uint64_t connection, const struct daemon_request *request,
+                 const struct vector *lists, struct daemon_answer *answer)
+{
+    struct problem why;
+    struct port *port = find_link(connection, request->ifindex, &why);
 
     answer->lacks_ebpf = !has_ebpf;
-    if (port != NULL)
-        helper_set_link(request->ifindex, &(struct helper_link){
-                                              .ifindex = request->ifindex,
-                                              .served = (flags & GUARD_SERVED) != 0,
-                                              .pops_return = in_force,
-                                              .keeps_class = (flags & GUARD_KEEPS_CLASS) != 0,
-                                              .echo = (flags & GUARD_ECHO) != 0,
-                                          });
-    else if (has_ebpf)
-        complain(&why, "mplscpd knows no PPP interface with the index %d", request->ifindex);
-    if (in_force)
-        return port;
-    STATUS_SET(answer->fault, why.text);
-    return NULL;
+    if (port == NULL || !put_into_force(port, connection, request, lists, answer, &why))
+        STATUS_SET(answer->fault, why.text);
 }
 
 static void close_port(struct port *port, bool is_there)
@@ -219,39 +276,45 @@ static void close_port(struct port *port, bool is_there)
 }
 
 /* Another interface may have taken the index since. */
-static struct port *port_of(const void *owner, int ifindex)
+static struct port *port_of(uint64_t connection, int ifindex)
 {
     struct port *port = port_find(ifindex);
 
-    return port != NULL && port->owner == owner ? port : NULL;
+    return port != NULL && port->in_use && port->connection == connection ? port : NULL;
 }
 
-void guards_close(const void *owner, int ifindex)
+size_t guards_list_holds(uint64_t connection, int ifindex, int fds[DAEMON_HOLDS_MAX])
 {
-    struct port *port = port_of(owner, ifindex);
+    const struct port *port = port_of(connection, ifindex);
+
+    return port != NULL ? attachments_list_holds(port, fds) : 0;
+}
+
+void guards_close(uint64_t connection, int ifindex)
+{
+    struct port *port = port_of(connection, ifindex);
 
     if (port != NULL)
         close_port(port, true);
     follow_needs();
 }
 
-void guards_leave(const void *owner, int ifindex)
+void guards_leave(uint64_t connection, int ifindex)
 {
-    struct port *port = port_of(owner, ifindex);
+    struct port *port = port_of(connection, ifindex);
 
-    if (port != NULL) {
-        port->owner = NULL;
-        owned--;
-        close_port(port, true);
+    if (port != NULL && !port->guarded) {
+        port->in_use = false;
+        in_use--;
     }
     follow_needs();
 }
 
 void guards_remove_port(struct port *port)
 {
-    bool was_needed = port->owner != NULL;
+    bool was_needed = port->in_use || port->inherited;
 
-    owned -= port->owner != NULL;
+    in_use -= port->in_use;
     attachments_forget(port);
     close_port(port, false);
     if (port->marker > 0)
@@ -275,9 +338,9 @@ bool guards_read_counters(int ifindex, struct daemon_answer *answer)
     return true;
 }
 
-bool guards_use_filters(void)
+bool guards_are_in_use(void)
 {
-    return has_ebpf && !hooks_have_tcx();
+    return in_use > 0;
 }
 
 bool guards_have_ebpf(void)

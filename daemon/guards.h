@@ -1,4 +1,7 @@
-/* Puts what each link asks for into force. `owner` stands for its connection. */
+/*
+ * Puts each link's ingress policy into force. `connection` numbers the connections from 1 in the
+ * order of their acceptance: only the newest that has sent a link's policy can replace or lift it.
+ */
 #ifndef DAEMON_GUARDS_H
 #define DAEMON_GUARDS_H
 
@@ -8,17 +11,27 @@
 void guards_start(struct nl_sock *socket, uint64_t namespace,
                   void (*fault_changed)(const struct port *port));
 
+/* Call once the interfaces are known, and before any request. */
+void guards_note_inherited(void);
+
 bool guards_have_ebpf(void);
-bool guards_use_filters(void);
+
+/* Some link depends on this daemon, though its connection may have ended. */
+bool guards_are_in_use(void);
 
 /* Does ahead of time what would slow guards_open(), where that changes nothing to be seen. */
-void guards_prepare(const void *owner, const struct daemon_request *request);
+void guards_prepare(uint64_t connection, const struct daemon_request *request);
 
-/* `lists` are those of the request. Returns the port, unless the answer has a fault. */
-const struct port *guards_open(const void *owner, const struct daemon_request *request,
-                               const struct vector *lists, struct daemon_answer *answer);
-void guards_close(const void *owner, int ifindex);
-void guards_leave(const void *owner, int ifindex);
+/* `lists` are those of the request. A failure is written into the answer. */
+void guards_open(uint64_t connection, const struct daemon_request *request,
+                 const struct vector *lists, struct daemon_answer *answer);
+
+/* Returns how many descriptors go with the confirmation. */
+size_t guards_list_holds(uint64_t connection, int ifindex, int fds[DAEMON_HOLDS_MAX]);
+void guards_close(uint64_t connection, int ifindex);
+
+/* The connection has ended. Its policy stays, since the link may still be passing MPLS. */
+void guards_leave(uint64_t connection, int ifindex);
 
 /* One more link has asked for the helper, or one of those has left. */
 void guards_count_served(bool one_more);

@@ -3,7 +3,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/inotify.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "kernel-glue/registry/lock.h"
@@ -12,6 +14,9 @@ enum {
     RETIRE_WAIT_MS = 5000,
     LOCK_POLL_MS = 20,
 };
+
+static struct sockaddr_un address;
+static struct stat bound_file; /* all zeros if it was gone from the start */
 
 enum starter listener_find_starter(void)
 {
@@ -61,7 +66,7 @@ static int take_socket(struct registry *registry, struct problem *problem)
     return fd;
 }
 
-int listener_open(enum starter starter, struct registry *registry, struct problem *problem)
+static int open_socket(enum starter starter, struct registry *registry, struct problem *problem)
 {
     if (starter == STARTED_BY_HAND)
         return take_socket(registry, problem);
@@ -71,6 +76,36 @@ int listener_open(enum starter starter, struct registry *registry, struct proble
         retire_predecessor(registry);
     fcntl(DAEMON_LISTENER_FD, F_SETFL, O_NONBLOCK);
     return DAEMON_LISTENER_FD;
+}
+
+int listener_open(enum starter starter, struct registry *registry, struct problem *problem)
+{
+    int fd = open_socket(starter, registry, problem);
+
+    if (fd < 0)
+        return -1;
+    getsockname(fd, (struct sockaddr *)&address, &(socklen_t){sizeof(address) - 1});
+    stat(address.sun_path, &bound_file);
+    return fd;
+}
+
+/* Without inotify, the arrival of the next link's interface wakes the daemon in time. */
+int listener_watch(void)
+{
+    int notifier = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+
+    if (notifier >= 0)
+        inotify_add_watch(notifier, address.sun_path, IN_ATTRIB);
+    return notifier;
+}
+
+bool listener_is_unreachable(void)
+{
+    struct stat file;
+
+    if (stat(address.sun_path, &file) != 0)
+        return errno == ENOENT;
+    return file.st_ino != bound_file.st_ino || file.st_dev != bound_file.st_dev;
 }
 
 void listener_remove(enum starter starter)

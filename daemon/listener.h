@@ -18,6 +18,12 @@ enum starter listener_find_starter(void);
  */
 int listener_open(enum starter starter, struct registry *registry, struct problem *problem);
 
+/* Returns a descriptor that is readable when the socket's file may have been removed, or -1. */
+int listener_watch(void);
+
+/* No new link can reach this daemon, and the next would start another beside it. */
+bool listener_is_unreachable(void);
+
 /* Before the socket closes, or this might remove a successor's. */
 void listener_remove(enum starter starter);
 

@@ -26,6 +26,7 @@ enum {
     DESCRIPTORS = 65536, /* up to three for each link */
     FIRST_CLIENT_MS = 2000,
     RETRY_MS = 1000,
+    REMOVAL_MS = 300, /* for `rm -r` to finish before the links put their files back */
     EXIT_USAGE = 2,
 };
 
@@ -34,6 +35,7 @@ enum {
     POLL_EVENTS,
     POLL_CLIENTS,
     POLL_HELPER,
+    POLL_SOCKET_FILE,
     POLL_COUNT,
 };
 
@@ -83,6 +85,8 @@ static bool start(int listener, uint64_t namespace, struct problem *problem)
     guards_start(requests, namespace, events_note_fault);
     signal(SIGCHLD, SIG_IGN); /* the helper's end shows on its socket */
     sources[POLL_EVENTS].fd = events_open(requests, problem);
+    guards_note_inherited();
+    sources[POLL_SOCKET_FILE].fd = listener_watch();
     sources[POLL_CLIENTS].fd = clients_open(listener, problem);
     for (size_t i = 0; i < POLL_COUNT; i++)
         sources[i].events = POLLIN;
@@ -95,6 +99,14 @@ static int sooner(int a, int b)
     return a < 0 || (b >= 0 && b < a) ? b : a;
 }
 
+static void discard_input(int fd)
+{
+    char bytes[256];
+
+    while (read(fd, bytes, sizeof(bytes)) > 0)
+        continue;
+}
+
 static bool serve(bool stays, struct problem *problem)
 {
     int64_t first_client_by = now_milliseconds() + FIRST_CLIENT_MS;
@@ -103,6 +115,10 @@ static bool serve(bool stays, struct problem *problem)
     for (;;) {
         int wait;
 
+        if (sources[POLL_SOCKET_FILE].revents != 0)
+            discard_input(sources[POLL_SOCKET_FILE].fd);
+        if (listener_is_unreachable())
+            return true;
         if (sources[POLL_CLIENTS].revents != 0)
             requests_due = clients_read();
         if ((requests_due || sources[POLL_EVENTS].revents != 0) && !events_read(problem))
@@ -116,7 +132,7 @@ static bool serve(bool stays, struct problem *problem)
             wait = 0;
         if (!clients_inform() || !(stays || clients_have_come()))
             wait = sooner(wait, RETRY_MS);
-        if (!stays && clients_count() == 0 &&
+        if (!stays && clients_count() == 0 && !guards_are_in_use() &&
             (clients_have_come() || now_milliseconds() >= first_client_by))
             return true;
         sources[POLL_HELPER].fd = helper_fd();
@@ -138,6 +154,21 @@ static bool detach(struct problem *problem)
         return complain(problem, "cannot detach: %s", strerror(errno));
     close_standard_streams();
     return true;
+}
+
+/*
+ * The programs stay attached, and the links find or start a successor, as after a crash. It removes
+ * no file, since those may be the successor's by now.
+ */
+static int give_way(enum starter starter)
+{
+    syslog(LOG_WARNING, "its socket has been removed; giving way to a new daemon");
+    poll(NULL, 0, REMOVAL_MS);
+    if (starter != STARTED_BY_HAND)
+        return EXIT_SUCCESS;
+    execl(DAEMON_PATH, DAEMON_NAME, "--stay", (char *)NULL);
+    syslog(LOG_ERR, "cannot start " DAEMON_PATH ": %m");
+    return EXIT_FAILURE;
 }
 
 static int run(enum starter starter)
@@ -162,6 +193,8 @@ static int run(enum starter starter)
                 serve(starter == STARTED_BY_HAND, &problem);
     if (!succeeded)
         syslog(LOG_ERR, "%s", problem.text);
+    if (listener_is_unreachable())
+        return give_way(starter);
     helper_stop();
     listener_remove(starter);
     return succeeded ? EXIT_SUCCESS : EXIT_FAILURE;

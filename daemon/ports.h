@@ -11,8 +11,10 @@ struct port {
     bool input;
     bool has_labels; /* some label route has led here */
 
-    const void *owner;         /* the connection of its pppd */
-    bool is_link;              /* it has had one */
+    uint64_t connection; /* the newest that has sent its policy; 0 if none has */
+    bool in_use;         /* that connection is open, or has left its policy in force */
+    bool is_link;        /* it has had a connection */
+    bool inherited;      /* an earlier daemon's filter or marker may be enforcing its policy */
     enum program link_program; /* by its last terms */
     bool guarded;
     struct guard_terms terms; /* zeros unless it is guarded */
@@ -22,7 +24,14 @@ struct port {
     struct hook hooks[2]; /* by enum side */
     int marker;           /* 0 if none */
     char *faults[2];      /* why a hook is missing, or NULL */
+    bool fault_may_pass;  /* it is a shortage */
 };
+
+/* Its pppd may be passing MPLS under an earlier daemon's programs, and has yet to connect. */
+static inline bool port_awaits_pppd(const struct port *port)
+{
+    return port->inherited && port->input && !port->is_link;
+}
 
 /* A port stays where it is until it is removed. */
 struct port *port_find(int ifindex);

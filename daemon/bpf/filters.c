@@ -220,6 +220,14 @@ bool filter_attach(struct nl_sock *socket, int ifindex, enum side side, int prog
             change_filter(socket, &census, census.own_priority, -1, problem));
 }
 
+bool filter_is_attached(struct nl_sock *socket, int ifindex, enum side side)
+{
+    struct census census = {.ifindex = ifindex, .side = side};
+    struct problem ignored;
+
+    return take_census(socket, &census, &ignored) && census.own_priority != 0;
+}
+
 void filter_detach(struct nl_sock *socket, int ifindex, enum side side)
 {
     struct census census = {.ifindex = ifindex, .side = side};

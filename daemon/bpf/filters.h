@@ -23,6 +23,9 @@ enum filter_manner {
 bool filter_attach(struct nl_sock *socket, int ifindex, enum side side, int program,
                    enum filter_manner manner, struct problem *problem);
 
+/* False if it cannot tell. */
+bool filter_is_attached(struct nl_sock *socket, int ifindex, enum side side);
+
 /* With the qdisc, if we made that and it is now empty. */
 void filter_detach(struct nl_sock *socket, int ifindex, enum side side);
 

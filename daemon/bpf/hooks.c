@@ -45,10 +45,11 @@ static bool set_link(struct hook *hook, int ifindex, enum side side, int program
 bool hook_set(struct nl_sock *socket, struct hook *hook, int ifindex, enum side side,
               enum program program, enum filter_manner manner, struct problem *problem)
 {
+    bool uses_tcx = hooks_have_tcx() && !hook->avoids_tcx;
     int fd;
 
     /* Anyone may have deleted a filter, or put another ahead of it. */
-    if (program == hook->program && (program == PROGRAM_NONE || hooks_have_tcx()))
+    if (program == hook->program && (program == PROGRAM_NONE || uses_tcx))
         return true;
     if (program == PROGRAM_NONE) {
         if (hook->link > 0) {
@@ -61,8 +62,8 @@ bool hook_set(struct nl_sock *socket, struct hook *hook, int ifindex, enum side 
         return true;
     }
     fd = program_fd(program, problem);
-    if (fd < 0 || !(hooks_have_tcx() ? set_link(hook, ifindex, side, fd, problem)
-                                     : filter_attach(socket, ifindex, side, fd, manner, problem)))
+    if (fd < 0 || !(uses_tcx ? set_link(hook, ifindex, side, fd, problem)
+                             : filter_attach(socket, ifindex, side, fd, manner, problem)))
         return false;
     hook->program = program;
     return true;

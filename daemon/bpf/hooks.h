@@ -1,6 +1,7 @@
 /*
  * Puts a program on one side of an interface. From Linux 6.6 that is a tcx link, which needs no
- * qdisc, runs before any, and lasts while anyone holds its descriptor. Before that it is a filter.
+ * qdisc, runs before any, and lasts while anyone holds its descriptor. Before that, or where the
+ * caller cannot spare a descriptor, it is a filter.
  */
 #ifndef DAEMON_BPF_HOOKS_H
 #define DAEMON_BPF_HOOKS_H
@@ -11,7 +12,8 @@
 /* All zeros is none. */
 struct hook {
     enum program program;
-    int link; /* 0 for a filter */
+    bool avoids_tcx; /* the caller's choice, while there is no program */
+    int link;        /* 0 for a filter */
 };
 
 bool hooks_have_tcx(void);

@@ -209,15 +209,22 @@ bool tables_set_accepted(int ifindex, struct vector *prefixes, struct vector *ra
                          struct problem *problem)
 {
     struct vector wanted = {0};
-    bool added;
 
     label_ranges_to_prefixes(ranges, &wanted);
-    added = (!wanted.failed || complain(problem, "out of memory")) &&
-            change_prefixes(ifindex, &wanted, prefixes, true, problem);
+    if (ranges->failed || wanted.failed) {
+        vector_free(&wanted);
+        return complain(problem, "out of memory");
+    }
+    /* Additions come first, so that a label of both lists always matches some prefix. */
+    if (!change_prefixes(ifindex, &wanted, prefixes, true, problem)) {
+        change_prefixes(ifindex, &wanted, prefixes, false, problem);
+        vector_free(&wanted);
+        return false;
+    }
     change_prefixes(ifindex, prefixes, &wanted, false, problem);
     vector_free(prefixes);
     *prefixes = wanted;
-    return added;
+    return true;
 }
 
 void tables_set_detour(int program)

@@ -21,7 +21,7 @@ uint32_t *tables_summary(uint32_t label);
 
 /*
  * Makes the link's accept list these ranges, which may overlap. `prefixes` is the list in force.
- * The caller must then give the port a new generation.
+ * A failure keeps that list. Either way, the caller must then give the port a new generation.
  */
 bool tables_set_accepted(int ifindex, struct vector *prefixes, struct vector *ranges,
                          struct problem *problem);
