@@ -85,6 +85,8 @@ static enum program ingress_program(const struct port *port)
     /* Each change of a tcx hook stalls rtnetlink, so a link's stays. It lets no label in. */
     if (port->link_program != PROGRAM_NONE)
         return port->guarded || hooks_have_tcx() ? port->link_program : PROGRAM_NONE;
+    if (port->interface.vrf_table != 0) /* no labelled packet comes in by one */
+        return needs.last_hop && port->has_labels ? PROGRAM_VRF : PROGRAM_NONE;
     if (carries_classes(port))
         return PROGRAM_CLASS_IN;
     if (!needs.watch || !port->input || !hooks_have_tcx() ||

@@ -15,6 +15,7 @@ static const char *const names[PROGRAM_COUNT] = {
     [PROGRAM_MARKER] = "mplscp_marker",
     [PROGRAM_LAST_HOP] = "mplscp_last_hop",
     [PROGRAM_LAST_HOP_WITH_CLASSES] = "mplscp_last_tc",
+    [PROGRAM_VRF] = "mplscp_vrf",
     [PROGRAM_WATCH] = "mplscp_watch",
     [PROGRAM_CLASS_IN] = "mplscp_tc_in",
     [PROGRAM_CLASS_OUT] = "mplscp_tc_out",
