@@ -7,6 +7,7 @@
 #include "daemon/bpf/tables.h"
 
 enum {
+    FEW_PORTS = 32,
     SHARED_HOOKS_MAX = 128, /* on interfaces that are not PPP */
     SHARED_PPP_HOOKS_MAX =
         32, /* on PPP interfaces that are no links; the rest end with the daemon */
@@ -60,12 +61,17 @@ bool attachments_share_hooks(struct problem *problem)
 /*
  * A PPP link that carries no MPLS gets no qdisc of ours, which its scripts would trip over. On an
  * inherited one, the filter for classes would replace the one that has its accept list.
+ *
+ * Each attachment waits for an RCU grace period. So among many interfaces, only those that take
+ * labels in or send them out get the programs, a moment after they start to.
  */
-static bool carries_classes(const struct port *port)
+static bool carries_classes(const struct port *port, enum side side)
 {
-    return needs.classes && !port->interface.gives_back &&
-           (!port->interface.ppp ||
-            (port->is_link ? port->guarded : port->input && !port->inherited));
+    if (!needs.classes || port->interface.gives_back)
+        return false;
+    if (port->interface.ppp)
+        return port->is_link ? port->guarded : port->input && !port->inherited;
+    return port_at(FEW_PORTS) == NULL || (side == INGRESS ? port->input : port->has_labels);
 }
 
 static bool restricts(const struct guard_terms *terms)
@@ -87,7 +93,7 @@ static enum program ingress_program(const struct port *port)
         return port->guarded || hooks_have_tcx() ? port->link_program : PROGRAM_NONE;
     if (port->interface.vrf_table != 0) /* no labelled packet comes in by one */
         return needs.last_hop && port->has_labels ? PROGRAM_VRF : PROGRAM_NONE;
-    if (carries_classes(port))
+    if (carries_classes(port, INGRESS))
         return PROGRAM_CLASS_IN;
     if (!needs.watch || !port->input || !hooks_have_tcx() ||
         port->interface.index == LOOPBACK_INDEX)
@@ -98,7 +104,7 @@ static enum program ingress_program(const struct port *port)
 static enum program egress_program(const struct port *port)
 {
     if (port->interface.index != LOOPBACK_INDEX)
-        return carries_classes(port) ? PROGRAM_CLASS_OUT : PROGRAM_NONE;
+        return carries_classes(port, EGRESS) ? PROGRAM_CLASS_OUT : PROGRAM_NONE;
     return !needs.last_hop ? PROGRAM_NONE
            : needs.classes ? PROGRAM_LAST_HOP_WITH_CLASSES
                            : PROGRAM_LAST_HOP;
@@ -135,7 +141,7 @@ static bool write_entry(const struct port *port, bool hooked, struct problem *pr
         .highest_class = port->terms.highest_class,
     };
 
-    if (port->is_link ? port->guarded : input || carries_classes(port))
+    if (port->is_link ? port->guarded : input || carries_classes(port, EGRESS))
         return tables_set_port(interface->index, &settings, problem);
     tables_remove_port(interface->index);
     return true;
@@ -188,16 +194,17 @@ static void settle(struct port *port)
     struct problem why;
     bool done, hooked;
 
+    port->settled_with_labels = port->has_labels;
     errno = 0;
     done = set_hook(port, EGRESS, egress_program(port), FILTER_BEFORE_ALL, &why);
-    port->fault_may_pass = !done && error_is_shortage(errno);
+    port->fault_may_pass = !done && error_is_shortage(why.error);
     set_fault(port, EGRESS, done ? NULL : why.text);
     /* The entry comes first, or the link's program would refuse every label meanwhile. */
     done = write_entry(port, program != PROGRAM_NONE, &why) && set_marker(port, &why);
     hooked = done && set_hook(port, INGRESS, program, manner, &why);
     if (done && !hooked)
         done = write_entry(port, false, &why) && manner == FILTER_MODEST && !hooks_have_tcx();
-    port->fault_may_pass |= !done && error_is_shortage(errno);
+    port->fault_may_pass |= !done && error_is_shortage(why.error);
     set_fault(port, INGRESS, done ? NULL : why.text);
 }
 
@@ -209,6 +216,15 @@ void attachments_settle(struct port *port)
         return;
     settle(port);
     attachments_share_hooks(&reported_with_next_policy);
+}
+
+void attachments_follow_labels(void)
+{
+    struct port *port;
+
+    for (size_t i = 0; (port = port_at(i)) != NULL; i++)
+        if (port->has_labels && !port->settled_with_labels && !port->is_link)
+            attachments_settle(port);
 }
 
 void attachments_set_needs(struct needs new_needs)

@@ -34,6 +34,9 @@ enum program attachments_link_program(const struct guard_terms *terms);
 /* Brings its entry and hooks to what its state asks for, and sets its faults. */
 void attachments_settle(struct port *port);
 
+/* Settles the ports that have got their first label route. Not from within a netlink dump. */
+void attachments_follow_labels(void);
+
 /* Before it is removed. */
 void attachments_forget(struct port *port);
 

@@ -5,6 +5,7 @@
 #include <linux/filter.h>
 #include <linux/netconf.h>
 
+#include "daemon/attachments.h"
 #include "daemon/guards.h"
 #include "daemon/labels.h"
 #include "kernel-glue/netlink/event-keys.h"
@@ -161,10 +162,13 @@ static bool read_all(struct problem *problem)
 
 bool events_read(struct problem *problem)
 {
-    if (netlink_drain(events, read_event, NULL) && !out_of_step)
-        return true;
-    note(0, 0);
-    return read_all(problem);
+    if (!netlink_drain(events, read_event, NULL) || out_of_step) {
+        note(0, 0);
+        if (!read_all(problem))
+            return false;
+    }
+    attachments_follow_labels();
+    return true;
 }
 
 /*

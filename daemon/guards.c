@@ -199,6 +199,7 @@ static bool attach_programs(struct port *port, struct daemon_answer *answer,
 
     follow_needs();
     attachments_settle(port);
+    attachments_follow_labels();
     faulty = attachments_retry();
     if (loopback->faults[EGRESS] != NULL) {
         answer->refusal = loopback->fault_may_pass ? REFUSAL_MAY_PASS : 0;

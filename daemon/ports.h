@@ -10,6 +10,7 @@ struct port {
     struct interface interface;
     bool input;
     bool has_labels; /* some label route has led here */
+    bool settled_with_labels;
 
     uint64_t connection; /* the newest that has sent its policy; 0 if none has */
     bool in_use;         /* that connection is open, or has left its policy in force */
