@@ -10,6 +10,7 @@
 #include "kernel-glue/registry/lock.h"
 #include "kernel-glue/registry/spawn.h"
 #include "mplscp/hash.h"
+#include "mplscp/state-machine.h"
 
 enum {
     /* Counted in a row. The first connection may meet a daemon that is just leaving. */
@@ -43,13 +44,9 @@ enum event {
     WITHDRAWAL,
 };
 
-static const char *const state_names[] = {"Disconnected", "Idle",   "Pending",
-                                          "Confirmed",    "Failed", "Unreachable"};
-static const char *const event_names[] = {"connected",       "connection ended", "policy sent",
-                                          "policy not sent", "confirmation",     "refusal",
-                                          "withdrawal"};
-
+/* The context of the two actions on an answer. That of the others is the client. */
 struct received_answer {
+    struct daemon_client *client;
     struct daemon_answer answer;
     int fds[DAEMON_HOLDS_MAX];
     size_t fd_count;
@@ -77,9 +74,10 @@ static void count_loss(struct daemon_client *client)
         client->losses++;
 }
 
-static void on_connection_ended(struct daemon_client *client, struct received_answer *unused)
+static void on_connection_ended(void *context)
 {
-    (void)unused;
+    struct daemon_client *client = context;
+
     close_connection(client);
     client->news |= NEWS_DAEMON_LOST;
     client->has_lost_any = true;
@@ -93,17 +91,21 @@ static void on_connection_ended(struct daemon_client *client, struct received_an
 }
 
 /* mplscpd may apply it and end before it answers. */
-static void on_policy_sent(struct daemon_client *client, struct received_answer *unused)
+static void on_policy_sent(void *context)
 {
-    (void)unused;
+    struct daemon_client *client = context;
+
     client->generation = client->sequence;
     if (client->kernel_digest != DIGEST_NONE && client->kernel_digest != client->latest_digest)
         client->kernel_digest = DIGEST_UNKNOWN;
 }
 
 /* An earlier daemon's programs detach only now that this one's are attached. */
-static void on_confirmation(struct daemon_client *client, struct received_answer *received)
+static void on_confirmation(void *context)
 {
+    struct received_answer *received = context;
+    struct daemon_client *client = received->client;
+
     client->losses = 0;
     client->kernel_digest = client->latest_digest;
     memcpy(client->class_fault, received->answer.class_fault, sizeof(client->class_fault));
@@ -113,8 +115,10 @@ static void on_confirmation(struct daemon_client *client, struct received_answer
     received->fd_count = 0;
 }
 
-static void on_refusal(struct daemon_client *client, struct received_answer *received)
+static void on_refusal(void *context)
 {
+    const struct received_answer *received = context;
+    struct daemon_client *client = received->client;
     const struct daemon_answer *answer = &received->answer;
 
     client->losses = 0;
@@ -125,23 +129,18 @@ static void on_refusal(struct daemon_client *client, struct received_answer *rec
         client->kernel_digest = DIGEST_NONE;
 }
 
-static void on_withdrawal(struct daemon_client *client, struct received_answer *unused)
+static void on_withdrawal(void *context)
 {
-    (void)unused;
+    struct daemon_client *client = context;
+
     client->kernel_digest = DIGEST_NONE;
     close_all(client->hook_fds, &client->hook_fd_count);
 }
 
-#define IN(state) (1U << (state))
 #define IN_CONNECTED (IN(IDLE) | IN(PENDING) | IN(CONFIRMED) | IN(FAILED))
 
 /* An event with no row changes nothing: an answer that comes after a withdrawal, for one. */
-static const struct transition {
-    unsigned int states;
-    enum event event;
-    void (*action)(struct daemon_client *client, struct received_answer *received);
-    enum state next;
-} transitions[] = {
+static const struct transition transitions[] = {
     {IN(DISCONNECTED), CONNECTED, NULL, IDLE},
     {IN(UNREACHABLE), CONNECTED, NULL, FAILED},
     {IN(IDLE), CONNECTION_ENDED, on_connection_ended, DISCONNECTED},
@@ -155,24 +154,17 @@ static const struct transition {
     {IN(UNREACHABLE), WITHDRAWAL, on_withdrawal, DISCONNECTED},
 };
 
-static void handle(struct daemon_client *client, enum event event, struct received_answer *received)
+static void handle(struct daemon_client *client, enum event event, void *context)
 {
-    for (const struct transition *row = transitions; row < transitions + COUNT_OF(transitions);
-         row++) {
-        char text[100];
+    static const char *const states[] = {"Disconnected", "Idle",   "Pending",
+                                         "Confirmed",    "Failed", "Unreachable"};
+    static const char *const events[] = {"connected",       "connection ended", "policy sent",
+                                         "policy not sent", "confirmation",     "refusal",
+                                         "withdrawal"};
+    static const struct state_machine machine = {"mplscpd", states, events, transitions,
+                                                 COUNT_OF(transitions)};
 
-        if (row->event != event || !(row->states & IN(client->state)))
-            continue;
-        if (row->action != NULL)
-            row->action(client, received);
-        snprintf(text, sizeof(text), "mplscpd: %s -> %s on %s, generation %u",
-                 state_names[client->state], state_names[row->next], event_names[event],
-                 client->generation);
-        client->state = (int)row->next;
-        if (client->trace != NULL)
-            client->trace(text);
-        return;
-    }
+    state_machine_handle(&machine, &client->state, event, context, client->trace);
 }
 
 void daemon_client_init(struct daemon_client *client, const struct registry *registry,
@@ -221,8 +213,12 @@ static int open_connection(struct daemon_client *client)
     int fd = tries_systemd ? daemon_connect(client->registry, true) : -1;
     int error;
 
-    if (client->system_daemon != SYSTEM_DAEMON_ELSEWHERE)
-        client->system_daemon = fd >= 0 ? SYSTEM_DAEMON_USED : SYSTEM_DAEMON_UNUSED;
+    if (fd >= 0)
+        client->system_daemon = SYSTEM_DAEMON_USED;
+    else if (tries_systemd && (errno == EACCES || errno == EPERM))
+        client->system_daemon = SYSTEM_DAEMON_DENIED;
+    else if (client->system_daemon != SYSTEM_DAEMON_ELSEWHERE)
+        client->system_daemon = SYSTEM_DAEMON_UNUSED;
     if (fd < 0 && !(tries_systemd && error_is_shortage(errno)))
         fd = daemon_connect(client->registry, false);
     if (fd >= 0)
@@ -246,9 +242,9 @@ static bool systemd_listens(const struct daemon_client *client)
 
 bool daemon_client_connect(struct daemon_client *client)
 {
-    if (daemon_client_lacks_ebpf(client) && client->system_daemon == SYSTEM_DAEMON_UNUSED &&
-        systemd_listens(client))
-        handle(client, CONNECTION_ENDED, NULL);
+    if (daemon_client_lacks_ebpf(client) && client->system_daemon != SYSTEM_DAEMON_USED &&
+        client->system_daemon != SYSTEM_DAEMON_ELSEWHERE && systemd_listens(client))
+        handle(client, CONNECTION_ENDED, client);
     if (client->fd >= 0)
         return true;
     client->attempted_at = now_milliseconds();
@@ -261,7 +257,7 @@ bool daemon_client_connect(struct daemon_client *client)
         return false;
     }
     client->fd_changed(client->fd);
-    handle(client, CONNECTED, NULL);
+    handle(client, CONNECTED, client);
     return true;
 }
 
@@ -302,7 +298,7 @@ static void take_answer(struct daemon_client *client, struct received_answer *re
 static void read_answers(struct daemon_client *client)
 {
     while (client->fd >= 0) {
-        struct received_answer received = {.fd_count = DAEMON_HOLDS_MAX};
+        struct received_answer received = {.client = client, .fd_count = DAEMON_HOLDS_MAX};
         ssize_t length = message_receive(client->fd, &received.answer, sizeof(received.answer),
                                          received.fds, &received.fd_count);
 
@@ -317,7 +313,7 @@ static void read_answers(struct daemon_client *client)
         } else if (length < 0 && error_is_shortage(errno)) {
             return;
         } else if (length == 0 || errno != ECONNRESET) { /* answers may follow a reset */
-            handle(client, CONNECTION_ENDED, NULL);
+            handle(client, CONNECTION_ENDED, client);
         }
     }
 }
@@ -441,14 +437,14 @@ void daemon_client_set_policy(struct daemon_client *client, int ifindex,
         client->fault_is_lasting = !error_is_shortage(error);
         complain(&client->fault, "cannot send the policy to mplscpd: %s", strerror(error));
     }
-    handle(client, error == 0 ? POLICY_SENT : POLICY_NOT_SENT, NULL);
+    handle(client, error == 0 ? POLICY_SENT : POLICY_NOT_SENT, client);
 }
 
 void daemon_client_withdraw(struct daemon_client *client, int ifindex)
 {
     send_request(client, (struct daemon_request){.kind = REQUEST_CLOSE, .ifindex = ifindex}, NULL,
                  0);
-    handle(client, WITHDRAWAL, NULL);
+    handle(client, WITHDRAWAL, client);
 }
 
 enum policy_state daemon_client_policy_state(const struct daemon_client *client)
@@ -494,7 +490,10 @@ void daemon_client_explain(const struct daemon_client *client, struct problem *w
         complain(why, "mplscpd does not answer");
     else if (daemon_client_policy_state(client) == POLICY_FAILED)
         *why = client->fault;
-    if (lacks_daemon(client))
+    if (lacks_daemon(client) && client->system_daemon == SYSTEM_DAEMON_DENIED)
+        text_append(why->text, sizeof(why->text),
+                    "; and cannot connect to " DAEMON_SYSTEM_SOCKET ": %s", strerror(EACCES));
+    else if (lacks_daemon(client))
         text_append(why->text, sizeof(why->text), REASON_REMEDY "run: %s)",
                     daemon_remedy(client->system_daemon == SYSTEM_DAEMON_USED));
 }
@@ -559,7 +558,7 @@ void daemon_client_remove_stale_files(struct daemon_client *client)
 
 void daemon_client_close(struct daemon_client *client)
 {
-    handle(client, WITHDRAWAL, NULL);
+    handle(client, WITHDRAWAL, client);
     close_connection(client);
     client->state = DISCONNECTED;
 }

@@ -46,6 +46,7 @@ struct daemon_client {
     enum {
         SYSTEM_DAEMON_UNUSED,
         SYSTEM_DAEMON_USED,
+        SYSTEM_DAEMON_DENIED,    /* by its socket's mode, or by SELinux */
         SYSTEM_DAEMON_ELSEWHERE, /* it serves another network namespace */
     } system_daemon;
     int losses;           /* connections in a row that failed, or ended early with no answer */
