@@ -99,16 +99,11 @@ static void apply(struct nlmsghdr *event)
 
 static void read_event(struct nlmsghdr *event, void *unused)
 {
-    uint64_t keys[EVENT_KEYS_MAX];
-
     (void)unused;
     if (event->nlmsg_pid == nl_socket_get_local_port(requests))
         return;
     apply(event);
-    event_keys(event, keys);
-    for (size_t i = 0; i < EVENT_KEYS_MAX; i++)
-        if (keys[i] != 0)
-            note(keys[i], event->nlmsg_pid);
+    event_keys(event, note);
 }
 
 static int compare_interfaces(const void *a, const void *b)

@@ -29,7 +29,7 @@ uint64_t event_key_of_prefix(enum event_kind kind, uint32_t table, const struct 
     return key | 1;
 }
 
-static void route_keys(struct nlmsghdr *event, uint64_t keys[EVENT_KEYS_MAX])
+static void route_keys(struct nlmsghdr *event, event_key_reader *note)
 {
     const struct rtmsg *route = nlmsg_data(event);
     struct nlattr *destination = nlmsg_find_attr(event, sizeof(*route), RTA_DST);
@@ -40,50 +40,69 @@ static void route_keys(struct nlmsghdr *event, uint64_t keys[EVENT_KEYS_MAX])
     if (destination != NULL)
         nla_memcpy(prefix.bytes, destination, sizeof(prefix.bytes));
     if (route->rtm_family == AF_MPLS) {
-        keys[0] = displaces ? event_key(EVENT_ROUTE_GONE, get32(prefix.bytes) >> LABEL_SHIFT) : 0;
+        if (displaces)
+            note(event_key(EVENT_ROUTE_GONE, get32(prefix.bytes) >> LABEL_SHIFT), event->nlmsg_pid);
         return;
     }
     if (displaces)
-        keys[0] = event_key_of_prefix(
-            EVENT_ROUTE_GONE, netlink_u32(nlmsg_find_attr(event, sizeof(*route), RTA_TABLE)),
-            &prefix, route->rtm_dst_len);
+        note(event_key_of_prefix(EVENT_ROUTE_GONE,
+                                 netlink_u32(nlmsg_find_attr(event, sizeof(*route), RTA_TABLE)),
+                                 &prefix, route->rtm_dst_len),
+             event->nlmsg_pid);
     if (added || route->rtm_type == RTN_LOCAL)
-        keys[1] = event_key_of_prefix(added ? EVENT_PREFIX_NEW : EVENT_LOCAL_ROUTE_GONE, 0, &prefix,
-                                      route->rtm_dst_len);
+        note(event_key_of_prefix(added ? EVENT_PREFIX_NEW : EVENT_LOCAL_ROUTE_GONE, 0, &prefix,
+                                 route->rtm_dst_len),
+             event->nlmsg_pid);
 }
 
-static void interface_keys(struct nlmsghdr *event, uint64_t keys[EVENT_KEYS_MAX])
+static void alternative_name_keys(struct nlmsghdr *event, event_key_reader *note)
+{
+    struct nlattr *list = nlmsg_find_attr(event, sizeof(struct ifinfomsg), IFLA_PROP_LIST);
+    struct nlattr *name;
+    int rest;
+
+    if (list == NULL)
+        return;
+    nla_for_each_nested(name, list, rest)
+    {
+        if (nla_type(name) == IFLA_ALT_IFNAME)
+            note(event_key_of_name(nla_get_string(name)), event->nlmsg_pid);
+    }
+}
+
+static void interface_keys(struct nlmsghdr *event, event_key_reader *note)
 {
     const struct ifinfomsg *header = nlmsg_data(event);
     struct interface interface;
 
     if (!interface_read(event, &interface))
         return;
-    keys[0] = event_key(EVENT_INTERFACE, (uint32_t)interface.index);
+    note(event_key(EVENT_INTERFACE, (uint32_t)interface.index), event->nlmsg_pid);
     if (event->nlmsg_type == RTM_DELLINK) {
-        keys[1] = event_key(EVENT_INTERFACE_GONE, (uint32_t)interface.index);
+        note(event_key(EVENT_INTERFACE_GONE, (uint32_t)interface.index), event->nlmsg_pid);
         return;
     }
-    keys[1] = event_key_of_name(interface.name);
+    note(event_key_of_name(interface.name), event->nlmsg_pid);
+    alternative_name_keys(event, note);
     if (interface.ppp && header->ifi_change == ~0U)
-        keys[2] = event_key(EVENT_PPP_ARRIVED, 0);
+        note(event_key(EVENT_PPP_ARRIVED, 0), event->nlmsg_pid);
     else if (!interface.up)
-        keys[2] = event_key(EVENT_INTERFACE_DOWN, (uint32_t)interface.index);
+        note(event_key(EVENT_INTERFACE_DOWN, (uint32_t)interface.index), event->nlmsg_pid);
 }
 
-void event_keys(struct nlmsghdr *event, uint64_t keys[EVENT_KEYS_MAX])
+void event_keys(struct nlmsghdr *event, event_key_reader *note)
 {
     int type = event->nlmsg_type;
     int ifindex;
     bool input;
 
-    memset(keys, 0, EVENT_KEYS_MAX * sizeof(*keys));
     if (type == RTM_NEWROUTE || type == RTM_DELROUTE)
-        route_keys(event, keys);
+        route_keys(event, note);
     else if (type == RTM_NEWLINK || type == RTM_DELLINK)
-        interface_keys(event, keys);
+        interface_keys(event, note);
     else if (type == RTM_DELADDR)
-        keys[0] = event_key(EVENT_ADDRESS_GONE, ((struct ifaddrmsg *)nlmsg_data(event))->ifa_index);
+        note(event_key(EVENT_ADDRESS_GONE, ((struct ifaddrmsg *)nlmsg_data(event))->ifa_index),
+             event->nlmsg_pid);
     else if (type == RTM_NEWNETCONF && interface_input_read(event, &ifindex, &input) && !input)
-        keys[0] = event_key(EVENT_INPUT_OFF, (uint32_t)ifindex);
+        note(event_key(EVENT_INPUT_OFF, (uint32_t)ifindex), event->nlmsg_pid);
 }

@@ -9,15 +9,11 @@
 #include "kernel-glue/netlink/netlink.h"
 #include "mplscp/config/route.h"
 
-enum {
-    EVENT_KEYS_MAX = 3,
-};
-
 enum event_kind {
     EVENT_INTERFACE = 1,    /* by index: changed or gone */
     EVENT_INTERFACE_DOWN,   /* by index; it may be up again, without its routes, when one looks */
     EVENT_INTERFACE_GONE,   /* by index */
-    EVENT_INTERFACE_NAMED,  /* by name */
+    EVENT_INTERFACE_NAMED,  /* by name, and by each alternative name */
     EVENT_PPP_ARRIVED,      /* made here, or moved here */
     EVENT_ADDRESS_GONE,     /* by index */
     EVENT_INPUT_OFF,        /* by index */
@@ -36,7 +32,8 @@ uint64_t event_key_of_name(const char *name);
 uint64_t event_key_of_prefix(enum event_kind kind, uint32_t table, const struct address *address,
                              uint32_t length);
 
-/* Fills the places that it does not need with 0. */
-void event_keys(struct nlmsghdr *event, uint64_t keys[EVENT_KEYS_MAX]);
+/* Calls `note` with each key of the event, and the netlink port that caused it. */
+typedef void event_key_reader(uint64_t key, uint32_t netlink_port);
+void event_keys(struct nlmsghdr *event, event_key_reader *note);
 
 #endif

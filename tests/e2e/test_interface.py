@@ -89,6 +89,15 @@ def test_the_interface_is_told_from_other_ppp_interfaces_without_a_mark(net, a, 
     assert a.link("wan0")["input"]
 
 
+def test_a_route_goes_in_when_its_device_gets_that_alternative_name(net, a):
+    a.ip("link add eth0 up type dummy", "address add 203.0.113.2/24 dev eth0")
+    net.opened(a, *routes("100 via inet 203.0.113.1 dev uplink", "101 dev lo",
+                          "198.51.100.0/24 encap mpls 100 dev uplink"))
+    assert a.destinations() == {"101"}
+    a.ip("link property add dev eth0 altname one altname two altname three altname uplink")
+    a.expect_routes("100", "101", "198.51.100.0/24")
+
+
 def test_required_ends_a_link_that_is_moved(net, a, b):
     pppd, peer = net.opened(a, "mpls-required", *routes("100 dev lo"))
     a.ip(f"link set ppp0 netns {b.path}")
