@@ -12,7 +12,7 @@ import pytest
 from harness.host import USER, replaced
 from harness.network import WITH_IP
 from harness.packets import Inbox, classes_of, entry, mac_address, sender, stack, udp
-from harness.peer import IP, MPLS, TERM_REQ
+from harness.peer import IP, MPLS
 from harness.pppd import routes
 from harness.shaping import HAS_TCX, hooks
 from harness.waiting import until
@@ -118,10 +118,11 @@ def test_the_guard_and_the_classes_hold_while_no_daemon_can_start(net, a, b, inb
         assert classes_of(peer.receive_raw(MPLS)) == [(300, 5)]
         assert "has no mplscpd" in a.attempt("mplscpctl", "doctor").stdout
 
-        # Label 200 would stay on the list.
+        # Label 200 stays on the list, so its route must stay too.
         table.write_text("100 dev lo\n")
         assert a.attempt("mplscpctl", "reload", "ppp0").returncode == 1
-        peer.expect(TERM_REQ)
+        assert a.destinations() == {"100", "200"} and peer.settle() == []
+        assert_guarded(inbox, peer)
     peer.hang_up(pppd)
     until(lambda: not a.registry.exists(), "the killed daemon's files to go")
 
