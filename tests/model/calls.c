@@ -111,8 +111,13 @@ ssize_t model_recvfrom(int fd, void *out, size_t size, int flags, struct sockadd
     const struct nlmsghdr *next;
     size_t next_size;
 
-    if (fd != NETLINK_FD)
-        return recvfrom(fd, out, size, flags, sender, length);
+    if (fd != NETLINK_FD) {
+        ssize_t received = recvfrom(fd, out, size, flags, sender, length);
+
+        if (received > 0 && *(char *)out == CONTROL_RELOAD)
+            rules_reload_read();
+        return received;
+    }
     if (replies_read == replies.count)
         violate("faults: pppd waits for a netlink answer that will never come");
     next = (const void *)((char *)replies.items + replies_read);
@@ -181,7 +186,7 @@ ssize_t model_send(int fd, const void *message, size_t size, int flags)
     enter_call();
     FOR_EACH_LINK (link)
         link->has_mail = true;
-    return send(fd, message, size, flags);
+    return fails(FAULT_SEND, 10, ENOBUFS) ? -1 : send(fd, message, size, flags);
 }
 
 /* To the daemon; or, with an address, an answer to mplscpctl. */
@@ -209,5 +214,6 @@ pid_t spawn(const char *path, const int *fds, size_t count, bool detached, struc
     calls_are_plain = true;
     message_send(STDIN_FILENO, &(char){TURN_SPAWNS_DAEMON}, 1, fds, count);
     calls_are_plain = were_plain;
+    recv(STDIN_FILENO, &(char){0}, 1, 0); /* the scheduler has taken the socket */
     return 1;
 }

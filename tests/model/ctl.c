@@ -2,7 +2,6 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/control.h"
 #include "tests/model/model.h"
 
 enum {
@@ -18,7 +17,7 @@ static struct line files[LINKS + 1][KEYS];
 static struct reload {
     int fd; /* 0 unless mplscpctl is waiting */
     int64_t sent_at;
-    bool was_up;
+    char answer;
     bool is_promised;    /* it was done or queued, and the files have not changed since */
     unsigned int faults; /* the link's, when it was sent */
 } reloads[LINKS];
@@ -54,7 +53,7 @@ static int choose_key(int file)
         return shared_keys[random_below(COUNT_OF(shared_keys))];
     do
         key = (int)random_below(KEYS);
-    while (is_shared(key) || (key % LINKS != file && !one_in(30)));
+    while (is_shared(key) || (key % LINKS != file && !one_in(12)));
     return key;
 }
 
@@ -100,40 +99,47 @@ bool ctl_is_waiting(const struct link *link)
     return reloads[unit_of(link)].fd != 0;
 }
 
-static void send_reload(struct link *link, const struct registry *registry,
+bool ctl_was_partly_done(const struct link *link)
+{
+    return reloads[unit_of(link)].answer == CONTROL_PARTLY_DONE;
+}
+
+static void send_reload(struct link *link, enum reload_round round, const struct registry *registry,
                         const struct registry_entry *entry)
 {
-    int fd = control_send(registry, entry->id, CONTROL_RELOAD);
+    int fd = control_send(registry, entry->id, CONTROL_RELOAD, (char)round);
 
     if (fd < 0)
         return;
-    trace("mplscpctl reload ppp%d%s", unit_of(link), entry->status.listening ? "" : ": queued");
+    trace("mplscpctl reloads ppp%d in round %d%s", unit_of(link), round,
+          entry->status.listening ? "" : ": queued");
     if (!entry->status.listening)
         close(fd);
     reloads[unit_of(link)] = (struct reload){
         .fd = entry->status.listening ? fd : 0,
         .sent_at = world->now,
-        .was_up = link->up && link->opened,
-        .is_promised = true,
+        .is_promised = round != RELOAD_SECOND_ROUND,
         .faults = link->faults,
     };
     rules_reload_sent(link);
 }
 
-void ctl_reload(struct link *link)
+void ctl_reload(struct link *link, enum reload_round round)
 {
     struct vector entries = {0};
     struct registry registry;
     struct problem problem;
 
-    if (ctl_is_waiting(link) || !registry_open(&registry, &problem))
+    if (ctl_is_waiting(link) || link->stopped_until > world->now)
         return;
+    reloads[unit_of(link)].answer = 0;
+    registry_open(&registry, &problem);
     registry_list(&registry, NULL, &entries, &problem);
     for (size_t i = 0; i < entries.count; i++) {
         const struct registry_entry *entry = (const struct registry_entry *)entries.items + i;
 
         if (entry->alive && entry->status.unit == unit_of(link))
-            send_reload(link, &registry, entry);
+            send_reload(link, round, &registry, entry);
     }
     vector_free(&entries);
     close(registry.directory);
@@ -161,8 +167,9 @@ static void judge_answer(const struct link *link, const char *answer)
 
     trace("mplscpctl hears from ppp%d: %.*s", unit_of(link), (int)strcspn(answer, "\n"), answer);
     reload->is_promised &= answer[0] != CONTROL_FAILED;
+    reload->answer = answer[0];
     ctl_expect_loaded(link);
-    if (answer[0] == CONTROL_DONE && reload->was_up)
+    if (answer[0] == CONTROL_DONE)
         rules_check_reload(link);
 }
 
@@ -176,8 +183,8 @@ void ctl_read_answers(void)
             continue;
         if (recv(reload->fd, answer, sizeof(answer) - 1, 0) > 0)
             judge_answer(link, answer);
-        else if (link->pid == 0 && link->command != COMMAND_EXIT)
-            reload->is_promised = false; /* it was killed */
+        else if (link->state != LINE_NETWORK || link->stopped_until > world->now)
+            reload->is_promised = false; /* mplscpctl sees that in the link's status, and fails */
         else if (world->now - reload->sent_at > PATIENCE_MS)
             violate("truth: ppp%d does not answer a reload", unit_of(link));
         else

@@ -147,9 +147,13 @@ static bool carry_out(struct client *client, const struct daemon_request *reques
         if (lists->count > 0)
             vector_add_bytes(&client->keys, lists->items, lists->count);
     }
-    if ((request->kind == REQUEST_GUARD || request->kind == REQUEST_CLOSE) && link != NULL &&
-        !is_superseded(client))
+    if (request->kind == REQUEST_GUARD && link != NULL && fault_fires(FAULT_POLICY_REFUSED, 15)) {
+        STATUS_SET(reply.fault, "out of memory");
+        reply.refusal = REFUSAL_MAY_PASS | (link->filtered ? REFUSAL_KEEPS_PROGRAMS : 0);
+    } else if ((request->kind == REQUEST_GUARD || request->kind == REQUEST_CLOSE) && link != NULL &&
+               !is_superseded(client)) {
         set_filter(link, request, lists);
+    }
     if (request->kind != REQUEST_GUARD && request->kind != REQUEST_SERVE)
         return true;
     if (fault_fires(FAULT_ANSWER_LOST, 25))

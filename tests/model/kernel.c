@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "kernel-glue/netlink/settings.h"
+#include "tests/model/calls.h"
 #include "tests/model/model.h"
 
 struct kernel_interface *kernel_device(const struct link *link, enum device device)
@@ -350,7 +351,8 @@ bool kernel_breaks_label_multipath(const char *release)
 
 bool mpls_label_table_grow(uint32_t highest_label, struct problem *problem)
 {
-    (void)problem;
+    if (descriptors_are_short())
+        return complain(problem, "cannot read platform_labels: %s", strerror(errno));
     if (world->label_table_size <= (long)highest_label)
         world->label_table_size = (long)highest_label + 1;
     return true;
@@ -369,6 +371,8 @@ bool mpls_input_set(const char *name, bool on, struct problem *problem)
 
     if (interface == NULL)
         return complain(problem, "there is no %s", name);
+    if (descriptors_are_short())
+        return complain(problem, "cannot write to the input of %s: %s", name, strerror(errno));
     if (interface->input != on)
         trace("turns input %s on %s", on ? "on" : "off", name);
     interface->input = on;

@@ -3,7 +3,6 @@
  * step. MPLSCP_FAULTS lists the only kinds of fault to inject, to find the cause of a failure.
  */
 #include <check.h>
-#include <ftw.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -40,14 +39,6 @@ static void *shared_memory(size_t size)
     return mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 }
 
-static int remove_one(const char *path, const struct stat *status, int kind, struct FTW *place)
-{
-    (void)status;
-    (void)kind;
-    (void)place;
-    return remove(path);
-}
-
 static void print_last_steps(int seed)
 {
     unsigned long step = world->steps > TRACE_LINES ? world->steps - TRACE_LINES : 0;
@@ -72,7 +63,7 @@ START_TEST(the_rules_hold)
     world->now = 1000;
     world->traces_all = getenv("MPLSCP_TRACE") != NULL;
     scenario_play(chosen_faults());
-    nftw(directory, remove_one, 4, FTW_DEPTH | FTW_PHYS);
+    remove_tree(directory);
     for (int fault = 0; fault < FAULTS; fault++)
         fired[fault] += world->fired[fault];
     if (world->violation[0] != '\0' && !world->traces_all)

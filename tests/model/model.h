@@ -17,6 +17,7 @@
 
 #include "kernel-glue/netlink/event-keys.h"
 #include "kernel-glue/netlink/fib.h"
+#include "kernel-glue/registry/control.h"
 
 enum {
     LINKS = 12,
@@ -78,8 +79,10 @@ enum fault {
     FAULT_SEND,
     FAULT_REQUEST_LOST,
     FAULT_ANSWER_LOST,
+    FAULT_POLICY_REFUSED,
     FAULT_DAEMON_STOPPED,
     FAULT_DAEMON_KILLED,
+    FAULT_LINK_STOPPED,
     FAULT_LINK_KILLED,
     FAULT_DEVICE_DOWN,
     FAULT_FOREIGN,
@@ -118,7 +121,8 @@ struct history {
     uint64_t used;                /* it has added or seen the route that is there now */
     uint64_t reported;            /* as installed, in its last report */
     uint64_t disturbed;           /* the foreign program or the device took the route away */
-    bool lacked_a_route, closed;  /* since the last reload was sent */
+    bool lacked_a_route;          /* since the last reload was sent */
+    bool reloads_while_opened;
 };
 
 struct link {
@@ -127,7 +131,7 @@ struct link {
     int socket;
     enum command command;
     bool in_main_loop, has_mail;
-    int64_t wakes_at;
+    int64_t wakes_at, stopped_until;
     unsigned int faults;
 
     /* Its options. */
@@ -179,6 +183,7 @@ extern const char *const fault_names[FAULTS];
 uint32_t random_below(uint32_t below);
 bool one_in(uint32_t count);
 bool fault_fires(enum fault fault, uint32_t once_in);
+void remove_tree(const char *path);
 void trace(const char *format, ...) PRINTF_LIKE(1);
 void violate(const char *format, ...) PRINTF_LIKE(1);
 int unit_of(const struct link *link);
@@ -211,8 +216,8 @@ _Noreturn void pppd_main(void);
 void pppd_end_turn(int64_t wakes_at);
 void pppd_note_routes(void);
 
-/* calls.c: while this is set, calls neither fail nor end the turn. */
-extern bool calls_are_plain;
+/* calls.c */
+extern bool calls_are_plain; /* they neither fail nor end the turn */
 
 /* scheduler.c */
 extern int64_t daemon_stopped_until;
@@ -226,7 +231,8 @@ void pass_time(int64_t milliseconds);
 /* ctl.c */
 void ctl_start(void);
 void ctl_edit(const struct link *link); /* NULL for the shared file */
-void ctl_reload(struct link *link);
+void ctl_reload(struct link *link, enum reload_round round);
+bool ctl_was_partly_done(const struct link *link);
 void ctl_read_answers(void);
 void ctl_expect_loaded(const struct link *link);
 bool ctl_is_waiting(const struct link *link);
@@ -242,11 +248,14 @@ void rules_route_seen(int key);
 void rules_files_read(const struct line wanted[KEYS]);
 void rules_report_written(uint64_t installed);
 void rules_reload_sent(struct link *link);
+void rules_reload_read(void);
+void rules_link_passes(void);
 void rules_link_closed(struct link *link);
 void rules_link_gone(struct link *link);
 void rules_link_ended_by_plugin(void);
 void rules_check_ingress(void);
 void rules_check_reload(const struct link *link);
+void rules_check_refusal(const struct link *link);
 void rules_check_at_rest(void);
 void rules_check_nothing_left(void);
 

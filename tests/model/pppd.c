@@ -4,9 +4,11 @@
 #include <unistd.h>
 
 #include "plugin/compat.h"
+#include "plugin/data-rejects.h"
 #include "plugin/discard-request.h"
 #include "plugin/encryption.h"
 #include "plugin/options.h"
+#include "plugin/peer-address.h"
 #include "plugin/profile.h"
 #include "plugin/radius.h"
 #include "plugin/scripts.h"
@@ -207,7 +209,8 @@ int sifnpmode(int unit, int protocol, enum NPmode mode)
     if (self->passes != (mode == NPMODE_PASS))
         trace("%s labelled packets", mode == NPMODE_PASS ? "passes" : "drops");
     self->passes = mode == NPMODE_PASS;
-    rules_check_ingress();
+    if (self->passes)
+        rules_link_passes();
     return 1;
 }
 
@@ -298,6 +301,8 @@ void ncp_close(char *reason)
 void ncp_input(uint8_t *packet, size_t length)
 {
     (void)length;
+    if (ncp == NULL)
+        return;
     set_opened(*packet);
     ncp->changed();
 }
@@ -338,6 +343,20 @@ bool discard_request_send(size_t length)
 {
     (void)length;
     return false;
+}
+
+void data_rejects_notify(void (*rejected)(int protocol))
+{
+    (void)rejected;
+}
+
+void peer_address_notify(void (*refused)(void))
+{
+    (void)refused;
+}
+
+void peer_address_forget(void)
+{
 }
 
 void radius_expect_reply(void)
@@ -404,14 +423,11 @@ static void read_options(void)
     profile_seal();
 }
 
-/* No call fails here: a plugin that cannot attach answers the peer with a Protocol-Reject. */
 static void dial(void)
 {
     kernel_add_ppp(self);
     self->state = LINE_DIALLING;
-    calls_are_plain = true;
     set_phase(PHASE_ESTABLISH);
-    calls_are_plain = false;
 }
 
 static void authenticate(void)
@@ -419,7 +435,10 @@ static void authenticate(void)
     self->state = LINE_NETWORK;
     set_phase(PHASE_AUTHENTICATE);
     set_phase(PHASE_NETWORK);
-    mplscp_protent.open(0);
+    if (mplscp_protent.enabled_flag)
+        mplscp_protent.open(0);
+    else if (!self->required)
+        violate("faults: ppp%d rejects MPLSCP until a redial", unit_of(self));
     if (self->has_ip) {
         sifup(0);
         set_phase(PHASE_RUNNING);

@@ -107,14 +107,28 @@ void rules_before_change(int key, const struct kernel_route *successor)
     }
 }
 
+/* Until it passes labelled packets, a link may withdraw its routes and start again. */
+static void note_if_held(int key)
+{
+    if (self->passes && names(self, key) && has_its_line(self, key) &&
+        self->history.seen[key] == world->routes[key].serial)
+        self->history.holds |= KEY_BIT(key);
+}
+
+void rules_link_passes(void)
+{
+    for (int key = 0; key < KEYS; key++)
+        note_if_held(key);
+    rules_check_ingress();
+}
+
 void rules_after_change(int key)
 {
     if (world->routes[key].serial == 0)
         world->orphaned &= ~KEY_BIT(key);
     if (self != NULL && world->routes[key].serial != 0) {
         rules_route_seen(key);
-        if (names(self, key))
-            self->history.holds |= KEY_BIT(key);
+        note_if_held(key);
     }
     rules_check_ingress();
 }
@@ -154,8 +168,7 @@ void rules_report_written(uint64_t installed)
         if (!(installed & KEY_BIT(key)) || !names(self, key))
             continue;
         history->wanted_lately[key] = line_bit(history->wanted[key]);
-        if (has_its_line(self, key) && history->seen[key] == world->routes[key].serial)
-            history->holds |= KEY_BIT(key);
+        note_if_held(key);
     }
 }
 
@@ -170,15 +183,19 @@ static uint64_t named_keys(const struct link *link)
 
 void rules_reload_sent(struct link *link)
 {
-    link->history.closed = false;
     if (link->in_main_loop && link->wakes_at > world->now)
         link->history.lacked_a_route = link->history.holds != named_keys(link);
+}
+
+void rules_reload_read(void)
+{
+    self->history.reloads_while_opened = self->opened;
 }
 
 void rules_link_closed(struct link *link)
 {
     link->history.holds = 0;
-    link->history.closed = link->history.lacked_a_route = true;
+    link->history.lacked_a_route = true;
     memset(link->history.seen, 0, sizeof(link->history.seen));
 }
 
@@ -200,8 +217,10 @@ void rules_link_ended_by_plugin(void)
 
 void rules_check_reload(const struct link *link)
 {
-    if (link->history.closed)
+    if (!link->history.reloads_while_opened)
         return;
+    if (!link->opened)
+        violate("truth: a reload of ppp%d is done, though MPLSCP has closed", unit_of(link));
     for (int key = 0; key < KEYS; key++) {
         if (link->history.disturbed & KEY_BIT(key))
             continue;
@@ -212,6 +231,15 @@ void rules_check_reload(const struct link *link)
             violate("truth: a reload of ppp%d is done, but its accept list is wrong about %s",
                     unit_of(link), key_text(key));
     }
+}
+
+void rules_check_refusal(const struct link *link)
+{
+    for (int key = 0; key < KEYS; key++)
+        if (names(link, key) && !has_its_line(link, key))
+            return;
+    if (link->opened)
+        violate("truth: reload --all fails for ppp%d, which gets every route", unit_of(link));
 }
 
 static bool kernel_would_take(const struct link *link, int key)
@@ -277,6 +305,7 @@ void rules_check_at_rest(void)
         ctl_expect_loaded(link);
         for (int key = 0; key < KEYS; key++)
             check_key_at_rest(link, key);
+        link->history.disturbed = 0;
     }
     for (int key = 0; key < KEYS; key++)
         if (is_ours(&world->routes[key]) && !is_in_use(key) && !(world->orphaned & KEY_BIT(key)))

@@ -6,8 +6,8 @@
 #include "tests/model/model.h"
 
 enum {
-    ROUNDS = 2,
-    EVENTS_IN_A_ROUND = 120,
+    ROUNDS = 6,
+    EVENTS_IN_A_ROUND = 40,
     CALM_MS = 90000, /* outlasts a wait for the daemon and the longest back-off */
     STOP_LONGEST_MS = 45000,
 };
@@ -25,7 +25,7 @@ static void command(struct link *link, enum command command)
         [COMMAND_HANG_UP] = "is hung up", [COMMAND_EXIT] = "exits",
     };
 
-    if (link->pid == 0 || !link->in_main_loop || !is_sound())
+    if (link->pid == 0 || !link->in_main_loop || link->stopped_until > world->now || !is_sound())
         return;
     trace("ppp%d %s", unit_of(link), names[command]);
     link_run(link, command);
@@ -67,13 +67,20 @@ static void bring_up(struct link *link)
     }
 }
 
-static void reload_all(void)
+static void start_reloading_all(void)
 {
-    FOR_EACH_LINK (link) {
-        ctl_reload(link);
-        if (one_in(2))
-            run_a_little();
-    }
+    FOR_EACH_LINK (link)
+        ctl_reload(link, RELOAD_FIRST_ROUND);
+}
+
+static void finish_reloading_all(void)
+{
+    FOR_EACH_LINK (link)
+        while (ctl_is_waiting(link) && is_sound())
+            pass_time(100);
+    FOR_EACH_LINK (link)
+        if (ctl_was_partly_done(link))
+            ctl_reload(link, RELOAD_SECOND_ROUND);
 }
 
 static bool lock_is_free(void)
@@ -108,6 +115,9 @@ static void strike(struct link *link)
     if (link->pid != 0 && fault_fires(FAULT_LINK_KILLED, 5)) {
         trace("ppp%d is killed", unit_of(link));
         link_kill(link);
+    } else if (link->in_main_loop && fault_fires(FAULT_LINK_STOPPED, 6)) {
+        link->stopped_until = world->now + random_below(STOP_LONGEST_MS);
+        trace("ppp%d is stopped until %.3f", unit_of(link), (double)link->stopped_until / 1000);
     } else if (daemon_runs() && fault_fires(FAULT_DAEMON_KILLED, 6)) {
         daemon_end(true);
         daemon_stopped_until = 0;
@@ -130,10 +140,12 @@ static void play_one_event(void)
         bring_up(link);
     } else if (choice < 50) {
         ctl_edit(one_in(6) ? NULL : link);
-        ctl_reload(link);
+        ctl_reload(link, RELOAD_ALONE);
     } else if (choice < 54) {
         ctl_edit(NULL);
-        reload_all();
+        start_reloading_all();
+        if (one_in(2)) /* or mplscpctl is interrupted */
+            finish_reloading_all();
     } else if (choice < 59 && link->opened) {
         command(link, COMMAND_CLOSE);
     } else if (choice < 66) {
@@ -153,6 +165,18 @@ static void calm_down(void)
     pass_time(CALM_MS);
     if (is_sound())
         rules_check_at_rest();
+}
+
+/* With no fault, and no other event, only a route that cannot be had may fail the command. */
+static void reload_all_in_calm(void)
+{
+    ctl_edit(NULL);
+    start_reloading_all();
+    finish_reloading_all();
+    calm_down();
+    FOR_EACH_LINK (link)
+        if (ctl_was_partly_done(link))
+            rules_check_refusal(link);
 }
 
 static void end_link(struct link *link)
@@ -193,6 +217,7 @@ void scenario_play(unsigned int faults)
             play_one_event();
         calm_down();
     }
+    reload_all_in_calm();
     end_all();
     FOR_EACH_LINK (link)
         if (link->pid != 0)

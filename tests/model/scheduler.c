@@ -37,6 +37,7 @@ static void await_end_of_turn(struct link *link)
         if (kind == TURN_ENDS)
             return;
         daemon_start(fd);
+        send(link->socket, "", 1, MSG_NOSIGNAL);
     }
     if (reap(link) != 0 || link->command != COMMAND_EXIT)
         violate("faults: the pppd of ppp%d has crashed", unit_of(link));
@@ -77,9 +78,13 @@ void link_kill(struct link *link)
     reap(link);
 }
 
-static bool is_runnable(const struct link *link)
+static int64_t next_turn(const struct link *link)
 {
-    return link->pid != 0 && (link->wakes_at <= world->now || link->has_mail);
+    int64_t at = link->has_mail ? world->now : link->wakes_at;
+
+    if (link->pid == 0)
+        return NEVER;
+    return at > link->stopped_until ? at : link->stopped_until;
 }
 
 /* Gives one process a turn. Returns false if all sleep. */
@@ -90,7 +95,7 @@ bool schedule(void)
     bool daemon_is_runnable = world->now >= daemon_stopped_until && daemon_has_work();
 
     FOR_EACH_LINK (link)
-        if (is_runnable(link))
+        if (next_turn(link) <= world->now)
             runnable[count++] = link;
     if (count + daemon_is_runnable == 0)
         return false;
@@ -106,8 +111,8 @@ bool schedule(void)
 void sleep_until(int64_t end)
 {
     FOR_EACH_LINK (link)
-        if (link->pid != 0 && link->wakes_at < end)
-            end = link->wakes_at;
+        if (next_turn(link) < end)
+            end = next_turn(link);
     if (daemon_stopped_until > world->now && daemon_stopped_until < end)
         end = daemon_stopped_until;
     if (end > world->now)

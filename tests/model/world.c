@@ -1,4 +1,5 @@
 /* Chance, the trace, and the names of routes. */
+#include <ftw.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -16,8 +17,10 @@ const char *const fault_names[FAULTS] = {
     [FAULT_SEND] = "send",
     [FAULT_REQUEST_LOST] = "request-lost",
     [FAULT_ANSWER_LOST] = "answer-lost",
+    [FAULT_POLICY_REFUSED] = "policy-refused",
     [FAULT_DAEMON_STOPPED] = "daemon-stopped",
     [FAULT_DAEMON_KILLED] = "daemon-killed",
+    [FAULT_LINK_STOPPED] = "link-stopped",
     [FAULT_LINK_KILLED] = "link-killed",
     [FAULT_DEVICE_DOWN] = "device-down",
     [FAULT_FOREIGN] = "foreign",
@@ -75,6 +78,19 @@ void violate(const char *format, ...)
     va_end(arguments);
     if (self != NULL)
         _exit(EXIT_FAILURE);
+}
+
+static int remove_one(const char *path, const struct stat *status, int kind, struct FTW *place)
+{
+    (void)status;
+    (void)kind;
+    (void)place;
+    return remove(path);
+}
+
+void remove_tree(const char *path)
+{
+    nftw(path, remove_one, 4, FTW_DEPTH | FTW_PHYS);
 }
 
 int unit_of(const struct link *link)
