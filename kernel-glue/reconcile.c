@@ -436,11 +436,13 @@ static void publish_awaited_links(struct reconciler *reconciler)
 }
 
 /* Links that wait for a killed pppd's routes hear from mplscpd instead, that its interface went. */
-static void wake_waiting_links(const struct reconciler *reconciler)
+static void wake_waiting_links(struct reconciler *reconciler)
 {
     const struct link_entry *entry = &reconciler->entry;
+    bool is_due = reconciler->sync.freed_any || reconciler->owes_wakeups;
 
-    for (size_t i = 0; reconciler->sync.freed_any && i < reconciler->ownership.entries.count; i++) {
+    reconciler->owes_wakeups = false;
+    for (size_t i = 0; is_due && i < reconciler->ownership.entries.count; i++) {
         const struct registry_entry *other = ownership_neighbour(&reconciler->ownership, i);
         int fd;
 
@@ -450,7 +452,11 @@ static void wake_waiting_links(const struct reconciler *reconciler)
         fd = control_send(&entry->registry, other->id, CONTROL_RETRY, 0);
         if (fd >= 0)
             close(fd);
+        else if (errno != EAGAIN && error_is_shortage(errno)) /* a full queue will wake it too */
+            reconciler->owes_wakeups = reconciler->reads_every_link = true;
     }
+    if (reconciler->owes_wakeups)
+        reconcile_retry_later(reconciler);
 }
 
 static void send_policy(struct reconciler *reconciler)
