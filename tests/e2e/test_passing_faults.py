@@ -149,21 +149,19 @@ def test_a_link_that_has_lost_its_files_still_removes_its_routes(net, a):
 @pytest.mark.needs("strace")
 def test_a_pppd_that_detaches_while_it_installs_takes_the_lock_again(net, a):
     """IPV6CP opens first, and updetach forks. Each batch is slowed, to outlast a slice."""
-    trace = net.path("trace")
+    slow_batches = net.inject("sendto", "delay_exit=60000", "-f", "--seccomp-bpf", "-s0",
+                              "-e", "verbose=none", also_trace="fcntl,?fcntl64,setsid")
     table = net.file("".join(f"{1000 + i} dev lo\n" for i in range(3000)))
     options = [word for word in QUIET if word not in ("nodetach", "noipv6")]
     pppd, peer = net.scripted(
         a, "mpls-routes", table, "ipv6cp-restart", 200, "nompls-slowpath",
-        base=(*options, "updetach", "noip", "+ipv6"),
-        wrapper=("strace", "-f", "--seccomp-bpf", "-o", trace, "-s0", "-e", "verbose=none",
-                 "-e", "trace=sendto,fcntl,?fcntl64,setsid",
-                 "-e", "inject=sendto:delay_exit=60000"))
+        base=(*options, "updetach", "noip", "+ipv6"), wrapper=slow_batches.wrapper)
     peer.open_mplscp()
     until(lambda: a.run("ip", "-M", "route"), "the first routes")
     peer.open_ipv6cp()
     pppd.expect_up()
     child = str(a.link()["pid"])
-    calls = [line.split(None, 1) for line in trace.read_text().splitlines()]
+    calls = [line.split(None, 1) for line in slow_batches.text.splitlines()]
 
     def is_batch(call):
         size = re.match(r"sendto\(\d+, [^,]*, (\d+),", call)

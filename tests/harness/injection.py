@@ -12,10 +12,11 @@ FIRED = re.compile(r"\(INJECTED|\(DELAYED\)|^--- SIG(?!IO|USR2)\w+ \{\S+ si_code
 class Injection:
     """Made by Network.inject(). Give `wrapper` to a program that starts, or attach() to one."""
 
-    def __init__(self, path, calls, effect, flags):
+    def __init__(self, path, calls, effect, flags, also_trace):
         self.path = path
         self.name = f"{calls}:{effect}"
-        self.wrapper = ("strace", "-o", path, *flags, "-e", f"trace={calls}",
+        traced = f"{calls},{also_trace}" if also_trace else calls
+        self.wrapper = ("strace", "-o", path, *flags, "-e", f"trace={traced}",
                         "-e", f"inject={self.name}")
         self.tracer = None
         path.touch()

@@ -60,9 +60,9 @@ class Network:
     def script(self, body, path=None):
         return self.file(f"#!/bin/sh\n{body}\n", 0o755, path)
 
-    def inject(self, calls, effect, *flags):
+    def inject(self, calls, effect, *flags, also_trace=""):
         """As strace's inject=CALLS:EFFECT; for one, ("sendmsg", "error=ENOBUFS:when=2")."""
-        self.injections.append(Injection(self.path("strace"), calls, effect, flags))
+        self.injections.append(Injection(self.path("strace"), calls, effect, flags, also_trace))
         return self.injections[-1]
 
     def pppd(self, host, *options, **more):

@@ -15,6 +15,12 @@ unit_tests() {
     fi
 }
 
+model_test() {
+    work=$run_dir/work in_root env -C build sh -ec '
+        make -s V=0 tests/model/check >/dev/null
+        tests/model/check'
+}
+
 package_tests() {
     work=$run_dir/work in_root nice src/tests/packaging/build /lab/src /lab/packages \
         >"$run_dir/package.log" 2>&1 || {
@@ -62,6 +68,7 @@ run_tests() {
             "${selection[@]}"
     done
     (($#)) || part "the unit tests" unit_tests
+    ((${#selection[@]})) || part "the model test" model_test
     ((${#selection[@]})) || part "the package" package_tests
     wait "${parts[@]}"
     parts=()

@@ -1,3 +1,7 @@
+# Not among check_PROGRAMS: it compiles the plugin again, so only a run of it should build it.
+if HAVE_CHECK
+TESTS += tests/model/check
+endif
 EXTRA_PROGRAMS = tests/model/check
 EXTRA_LIBRARIES = tests/model/libproduct.a
 CLEANFILES += $(EXTRA_PROGRAMS) $(EXTRA_LIBRARIES)
@@ -21,3 +25,4 @@ tests_model_check_SOURCES = \
 	tests/model/scheduler.c \
 	tests/model/world.c
 tests_model_check_LDADD = tests/model/libproduct.a libmplscp.a $(LIBNL_LIBS) $(CHECK_LIBS)
+EXTRA_DIST += tests/model/plant-faults

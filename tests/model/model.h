@@ -177,7 +177,8 @@ extern struct world *world;
 extern struct link *self; /* NULL in the scheduler */
 extern const char *const fault_names[FAULTS];
 
-#define FOR_EACH_LINK(at) for (struct link *at = world->links; (at) < world->links + LINKS; (at)++)
+#define FOR_EACH_LINK(at)                                                                          \
+    for (struct link * (at) = world->links; (at) < world->links + LINKS; (at)++)
 
 /* world.c */
 uint32_t random_below(uint32_t below);
