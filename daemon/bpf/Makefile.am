@@ -17,7 +17,8 @@ bpf_sources = \
 	daemon/bpf/mark.bpf.h \
 	daemon/bpf/programs.bpf.c \
 	daemon/bpf/stack.bpf.h \
-	daemon/bpf/tables.bpf.h
+	daemon/bpf/tables.bpf.h \
+	daemon/bpf/transit.bpf.h
 EXTRA_DIST += $(bpf_sources)
 
 # What runs in the kernel is built into the daemon, as the bytes of its object file.

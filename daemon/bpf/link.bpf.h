@@ -64,7 +64,7 @@ static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
     __u8 *label = peek(skb, 0, LABEL_ENTRY_SIZE + IPV4_CHECKSUM_AT + 2), *ip;
     __u32 sum;
 
-    if (label == NULL || ttl == 0 || ttl == LABEL_TTL_MAX)
+    if (label == NULL || ttl <= 1 || ttl == LABEL_TTL_MAX)
         return false;
     ip = label + LABEL_ENTRY_SIZE;
     if (ip[0] >> 4 == 4 && ip[IPV4_TTL_AT] != LABEL_TTL_MAX) {
@@ -80,6 +80,23 @@ static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
     return true;
 }
 
+/* Of the IP packet under the only label. */
+static __always_inline void write_ip_ttl(struct __sk_buff *skb, __u32 ttl)
+{
+    __u32 first, word, sum;
+
+    if (!read_word(skb, LABEL_ENTRY_SIZE, &first))
+        return;
+    if (first >> 28 == 6) {
+        write_ttl(skb, LABEL_ENTRY_SIZE + IPV6_HOP_LIMIT_AT - 3, ttl); /* the word's last byte */
+    } else if (read_word(skb, LABEL_ENTRY_SIZE + IPV4_TTL_AT, &word)) {
+        sum = (~word & 0xffff) + (~(word >> 24 << 8) & 0xffff) + (ttl << 8); /* RFC 1624 */
+        sum = (sum & 0xffff) + (sum >> 16);
+        sum = ~(sum + (sum >> 16)) & 0xffff;
+        write_word(skb, LABEL_ENTRY_SIZE + IPV4_TTL_AT, ttl << 24 | (word & 0xff0000) | sum);
+    }
+}
+
 /* RFC 3032 section 2.4.2, and no step for a pop that goes no further. Returns bits for the mark. */
 static __always_inline __u32 prepare_pop(struct __sk_buff *skb, __u32 top, enum label_action action)
 {
@@ -87,12 +104,15 @@ static __always_inline __u32 prepare_pop(struct __sk_buff *skb, __u32 top, enum 
 
     if (!(top & LABEL_BOTTOM_BIT) && ttl > (action == LABEL_POPPED_AND_SENT))
         write_ttl(skb, LABEL_ENTRY_SIZE, ttl - (action == LABEL_POPPED_AND_SENT));
-    /* The program on lo gives the step back, but the kernel would drop a TTL of 1 first. */
-    if (action == LABEL_POPPED_ONTO_LO
-            ? ttl != 1
-            : action != LABEL_POPPED_ONTO_VRF || ttl == 0 || ttl == LABEL_TTL_MAX)
+    if (action != LABEL_POPPED_ONTO_LO || ttl != 1)
         return 0;
+    /*
+     * The kernel would drop a TTL of 1. With 2 in both places, IP gets the packet with 1 whatever
+     * ttl-propagate says, and so delivers it or sends Time Exceeded.
+     */
     write_word(skb, 0, top + 1);
+    if (top & LABEL_BOTTOM_BIT)
+        write_ip_ttl(skb, 2);
     return MARK_TTL_RAISED;
 }
 
@@ -155,7 +175,7 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
     if (__builtin_expect(action != LABEL_SWAPPED, false))
         mark |= prepare_pop(skb, top, action);
     leave_mark(skb, mark);
-    if (action == LABEL_POPPED_ONTO_LO)
+    if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_TTL_MAX) != 0)
         return pass_to_pop(summary, (top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO));
     if (__builtin_expect(is_plainly_fine(top, summary, skb->len - LABEL_ENTRY_SIZE), true))
         return TC_ACT_UNSPEC;

@@ -1,6 +1,7 @@
 /* Every program that runs in the kernel. The daemon loads each when a link first needs it. */
 #include "daemon/bpf/last-hop.bpf.h"
 #include "daemon/bpf/link.bpf.h"
+#include "daemon/bpf/transit.bpf.h"
 
 SEC("tc")
 int mplscp_link(struct __sk_buff *skb)
@@ -52,17 +53,6 @@ int mplscp_vrf(struct __sk_buff *skb)
 {
     deliver_in_vrf(skb);
     return TC_ACT_UNSPEC;
-}
-
-static __always_inline int watch(struct __sk_buff *skb, __u32 at, __u32 top)
-{
-    __u32 index = skb->tc_index;
-
-    if (index_is(index, INDEX_FROM_HELPER))
-        skb->tc_index = 0;
-    if (is_plainly_fine(top, summary_of(top), skb->len - at - LABEL_ENTRY_SIZE))
-        return TC_ACT_UNSPEC;
-    return offer_to_helper(skb, index);
 }
 
 /* At the ingress of an Ethernet with MPLS input. */

@@ -5,6 +5,8 @@
 #include "mplscp/checksum.h"
 
 enum {
+    IPV4_TTL_AT = 8,
+    IPV6_HOP_LIMIT_AT = 7,
     IPV6_FRAGMENT_HEADER_SIZE = 8,
     IPV6_MINIMUM_MTU = 1280,
     DATAGRAM_MAX = IPV6_HEADER_SIZE + UINT16_MAX,

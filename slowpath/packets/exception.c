@@ -7,6 +7,7 @@
 
 enum {
     ENTRY = LABEL_ENTRY_SIZE,
+    TTL_AT = 3, /* in an entry */
     STACK_MAX = ICMP_STACK_MAX,
 };
 
@@ -18,7 +19,9 @@ struct walk {
     size_t switched_at; /* the label that decides its way, under any local pops */
     struct label_route route;
     bool pops_here; /* and the packet then comes in again, so the TTL step is not this label's */
+    uint8_t ttl;    /* RFC 3032 section 2.4.1: the top label's, whatever lies beneath */
     bool expired;
+    bool has_low_ttl; /* on some label that the kernel looks up, which it then drops */
     bool alerted;
     struct label_entry alert;
     size_t room; /* for a datagram on the way out */
@@ -43,14 +46,9 @@ static struct label_entry entry_at(const struct walk *walk, size_t offset)
     return label_entry_read(walk->arrival->bytes + offset);
 }
 
-/* The kernel tests each label that it uncovers; under an alert, the alert's TTL rules. */
-static uint8_t ruling_ttl(const struct walk *walk)
-{
-    return walk->alerted ? walk->alert.ttl : entry_at(walk, walk->switched_at).ttl;
-}
-
 static bool walk_stack(struct walk *walk)
 {
+    walk->ttl = entry_at(walk, 0).ttl;
     for (;; walk->switched_at += ENTRY) {
         struct label_entry entry = entry_at(walk, walk->switched_at);
         enum label_action action;
@@ -70,7 +68,9 @@ static bool walk_stack(struct walk *walk)
         walk->pops_here =
             walk->arrival->pops_return &&
             (action == LABEL_POPPED_ONTO_LO || (action == LABEL_POPPED_ONTO_VRF && entry.bottom));
-        walk->expired |= ruling_ttl(walk) <= (walk->pops_here ? 0 : 1);
+        /* A label that a link's pop uncovers takes the TTL over, and expires in its own turn. */
+        walk->expired = walk->pops_here ? walk->ttl == 0 && entry.bottom : walk->ttl <= 1;
+        walk->has_low_ttl |= entry.ttl <= 1;
         if (action != LABEL_POPPED_ONTO_LO || entry.bottom || walk->pops_here)
             return true;
     }
@@ -79,7 +79,7 @@ static bool walk_stack(struct walk *walk)
 /* The label that a local pop uncovers must come in by the link, to be judged there. */
 static bool uncovers_label(const struct walk *walk)
 {
-    return walk->pops_here && !walk->expired && !entry_at(walk, walk->switched_at).bottom;
+    return walk->pops_here && !entry_at(walk, walk->switched_at).bottom;
 }
 
 static bool find_way(struct walk *walk)
@@ -114,14 +114,15 @@ static size_t datagram_room(const struct walk *walk, size_t room_after_label)
 }
 
 /* The kernel cannot push an alert back, so such a packet is switched here. */
-static bool transmit_with_alert(const struct walk *walk, const uint8_t *payload, size_t length)
+static bool transmit_with_alert(const struct walk *walk, const uint8_t *labels,
+                                const uint8_t *payload, size_t length)
 {
     uint8_t stack[ENTRY + LABEL_STACK_MAX * ENTRY + STACK_MAX];
     struct label_entry alert = walk->alert;
     size_t rest = bytes_passed_on(walk);
     size_t used = ENTRY;
 
-    alert.ttl--;
+    alert.ttl = (uint8_t)(labels[TTL_AT] - 1);
     label_entry_write(stack, alert);
     used += label_stack_write(stack + used, &walk->route.out, alert.ttl, rest == 0);
     for (size_t at = ENTRY; at < used && (walk->arrival->keeps_class || walk->route.keeps_class);
@@ -131,21 +132,26 @@ static bool transmit_with_alert(const struct walk *walk, const uint8_t *payload,
         pushed.traffic_class = entry_at(walk, walk->switched_at).traffic_class;
         label_entry_write(stack + at, pushed);
     }
-    memcpy(stack + used, walk->arrival->bytes + walk->switched_at + ENTRY, rest);
+    memcpy(stack + used, labels + ENTRY, rest);
     return walk->host->transmit(&walk->route,
                                 (struct iovec[]){{stack, used + rest}, {(void *)payload, length}});
 }
 
-/* Gives it back to the kernel. `ttl` replaces that of every label, unless it is 0. */
-static bool switch_again(const struct walk *walk, uint8_t ttl, const uint8_t *payload,
-                         size_t length)
+/* Sends a payload on by the packet's labels. An error has a TTL of its own in all of them. */
+static bool send_by_label(const struct walk *walk, bool is_error, const uint8_t *payload,
+                          size_t length)
 {
     size_t size = walk->stack_length - walk->switched_at;
     uint8_t stack[STACK_MAX];
 
     memcpy(stack, walk->arrival->bytes + walk->switched_at, size);
-    for (size_t at = 0; ttl != 0 && at < size; at += ENTRY)
-        stack[at + 3] = ttl;
+    stack[TTL_AT] = walk->ttl;
+    for (size_t at = 0; is_error && at < size; at += ENTRY)
+        stack[at + TTL_AT] = ICMP_ERROR_TTL;
+    if (alert_goes_on(walk))
+        return transmit_with_alert(walk, stack, payload, length);
+    if (walk->route.action == LABEL_POPPED_AND_SENT && size > ENTRY)
+        stack[ENTRY + TTL_AT] = (uint8_t)(stack[TTL_AT] - 1);
     return walk->host->switch_again(walk->arrival, false,
                                     (struct iovec[]){{stack, size}, {(void *)payload, length}});
 }
@@ -154,14 +160,14 @@ static bool switch_again(const struct walk *walk, uint8_t ttl, const uint8_t *pa
 static bool pop_here(const struct walk *walk, const uint8_t *payload, size_t length)
 {
     size_t size = walk->stack_length - walk->switched_at;
-    uint8_t ttl = ruling_ttl(walk);
+    uint8_t ttl = walk->ttl;
     uint8_t stack[STACK_MAX];
     size_t start = 0;
 
     memcpy(stack, walk->arrival->bytes + walk->switched_at, size);
-    stack[3] = ttl == 1 ? 2 : ttl;
+    stack[TTL_AT] = ttl == 1 ? 2 : ttl;
     if (uncovers_label(walk)) {
-        stack[ENTRY + 3] = ttl;
+        stack[ENTRY + TTL_AT] = ttl;
         if (walk->alerted)
             label_entry_write(stack, walk->alert);
         else
@@ -179,10 +185,8 @@ static bool forward(const uint8_t *payload, size_t length, void *context)
 
     if (walk->pops_here)
         sent = pop_here(walk, payload, length);
-    else if (alert_goes_on(walk))
-        sent = transmit_with_alert(walk, payload, length);
     else
-        sent = switch_again(walk, walk->alerted ? walk->alert.ttl : 0, payload, length);
+        sent = send_by_label(walk, false, payload, length);
     return sent || settle(walk, OUTCOME_SEND_FAILED);
 }
 
@@ -202,6 +206,31 @@ static bool leads_onward(const struct label_route *route)
     return route->action != LABEL_POPPED_ONTO_LO && route->action != LABEL_POPPED_ONTO_VRF;
 }
 
+/* A host with no global IPv6 address answers IPv6 from an IPv4-mapped one, as other routers do. */
+static bool find_error_source(const struct walk *walk, int family, int vrf, struct address *source)
+{
+    int in = walk->arrival->ifindex, out = walk->route.ifindex;
+    struct address ipv4;
+
+    if (walk->host->own_address(family, vrf, in, out, source))
+        return true;
+    if (family != AF_INET6 || !walk->host->own_address(AF_INET, vrf, in, out, &ipv4))
+        return false;
+    *source = (struct address){.bytes = {[10] = 0xff, 0xff}, .family = AF_INET6};
+    memcpy(source->bytes + 12, ipv4.bytes, 4);
+    return true;
+}
+
+/*
+ * A label beneath the switched one is another router's, such as a VPN's, so this host's routes say
+ * nothing about the packet's source. And Linux routes nothing from an IPv4-mapped address.
+ */
+static bool may_route_error(const struct walk *walk, const struct address *from)
+{
+    return bytes_passed_on(walk) == 0 &&
+           (from->family == AF_INET || address_is_routable_unicast(from));
+}
+
 static enum helper_outcome send_error(const struct walk *walk, const struct datagram *about)
 {
     const struct host *host = walk->host;
@@ -214,23 +243,24 @@ static enum helper_outcome send_error(const struct walk *walk, const struct data
     };
     int vrf = vrf_of_packet(walk);
     uint8_t packet[ICMP_ERROR_MAX];
-    enum send_result result;
+    enum send_result result = SEND_UNROUTABLE;
     size_t length;
 
     if (!datagram_deserves_error(about))
         return OUTCOME_ERROR_FORBIDDEN;
     if (!host->may_send_error(walk->arrival->ifindex))
         return OUTCOME_RATE_LIMITED;
-    if (!host->own_address(about->source.family, vrf, walk->arrival->ifindex, walk->route.ifindex,
-                           &error.from))
+    if (!find_error_source(walk, about->source.family, vrf, &error.from))
         return OUTCOME_SEND_FAILED;
     length = icmp_error_build(&error, packet);
-    result = host->route_ip(vrf, &about->source, packet, length);
+    if (may_route_error(walk, &error.from))
+        result = host->route_ip(vrf, &about->source, packet, length);
     /* RFC 3032 section 2.3.2: the far end of the label path may know the way back. */
-    if (result == SEND_UNROUTABLE && leads_onward(&walk->route) && length <= walk->room &&
-        switch_again(walk, ICMP_ERROR_TTL, packet, length))
-        host->outcomes[OUTCOME_ERROR_BY_LABEL]++;
-    else if (result != SEND_DONE)
+    if (result == SEND_UNROUTABLE && leads_onward(&walk->route) && length <= walk->room) {
+        result = send_by_label(walk, true, packet, length) ? SEND_DONE : SEND_FAILED;
+        host->outcomes[OUTCOME_ERROR_BY_LABEL] += result == SEND_DONE;
+    }
+    if (result != SEND_DONE)
         return OUTCOME_SEND_FAILED;
     if (walk->expired)
         return OUTCOME_TIME_EXCEEDED;
@@ -269,7 +299,7 @@ static bool handle_dropped(const uint8_t *payload, size_t length, void *context)
 
 static bool kernel_drops(const struct walk *walk, size_t payload_length)
 {
-    return walk->expired || walk->alerted || ruling_ttl(walk) <= 1 ||
+    return walk->expired || walk->alerted || walk->has_low_ttl ||
            payload_length + bytes_passed_on(walk) > walk->route.most_room;
 }
 
@@ -290,13 +320,40 @@ static void handle_segments(struct walk *walk, const uint8_t *payload, size_t le
         offload_segment(offload, &datagram, handle_dropped, walk);
 }
 
+static bool is_for_this_host(const struct walk *walk, const struct address *destination)
+{
+    uint32_t bits = (uint32_t)address_size(destination->family) * 8;
+
+    return walk->host->find_reach(walk->route.ifindex, destination, bits).kind == REACH_OWN;
+}
+
+/*
+ * RFC 3032 section 2.4.2: with a TTL of 1 on its last label, a packet may be delivered here but
+ * not forwarded. With 2 in its header, IP gets it with 1 whatever ttl-propagate says, and sees to
+ * that; but Linux tests no TTL of what it has popped into a VRF.
+ */
+static void prevent_forwarding(struct walk *walk, uint8_t *payload, size_t length)
+{
+    struct datagram datagram;
+
+    walk->expired = datagram_parse(payload, length, &datagram) != DATAGRAM_SOUND ||
+                    (walk->route.action == LABEL_POPPED_ONTO_VRF &&
+                     !is_for_this_host(walk, &datagram.destination));
+    if (walk->expired)
+        return;
+    payload[datagram.source.family == AF_INET ? IPV4_TTL_AT : IPV6_HOP_LIMIT_AT] = 2;
+    ip_set_length(payload, datagram.length); /* for the checksum */
+}
+
 static void handle(struct walk *walk)
 {
     const struct arrival *arrival = walk->arrival;
-    const uint8_t *payload = arrival->bytes + walk->stack_length;
+    uint8_t *payload = arrival->bytes + walk->stack_length;
     size_t length = arrival->length - walk->stack_length;
     const struct offload *offload = &arrival->offload;
 
+    if (walk->pops_here && walk->ttl == 1 && !uncovers_label(walk))
+        prevent_forwarding(walk, payload, length);
     walk->room = datagram_room(walk, walk->route.least_room);
     if (walk->alerted && !uncovers_label(walk))
         walk->outcome = OUTCOME_ALERT_FORWARDED;

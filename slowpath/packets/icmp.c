@@ -61,8 +61,8 @@ static size_t build_ipv4(const struct icmp_error *error, uint8_t *packet)
 static size_t add_packet_too_big(const struct icmp_error *error, uint8_t *message)
 {
     /* No longer than the MTU, since it may have to leave by that same link. */
-    size_t room =
-        error->mtu > ICMP_ERROR_MAX / 2 ? smaller(error->mtu, ICMP_ERROR_MAX) : ICMP_ERROR_MAX / 2;
+    size_t least = IPV6_HEADER_SIZE + ICMP_HEADER_SIZE + QUOTE_SIZE;
+    size_t room = error->mtu > least ? smaller(error->mtu, ICMP_ERROR_MAX) : least;
     size_t quoted = smaller(error->about->length, room - IPV6_HEADER_SIZE - ICMP_HEADER_SIZE);
 
     message[0] = ICMP6_PACKET_TOO_BIG;

@@ -2,13 +2,14 @@
 import contextlib
 import json
 import re
+import select
 import socket
 import subprocess
 
 import pytest
 
-from harness.packets import (PORT, Tcpdump, icmp_socket, ipv4, ipv6, labels_of, listener, stack,
-                             tap, udp)
+from harness.packets import (ETH_P_IP, ETH_P_IPV6, PORT, Tcpdump, icmp_socket, ipv4, ipv6,
+                             labels_of, listener, stack, tap, udp)
 from harness.pppd import routes
 from harness.topology import EAST, LEFT, LINK_MTU, RIGHT, WEST, Path
 from harness.waiting import PATIENCE, until
@@ -67,11 +68,37 @@ def test_traceroute_names_each_hop_and_label(path, version):
 
 def test_tcpdump_reads_the_extension(net, path):
     capture = Tcpdump(net, path.west, "eth0", 1, "icmp", "-vv")
-    path.send_from_west(stack(100, 777, ttl=1) + udp(WEST[4], EAST[4], b"probe"))
+    path.send_from_west(stack(100, ttl=1) + udp(WEST[4], EAST[4], b"probe"))
     text = capture.output()
     assert "time exceeded in-transit" in text and "ttl 255" in text
     assert re.search(r"v2.*checksum 0x\w+ \(correct\)", text) and "bad" not in text
     assert re.findall(r"label (\d+)", text)[0] == "100"
+
+
+@BOTH
+def test_an_error_about_a_vpns_packet_returns_by_the_vpn(net, version):
+    """Left's default route must not get it, though it leads straight to the sender."""
+    path = Path(net, right_route=f"101 via {EAST[version]} dev lan")
+    path.west.ip(f"route add {EAST[version]} encap mpls 100/102 via {LEFT[version]}")
+    path.left.ip(f"route add default via {WEST[version]}")
+    unlabelled = tap(path.west, "eth0", {4: ETH_P_IP, 6: ETH_P_IPV6}[version])
+    assert re.search(r"mtu ?= ?1392", ping(path.west, EAST[version], 1400, "-Mdo"))
+    assert path.left.counter("slowpath_errors_sent_by_label") == 1
+    while select.select([unlabelled], [], [], 0)[0]:
+        assert len(unlabelled.recv(2000)) < 128, "an error, rather than neighbour discovery"
+
+
+@pytest.mark.needs("traceroute", "iperf3")
+def test_a_switch_with_no_ipv6_address_answers_ipv6(net):
+    path = Path(net)
+    for edge, far, push in ((path.west, 3, 100), (path.east, 1, 200)):
+        edge.ip(f"route replace fd00:{far}::/64 encap mpls {push} via fe80::1 dev eth0")
+    for switch in (path.left, path.right):
+        switch.ip("address flush dev lan to fd00::/8", "address add fe80::1/64 dev lan")
+    assert trace(path.west, EAST[6])[:2] == [["::ffff:10.1.0.1", "<MPLS:L=100,E=0,S=1,T=1>"],
+                                             ["::ffff:10.200.0.1", "<MPLS:L=101,E=0,S=1,T=1>"]]
+    assert tcp_bytes(path, 6) > 100000
+    assert "mtu 1396" in path.west.run("ip", "route", "get", EAST[6])
 
 
 @pytest.mark.needs("traceroute", "iperf3")

@@ -61,6 +61,6 @@ def test_a_pop_into_a_vrf_takes_no_ttl_step(net, a, c):
     inbox = Inbox(a, device="red")
     _, peer = net.opened(a, "mpls-accept", "routes", *routes("100 dev red"))
     for labels in ((100,), (0, 100)):
-        for ttl in (64, 1):
+        for ttl in (255, 64, 1):
             peer.send_raw(MPLS, stack(*labels, ttl=ttl) + udp(SOURCE[4], "10.9.0.2", b"probe"))
             assert inbox.receive().ttl == ttl

@@ -47,6 +47,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (data[0] & 8)
         mend_ip_header(arrival.bytes, arrival.length);
     fake.unroutable = data[0] & 16;
+    fake.lacks_ipv6 = data[0] & 128;
     exception_handle(&fake_host, &arrival);
     free(arrival.bytes);
     return 0;

@@ -57,6 +57,8 @@ static bool own_address(int family, int vrf, int in_ifindex, int out_ifindex,
     fake.address_vrf = vrf;
     (void)in_ifindex;
     (void)out_ifindex;
+    if (family == AF_INET6 && fake.lacks_ipv6)
+        return false;
     return address_parse(family == AF_INET ? "203.0.113.1" : "2001:db8::99", address, &problem);
 }
 

@@ -32,7 +32,7 @@ struct sent {
 };
 
 struct fake {
-    bool unroutable, limited, filtered;
+    bool unroutable, limited, filtered, lacks_ipv6;
     int ifindex_in_vrf; /* a route leaves by the interface with its label's number */
     int address_vrf;    /* where the last packet's source came from */
     bool ttl_raised;

@@ -100,9 +100,19 @@ END_TEST
 
 START_TEST(unroutable_error_follows_the_labels)
 {
-    STACK(1, LABEL_IPV4_NULL, FAKE_SWAP, 999);
+    STACK(1, FAKE_SWAP);
     add_ip(4, IPPROTO_UDP, 60);
     fake.unroutable = true;
+    expect(OUTCOME_TIME_EXCEEDED, 1);
+    ck_assert(fake.sent[0].way == BY_KERNEL && fake.outcomes[OUTCOME_ERROR_BY_LABEL] == 1);
+    ck_assert_mem_eq(fake.sent[0].bytes, "\x00\x06\x51\xff\x45", 5);
+}
+END_TEST
+
+START_TEST(error_under_a_further_label_is_never_routed)
+{
+    STACK(1, LABEL_IPV4_NULL, FAKE_SWAP, 999);
+    add_ip(4, IPPROTO_UDP, 60);
     expect(OUTCOME_TIME_EXCEEDED, 1);
     ck_assert(fake.sent[0].way == BY_KERNEL && fake.outcomes[OUTCOME_ERROR_BY_LABEL] == 1);
     ck_assert_mem_eq(fake.sent[0].bytes, "\x00\x06\x50\xff\x00\x3e\x71\xff\x45", 9);
@@ -297,6 +307,21 @@ START_TEST(a_links_local_pop_takes_no_ttl_step)
 }
 END_TEST
 
+START_TEST(a_ttl_of_1_is_delivered_but_not_forwarded)
+{
+    STACK(1, _i == 0 ? FAKE_LOCAL : FAKE_INTO_VRF);
+    arrival.pops_return = true;
+    add_ip(4, IPPROTO_UDP, 100);
+    ip[IPV4_TTL_AT] = 64;
+    if (_i == 1) {
+        expect(OUTCOME_TIME_EXCEEDED, 1);
+        return;
+    }
+    expect(OUTCOME_LEFT_TO_KERNEL, 1);
+    ck_assert_uint_eq(sent_datagram(0).bytes[IPV4_TTL_AT], 2);
+}
+END_TEST
+
 START_TEST(a_label_that_a_links_pop_uncovers_is_not_switched_here)
 {
     STACK(9, LABEL_ROUTER_ALERT, FAKE_LOCAL, FAKE_SWAP);
@@ -405,6 +430,8 @@ void add_exception_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, time_exceeded_carries_the_stack, 0, 2);
     tcase_add_test(tests, unroutable_error_follows_the_labels);
+    tcase_add_test(tests, error_under_a_further_label_is_never_routed);
+    tcase_add_loop_test(tests, a_ttl_of_1_is_delivered_but_not_forwarded, 0, 2);
     ADD_FOR_EACH(tests, mtu_is_less_the_outgoing_stack, ways);
     tcase_add_test(tests, fragments_reassemble);
     tcase_add_test(tests, later_fragments_keep_only_copied_options);
