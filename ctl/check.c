@@ -5,6 +5,7 @@
 
 #include "ctl/commands.h"
 #include "mplscp/config/route-file.h"
+#include "mplscp/config/route-warnings.h"
 
 static bool print_fault(void *count, enum route_verdict verdict, const char *message)
 {
@@ -30,6 +31,19 @@ static void check_file(struct route_set *set, const char *path,
         fclose(file);
 }
 
+static void print_warnings(const struct route_set *set)
+{
+    for (size_t i = 0; i < set->count; i++) {
+        char where[PLACE_TEXT_SIZE];
+        struct problem warning;
+
+        if (!route_has_warning(&set->routes[i].route, &warning))
+            continue;
+        place_format(set->routes[i].place, where);
+        fprintf(stderr, "%s: warning: %s\n", where, warning.text);
+    }
+}
+
 int command_check(const struct invocation *invocation)
 {
     size_t faults = 0;
@@ -38,6 +52,7 @@ int command_check(const struct invocation *invocation)
 
     for (int i = 0; i < invocation->count; i++)
         check_file(&set, invocation->operands[i], &listener);
+    print_warnings(&set);
     if (faults == 0)
         printf("%zu route%s, no errors\n", set.count, set.count == 1 ? "" : "s");
     route_set_free(&set);

@@ -1,5 +1,7 @@
 #include "plugin/refusals.h"
 
+#include "mplscp/config/route-warnings.h"
+#include "mplscp/hash.h"
 #include "plugin/compat.h"
 
 enum {
@@ -8,6 +10,8 @@ enum {
     /* Beside the digests of routes. */
     HOOK_FAULT = 1,
     CLASS_FAULT,
+    ROUTE_WARNING,
+    MTU_WARNING,
 };
 
 static struct digest_set logged;
@@ -48,6 +52,52 @@ static void log_hook_faults(const struct link_status *status, struct digest_set 
         warn("MPLSCP: the traffic class is not carried everywhere: %s", status->class_fault);
 }
 
+static void log_route_warnings(const struct route_goal *goal, struct digest_set *now)
+{
+    int fresh = 0;
+
+    for (size_t i = 0; i < goal->count; i++) {
+        const struct placed_route *wanted = &goal->set->routes[i];
+        char where[PLACE_TEXT_SIZE];
+        char text[ROUTE_TEXT_SIZE];
+        struct problem warning;
+
+        if (!route_has_warning(&wanted->route, &warning))
+            continue;
+        if (!is_news(now, hash_mix(route_digest(&wanted->route), ROUTE_WARNING)))
+            continue;
+        if (++fresh > LINES_MAX)
+            continue;
+        place_format(wanted->place, where);
+        route_format(&wanted->route, text);
+        warn("MPLSCP: %s: route \"%.400s\": %s", where, text, warning.text);
+    }
+    if (fresh > LINES_MAX)
+        warn("MPLSCP: %d more routes lose packets; mplscpctl check lists them", fresh - LINES_MAX);
+}
+
+static void log_mtu_warning(const struct route_sync *sync, const struct interface *link,
+                            struct digest_set *now)
+{
+    struct problem warning;
+    uint32_t needed = 0;
+
+    for (size_t i = 0; i < sync->goal.count; i++) {
+        const struct route *route = &sync->goal.set->routes[i].route;
+
+        for (size_t hop = 0; hop < route->hop_count; hop++) {
+            uint32_t mtu = route_hop_ipv6_mtu(route, &route->hops[hop]);
+
+            if (sync->states[i].plan.ifindexes[hop] == link->index && mtu > needed)
+                needed = mtu;
+        }
+    }
+    if (link->index == 0 || !link_mtu_has_warning(link->mtu, needed, &warning))
+        return;
+    if (is_news(now, hash_mix(hash_mix(hash_mix(0, MTU_WARNING), link->mtu), needed)))
+        warn("MPLSCP: %s: %s", link->name, warning.text);
+}
+
 struct route_tally refusals_log(const struct reconciler *reconciler, bool addresses_pending)
 {
     const struct route_sync *sync = &reconciler->sync;
@@ -75,6 +125,8 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
     }
     if (fresh > LINES_MAX)
         error("MPLSCP: %d more routes refused; mplscpctl lists them", fresh - LINES_MAX);
+    log_route_warnings(&sync->goal, &now);
+    log_mtu_warning(sync, &reconciler->entry.link, &now);
     log_hook_faults(&reconciler->entry.status, &now);
     refusals_forget();
     logged = now;

@@ -15,4 +15,6 @@ mplscpctl_SOURCES += \
 	ctl/doctor/mpls.c \
 	ctl/doctor/mpls.h \
 	ctl/doctor/nft.c \
-	ctl/doctor/nft.h
+	ctl/doctor/nft.h \
+	ctl/doctor/warnings.c \
+	ctl/doctor/warnings.h

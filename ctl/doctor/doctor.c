@@ -8,6 +8,7 @@
 #include "ctl/doctor/ip.h"
 #include "ctl/doctor/labels.h"
 #include "ctl/doctor/mpls.h"
+#include "ctl/doctor/warnings.h"
 
 int command_doctor(const struct invocation *invocation)
 {
@@ -22,6 +23,7 @@ int command_doctor(const struct invocation *invocation)
     for (size_t i = 0; i < survey.count; i++)
         if (!survey.links[i].away && strstr(survey.links[i].status->reason, REASON_REMEDY) == NULL)
             examine_link(&survey, &survey.links[i]);
+    examine_route_warnings(&survey);
     examine_ip_settings(&survey);
     examine_flowtables(&survey);
     if (doctor_finding_count() == 0)

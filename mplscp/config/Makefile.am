@@ -21,6 +21,8 @@ libmplscp_a_SOURCES += \
 	mplscp/config/route-set.h \
 	mplscp/config/route-settle.c \
 	mplscp/config/route-settle.h \
+	mplscp/config/route-warnings.c \
+	mplscp/config/route-warnings.h \
 	mplscp/config/route.c \
 	mplscp/config/route.h \
 	mplscp/config/words.c \
