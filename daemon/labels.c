@@ -1,6 +1,5 @@
 #include "daemon/labels.h"
 
-#include "daemon/attachments.h"
 #include "daemon/bpf/tables.h"
 #include "kernel-glue/routes/route-plan.h"
 #include "mplscp/wire.h"
@@ -44,11 +43,7 @@ static uint32_t summarise_hop(int ifindex, uint32_t depth)
 
     if (port == NULL)
         return 0;
-    if (!port->has_labels) {
-        port->has_labels = true;
-        if (port->interface.vrf_table != 0)
-            attachments_settle(port); /* a VRF gets its program with its first label */
-    }
+    port->has_labels = true;
     room = (uint32_t)smaller(interface_room(&port->interface, depth), SUMMARY_ROOM_MASK);
     if (room == 0)
         return 0;
