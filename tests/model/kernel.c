@@ -31,17 +31,18 @@ static struct kernel_interface *interface_named(const char *name)
     return NULL;
 }
 
+static void queue_event(uint64_t key, uint32_t port)
+{
+    if (world->event_count == EVENTS_MAX)
+        world->events[0] = (struct event){0};
+    else
+        world->events[world->event_count++] = (struct event){key, port};
+}
+
 static void announce(struct nlmsghdr *message, uint32_t port)
 {
-    uint64_t keys[EVENT_KEYS_MAX];
-
-    event_keys(message, keys);
-    for (size_t i = 0; i < EVENT_KEYS_MAX; i++) {
-        if (world->event_count == EVENTS_MAX)
-            world->events[0] = (struct event){0};
-        else if (keys[i] != 0)
-            world->events[world->event_count++] = (struct event){keys[i], port};
-    }
+    message->nlmsg_pid = port;
+    event_keys(message, queue_event);
 }
 
 static void announce_route(const struct kernel_route *route, int type, int flags, uint32_t port)
