@@ -345,6 +345,7 @@ static void take_requests(void)
         if (request.kind != CONTROL_RELOAD)
             continue;
         reconcile_restart(&reconciler); /* it points into the routes that are about to be freed */
+        refusals_await_other_links(request.round == RELOAD_FIRST_ROUND);
         if (!control_start_reload(&request) || request.round == RELOAD_SECOND_ROUND)
             continue;
         reconciler.added = reconciler.removed = 0;

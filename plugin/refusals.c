@@ -15,6 +15,7 @@ enum {
 };
 
 static struct digest_set logged;
+static bool others_are_reloading;
 
 static void log_refusal(const struct placed_route *refused, const char *reason)
 {
@@ -120,6 +121,8 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
         }
         count.refused += !state->predecessor_stays;
         count.refused_for_now += !state->predecessor_stays && state->transient;
+        if (others_are_reloading && state->predecessor_stays && state->held_by_link != 0)
+            continue;
         if (is_news(&now, route_digest(&wanted->route)) && ++fresh <= LINES_MAX)
             log_refusal(wanted, reason);
     }
@@ -131,6 +134,11 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
     refusals_forget();
     logged = now;
     return count;
+}
+
+void refusals_await_other_links(bool awaits)
+{
+    others_are_reloading = awaits;
 }
 
 void refusals_forget(void)

@@ -15,4 +15,7 @@ struct route_tally {
 struct route_tally refusals_log(const struct reconciler *reconciler, bool addresses_pending);
 void refusals_forget(void);
 
+/* Between the rounds of `reload --all`, a shared route that has not changed yet is no error. */
+void refusals_await_other_links(bool awaits);
+
 #endif
