@@ -95,7 +95,7 @@ def test_a_label_is_not_freed_until_the_daemon_has_taken_it_off_the_list(net, a,
     assert result.returncode == 1 and "mplscpd does not answer" in result.stderr
     assert a.our_routes() == ["100 dev lo"] and delivers(inbox, first_peer, 100)
     assert "mplscpd does not answer" in a.link()["reason"]
-    diagnosis(a, "ppp0.* mplscpd does not answer")
+    diagnosis(a, "mplscpd.* is stopped")
 
     os.kill(daemon, signal.SIGCONT)
 
