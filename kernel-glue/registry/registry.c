@@ -326,10 +326,11 @@ int registry_bind(const struct registry *registry, const char *id, const char *s
     struct sockaddr_un address = registry_address(registry, id, suffix);
     int fd = socket(AF_UNIX, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
+    if (fd < 0)
+        return -1;
     registry_remove(registry, id, suffix);
     /* On Linux, the file that bind() makes takes its mode from the socket. */
-    if (fd >= 0 &&
-        (fchmod(fd, 0600) != 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)) != 0))
+    if (fchmod(fd, 0600) != 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)) != 0)
         return close_keeping_errno(fd);
     return fd;
 }

@@ -47,6 +47,12 @@ bool descriptors_are_short(void)
     return fails(FAULT_DESCRIPTORS, 100, EMFILE);
 }
 
+/* More often, since a link makes few. */
+bool socket_fails(void)
+{
+    return fails(FAULT_DESCRIPTORS, 5, EMFILE);
+}
+
 bool open_fails(const char *name, int flags, ...)
 {
     (void)name;

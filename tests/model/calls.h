@@ -18,6 +18,7 @@ struct nl_sock;
 /* These set errno if they return true. */
 bool memory_is_short(void);
 bool descriptors_are_short(void);
+bool socket_fails(void);
 bool open_fails(const char *name, int flags, ...);
 
 int model_clock_gettime(clockid_t clock, struct timespec *now);

@@ -25,7 +25,7 @@
 #define malloc(size) (memory_is_short() ? NULL : malloc(size))
 #define calloc(count, size) (memory_is_short() ? NULL : calloc(count, size))
 #define reallocarray(old, count, size) (memory_is_short() ? NULL : reallocarray(old, count, size))
-#define socket(...) (descriptors_are_short() ? -1 : socket(__VA_ARGS__))
+#define socket(...) (socket_fails() ? -1 : socket(__VA_ARGS__))
 #define memfd_create(...) (descriptors_are_short() ? -1 : memfd_create(__VA_ARGS__))
 #define openat(at, name, ...) (open_fails(name, __VA_ARGS__) ? -1 : openat(at, name, __VA_ARGS__))
 
