@@ -12,6 +12,8 @@ mplscpctl_SOURCES += \
 	ctl/doctor/ip.h \
 	ctl/doctor/labels.c \
 	ctl/doctor/labels.h \
+	ctl/doctor/leftovers.c \
+	ctl/doctor/leftovers.h \
 	ctl/doctor/mpls.c \
 	ctl/doctor/mpls.h \
 	ctl/doctor/nft.c \

@@ -1,11 +1,13 @@
 #include "ctl/doctor/confinement.h"
 
 #include <dirent.h>
+#include <linux/capability.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 
 #include "ctl/doctor/findings.h"
+#include "kernel-glue/registry/lock.h"
 
 struct proc_path {
     char text[64];
@@ -88,26 +90,69 @@ static bool is_sound(const struct survey *survey, pid_t pid)
     return false;
 }
 
-void examine_confinement(const struct survey *survey)
+/* From pppd 2.5.4, an ordinary user with CAP_NET_ADMIN can run it. */
+static bool lacks_permission(pid_t pid)
+{
+    struct stat folder;
+    char line[512];
+
+    if (stat(path_of(pid, "root" REGISTRY_ROOT).text, &folder) != 0 &&
+        stat(path_of(pid, "root/run").text, &folder) != 0)
+        return false;
+    if ((folder.st_mode & (S_IWGRP | S_IWOTH)) ||
+        !find_line(pid, "status", "CapEff:", line, sizeof(line)))
+        return false;
+    if (strtoull(line + strlen("CapEff:"), NULL, 16) & CAP_TO_MASK(CAP_DAC_OVERRIDE))
+        return false;
+    if (!find_line(pid, "status", "Uid:", line, sizeof(line)))
+        return false;
+    return strtoul(strrchr(line, '\t'), NULL, 10) != folder.st_uid;
+}
+
+static void examine_pppd(const struct survey *survey, pid_t pid)
+{
+    struct stat unused;
+    char line[512];
+
+    if (is_sound(survey, pid) || !find_line(pid, "maps", "/mplscp.so", line, sizeof(line)))
+        return;
+    if (is_read_only(pid, REGISTRY_ROOT) ||
+        (is_read_only(pid, "/run") && stat(path_of(pid, "root" REGISTRY_ROOT).text, &unused) != 0))
+        report(pid, "/run", "ReadWritePaths=/run");
+    if (is_read_only(pid, "/proc/sys/net"))
+        report(pid, "/proc/sys", "ProtectKernelTunables=no");
+    if (lacks_permission(pid)) {
+        doctor_finding("pppd %d may not write to " REGISTRY_ROOT ", so its link carries no MPLS",
+                       pid);
+        doctor_fix("run it as root, and let root own " REGISTRY_ROOT "; to end it: kill %d", pid);
+    }
+}
+
+static bool is_in_namespace(const struct survey *survey, pid_t pid)
+{
+    struct stat namespace;
+
+    return stat(path_of(pid, "ns/net").text, &namespace) == 0 &&
+           namespace.st_ino == survey->registry.namespace;
+}
+
+void examine_processes(const struct survey *survey)
 {
     DIR *processes = opendir("/proc");
 
     for (const struct dirent *entry; processes != NULL && (entry = readdir(processes)) != NULL;) {
         pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-        struct stat namespace;
-        char line[512];
+        char name[32];
 
-        if (!find_line(pid, "comm", "pppd", line, sizeof(line)) || is_sound(survey, pid) ||
-            stat(path_of(pid, "ns/net").text, &namespace) != 0 ||
-            namespace.st_ino != survey->registry.namespace ||
-            !find_line(pid, "maps", "/mplscp.so", line, sizeof(line)))
+        if (!find_line(pid, "comm", "", name, sizeof(name)) || !is_in_namespace(survey, pid))
             continue;
-        if (is_read_only(pid, REGISTRY_ROOT) ||
-            (is_read_only(pid, "/run") &&
-             stat(path_of(pid, "root" REGISTRY_ROOT).text, &namespace) != 0))
-            report(pid, "/run", "ReadWritePaths=/run");
-        if (is_read_only(pid, "/proc/sys/net"))
-            report(pid, "/proc/sys", "ProtectKernelTunables=no");
+        if (strstr(name, "pppd") != NULL)
+            examine_pppd(survey, pid);
+        if ((strcmp(name, "mplscpd") == 0 || strcmp(name, "mplscp-slowpath") == 0) &&
+            process_is_stopped(pid)) {
+            doctor_finding("%s, process %d, is stopped", name, pid);
+            doctor_fix("kill -CONT %d", pid);
+        }
     }
     if (processes != NULL)
         closedir(processes);

@@ -1,10 +1,13 @@
-/* Finds a pppd with the plugin that cannot write where it must. It may have no status to say so. */
+/*
+ * Finds processes that cannot do their job, and may have no status to say so: a pppd with the
+ * plugin that cannot write where it must, and a daemon or helper that is stopped.
+ */
 #ifndef CTL_DOCTOR_CONFINEMENT_H
 #define CTL_DOCTOR_CONFINEMENT_H
 
 #include "ctl/survey.h"
 
-void examine_confinement(const struct survey *survey);
+void examine_processes(const struct survey *survey);
 
 /* The command after which this pppd, or its successor, starts its link anew. */
 void redial_command(pid_t pid, char *command, size_t size);

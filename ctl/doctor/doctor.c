@@ -7,6 +7,7 @@
 #include "ctl/doctor/installation.h"
 #include "ctl/doctor/ip.h"
 #include "ctl/doctor/labels.h"
+#include "ctl/doctor/leftovers.h"
 #include "ctl/doctor/mpls.h"
 #include "ctl/doctor/warnings.h"
 
@@ -20,6 +21,7 @@ int command_doctor(const struct invocation *invocation)
     examine_installation(&survey);
     examine_labels(&survey);
     examine_namespace(&survey);
+    examine_leftovers(&survey);
     for (size_t i = 0; i < survey.count; i++)
         if (!survey.links[i].away && strstr(survey.links[i].status->reason, REASON_REMEDY) == NULL)
             examine_link(&survey, &survey.links[i]);

@@ -163,7 +163,7 @@ void examine_installation(const struct survey *survey)
     examine_modules(survey);
     examine_plugin();
     examine_programs(survey);
-    examine_confinement(survey);
+    examine_processes(survey);
     for (const struct surveyed_link *link = survey->links; link < survey->links + survey->count;
          link++) {
         if (link->away) {

@@ -46,26 +46,6 @@ static void examine_other_interfaces(const struct survey *survey)
     vector_free(&list);
 }
 
-static void report_leftover(const struct fib_route *found, void *ownership)
-{
-    const struct route *route = &found->route;
-    char prefix[sizeof("/128 from /128") + ADDRESS_TEXT_SIZE + ADDRESS_TEXT_SIZE] = "";
-
-    if (!ownership_may_delete(ownership, route))
-        return;
-    if (route->family == AF_MPLS) {
-        doctor_finding("a killed pppd left a route for label %u", route->label);
-        doctor_fix("ip -M route del %u", route->label);
-        return;
-    }
-    address_append(prefix, sizeof(prefix), &route->destination);
-    text_append(prefix, sizeof(prefix), "/%u", route->prefix_length);
-    route_selectors_append(prefix, sizeof(prefix), route);
-    doctor_finding("a killed pppd left a route for %s", prefix);
-    doctor_fix("ip route del %s table %u metric %u proto %d", prefix, route->table, route->metric,
-               ROUTE_PROTOCOL);
-}
-
 static void examine_lock(const struct survey *survey)
 {
     pid_t holder = registry_stopped_holder(&survey->registry);
@@ -78,15 +58,9 @@ static void examine_lock(const struct survey *survey)
 
 void examine_namespace(struct survey *survey)
 {
-    struct problem problem;
-
     examine_lock(survey);
     if (survey_has_link_up(survey))
         examine_other_interfaces(survey);
-    if (survey->ownership.released.digests.count > 0 &&
-        !fib_dump(survey->socket, AF_UNSPEC, ROUTE_PROTOCOL, report_leftover, &survey->ownership,
-                  &problem))
-        doctor_finding("cannot read the kernel's routes: %s", problem.text);
 }
 
 static void examine_routes(const struct survey *survey, const struct surveyed_link *link)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.doctor import diagnosis
 from harness.network import WITH_IP
 from harness.packets import Inbox, udp
 from harness.peer import CCP, CONF_ACK, CONF_REQ, IP
@@ -95,3 +96,5 @@ def test_ip_works_and_one_line_names_what_mpls_lacks(net, a, setup, lack):
     peer.settle()
     line, = re.findall("MPLSCP.*", pppd.text)
     assert re.search(lack, line)
+    if SOCKET not in setup:
+        diagnosis(a, f"pppd {pppd.pid} .* write to /run")

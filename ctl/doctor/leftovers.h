@@ -1,0 +1,9 @@
+/* Routes with our protocol number that no live link owns. */
+#ifndef CTL_DOCTOR_LEFTOVERS_H
+#define CTL_DOCTOR_LEFTOVERS_H
+
+#include "ctl/survey.h"
+
+void examine_leftovers(const struct survey *survey);
+
+#endif
