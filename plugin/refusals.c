@@ -130,7 +130,9 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
         error("MPLSCP: %d more routes refused; mplscpctl lists them", fresh - LINES_MAX);
     log_route_warnings(&sync->goal, &now);
     log_mtu_warning(sync, &reconciler->entry.link, &now);
-    log_hook_faults(&reconciler->entry.status, &now);
+    /* A link that has failed to come up takes no labelled packet, and logs its own reason. */
+    if (reconciler->input_on || !reconciler->outcome.failed)
+        log_hook_faults(&reconciler->entry.status, &now);
     refusals_forget();
     logged = now;
     return count;
