@@ -38,15 +38,27 @@ def test_null_modem(net, a, b):
     assert_labelled_ping(a, b, net.pppd(a, "call", "null-modem-a", ends[0], "nodetach"),
                          net.pppd(b, "call", "null-modem-b", ends[1], "nodetach"))
     assert a.pings("2001:db8:2::1", "-I", "2001:db8:1::1")
+    a.run("mplscpctl", "ping", "-c", 1, "--source", "192.0.2.1", "198.51.100.1")
 
 
 def test_readme(net, a, b):
-    peers_file = re.search(r"```\n(# /etc/ppp/peers/.*?)```", (SOURCE / "README.md").read_text(),
-                           re.S)[1]
-    net.file(peers_file, path="/etc/ppp/peers/readme")
-    ends = net.cable(a)
-    assert_labelled_ping(a, b, net.pppd(a, "call", "readme", ends[0], "nodetach"),
-                         net.pppd(b, "call", "null-modem-b", ends[1], "nodetach"))
+    files = re.findall(r"```\n(# /etc/ppp/peers/(\w+).*?)```", (SOURCE / "README.md").read_text(),
+                       re.S)
+    assert len(files) == 2
+    for text, name in files:
+        net.file(text, path=f"/etc/ppp/peers/{name}")
+    assert_labelled_ping(a, b, *(net.pppd(host, "call", name, end, "nodetach")
+                                 for host, (_, name), end in zip((a, b), files, net.cable(a))))
+
+
+def test_every_peers_file_notices_a_dead_line_and_keeps_dialling():
+    files = [path for path in EXAMPLES.rglob("*")
+             if path.is_file() and re.search("^plugin mplscp.so", path.read_text(), re.M)]
+    assert len(files) > 10
+    for path in files:
+        lines = path.read_text().splitlines()
+        assert {"lcp-echo-interval", "lcp-echo-failure"} <= {line.split(" ")[0] for line in lines}
+        assert ("persist" in lines) == ({"maxfail 0", "holdoff 5"} <= set(lines)), path
 
 
 def test_dial_up(net, a, b):
@@ -59,12 +71,17 @@ def test_dial_up(net, a, b):
     assert_labelled_ping(a, b, answerer, net.pppd(a, "call", "dial-up", ends[0], "nodetach"))
 
 
-def test_pppoe(net, a, b):
-    net.ethernet(a, b)
+def start_example_server(net, host):
     command = re.search(r"# pppoe-server (.*)", (EXAMPLES / "peers/pppoe-server").read_text())[1]
     server = Log(net.path("b.log"))
     net.file(f"logfile {server.path}\n", path="/etc/ppp/options")
-    net.start_pppoe_server(b, *command.split())
+    net.start_pppoe_server(host, *command.split())
+    return server
+
+
+def test_pppoe(net, a, b):
+    net.ethernet(a, b)
+    server = start_example_server(net, b)
     assert_labelled_ping(a, b, server, net.pppd(a, "call", "pppoe-client", "nodetach"))
     b.wait_for_helper()
     assert "nothing is broken" in b.run("mplscpctl", "doctor")
