@@ -419,14 +419,15 @@ static uint64_t digest_of(const struct policy *policy, const struct vector *labe
 void daemon_client_set_policy(struct daemon_client *client, int ifindex,
                               const struct policy *policy, const struct vector *labels)
 {
-    const struct accept_list *accept = &policy->accept;
+    size_t ranges_size = policy->accept.count * sizeof(struct label_range);
+    size_t labels_size = labels->count * sizeof(struct stated_label);
     struct vector lists = {0};
     int error = ENOMEM;
 
-    if (accept->count > 0)
-        vector_add_bytes(&lists, accept->ranges, accept->count * sizeof(*accept->ranges));
-    if (labels->count > 0)
-        vector_add_bytes(&lists, labels->items, labels->count * sizeof(struct stated_label));
+    if (ranges_size > 0)
+        vector_add_bytes(&lists, policy->accept.ranges, ranges_size);
+    if (labels_size > 0)
+        vector_add_bytes(&lists, labels->items, labels_size);
     if (!labels->failed && !lists.failed)
         error = send_request(client, policy_request(REQUEST_GUARD, ifindex, policy), lists.items,
                              lists.count);

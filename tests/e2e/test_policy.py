@@ -219,9 +219,9 @@ def test_a_pppd_with_one_free_descriptor_leaves_the_socket_alone(net, a, inbox):
         until(lambda: re.search("SOCK_SEQPACKET.*EMFILE", trace.read_text()), "the shortage")
         peer.settle()
     assert (a.registry / "mplscpd.sock").stat().st_ino == inode
-    _, third = net.opened(a, *LISTED)
+    pppd.expect_up()
     assert a.daemons() == [daemon]
-    assert passed(inbox, first, 666) == passed(inbox, third, 666, interface="ppp2") == []
+    assert passed(inbox, first, 666) == passed(inbox, peer, 666, interface="ppp1") == []
 
 
 def test_a_new_daemon_keeps_the_policy_of_a_link_that_has_not_reconnected(net, a, inbox):
