@@ -7,9 +7,9 @@
 
 #include "ctl/commands.h"
 #include "ctl/survey.h"
-#include "kernel-glue/registry/clock.h"
-#include "kernel-glue/registry/control.h"
-#include "kernel-glue/registry/lock.h"
+#include "kernel-glue/ipc/control.h"
+#include "kernel-glue/state/clock.h"
+#include "kernel-glue/state/lock.h"
 
 enum {
     PATIENCE_SECONDS = 60, /* since the last answer of any link */

@@ -7,9 +7,9 @@
 #include "ctl/shadows.h"
 #include "ctl/show-text.h"
 #include "ctl/survey.h"
+#include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/settings.h"
-#include "kernel-glue/registry/clock.h"
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/state/clock.h"
 #include "mplscp/config/accept.h"
 
 enum {

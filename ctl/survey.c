@@ -1,7 +1,7 @@
 #include "ctl/survey.h"
 
 #include "ctl/commands.h"
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/ipc/daemon.h"
 
 static int compare_links(const void *a, const void *b)
 {

@@ -2,7 +2,7 @@
 #ifndef CTL_SURVEY_H
 #define CTL_SURVEY_H
 
-#include "kernel-glue/registry/helper.h"
+#include "kernel-glue/ipc/helper.h"
 #include "kernel-glue/routes/route-report.h"
 
 struct surveyed_link {

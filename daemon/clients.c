@@ -13,7 +13,7 @@
 #include "daemon/helper.h"
 #include "daemon/subscriptions.h"
 #include "kernel-glue/netlink/event-keys.h"
-#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/state/clock.h"
 
 enum {
     LISTS_MAX = 64 << 20,

@@ -1,5 +1,5 @@
 /*
- * The connections of pppd and mplscpctl. See kernel-glue/registry/daemon.h.
+ * The connections of pppd and mplscpctl. See kernel-glue/ipc/daemon.h.
  *
  * A link speaks after it has changed the kernel, so a request is carried out only after the events
  * that came before it have been read. And it looks at the kernel after it has said what it waits

@@ -10,7 +10,7 @@
 #include "daemon/labels.h"
 #include "kernel-glue/netlink/event-keys.h"
 #include "kernel-glue/netlink/settings.h"
-#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/state/clock.h"
 
 enum {
     QUEUE_BYTES = 4 << 20,

@@ -8,9 +8,9 @@
 
 #include "daemon/bpf/hooks.h"
 #include "daemon/bpf/tables.h"
-#include "kernel-glue/registry/clock.h"
-#include "kernel-glue/registry/daemon.h"
-#include "kernel-glue/registry/spawn.h"
+#include "kernel-glue/ipc/daemon.h"
+#include "kernel-glue/ipc/spawn.h"
+#include "kernel-glue/state/clock.h"
 
 enum {
     RESTART_FIRST_MS = 20,

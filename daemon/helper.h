@@ -1,8 +1,8 @@
-/* Keeps mplscp-slowpath running while it is wanted. See kernel-glue/registry/helper.h. */
+/* Keeps mplscp-slowpath running while it is wanted. See kernel-glue/ipc/helper.h. */
 #ifndef DAEMON_HELPER_H
 #define DAEMON_HELPER_H
 
-#include "kernel-glue/registry/helper.h"
+#include "kernel-glue/ipc/helper.h"
 #include "mplscp/text.h"
 
 /* Tries at once, if none runs. */

@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/lock.h"
+#include "kernel-glue/state/lock.h"
 
 enum {
     RETIRE_WAIT_MS = 5000,

@@ -2,7 +2,7 @@
 #ifndef DAEMON_LISTENER_H
 #define DAEMON_LISTENER_H
 
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/ipc/daemon.h"
 
 enum starter {
     STARTED_BY_HAND,

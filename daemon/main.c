@@ -15,8 +15,8 @@
 #include "daemon/guards.h"
 #include "daemon/helper.h"
 #include "daemon/listener.h"
-#include "kernel-glue/registry/clock.h"
-#include "kernel-glue/registry/spawn.h"
+#include "kernel-glue/ipc/spawn.h"
+#include "kernel-glue/state/clock.h"
 
 #define USAGE                                                                                      \
     "usage: mplscpd --stay | --version | --help\n"                                                 \

@@ -3,8 +3,8 @@
 #define DAEMON_PORTS_H
 
 #include "daemon/bpf/hooks.h"
+#include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/interface.h"
-#include "kernel-glue/registry/daemon.h"
 
 struct port {
     struct interface interface;

@@ -17,6 +17,7 @@ libkernel_glue_a_SOURCES = \
 	kernel-glue/unit-search.c \
 	kernel-glue/unit-search.h
 
+include kernel-glue/ipc/Makefile.am
 include kernel-glue/netlink/Makefile.am
-include kernel-glue/registry/Makefile.am
 include kernel-glue/routes/Makefile.am
+include kernel-glue/state/Makefile.am

@@ -1,6 +1,6 @@
 #include "kernel-glue/accepted-labels.h"
 
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/ipc/daemon.h"
 #include "mplscp/hash.h"
 
 /* An interface of 0 has mplscpd ask the kernel, which it must for an older route that stays. */

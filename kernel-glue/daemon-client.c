@@ -5,10 +5,10 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/clock.h"
-#include "kernel-glue/registry/helper.h"
-#include "kernel-glue/registry/lock.h"
-#include "kernel-glue/registry/spawn.h"
+#include "kernel-glue/ipc/helper.h"
+#include "kernel-glue/ipc/spawn.h"
+#include "kernel-glue/state/clock.h"
+#include "kernel-glue/state/lock.h"
 #include "mplscp/hash.h"
 #include "mplscp/state-machine.h"
 

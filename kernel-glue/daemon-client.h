@@ -1,6 +1,6 @@
 /*
  * One link's connection to mplscpd, and the state of the ingress policy that it has sent there.
- * daemon-client.c has the table of transitions; registry/daemon.h has the messages.
+ * daemon-client.c has the table of transitions; ipc/daemon.h has the messages.
  *
  * No call waits for mplscpd, and the client has no timer: the caller decides how long to wait and
  * when to try again. A new connection starts empty, so after a loss the caller connects,
@@ -9,7 +9,7 @@
 #ifndef KERNEL_GLUE_DAEMON_CLIENT_H
 #define KERNEL_GLUE_DAEMON_CLIENT_H
 
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/ipc/daemon.h"
 
 /* Of the latest daemon_client_set_policy(). */
 enum policy_state {

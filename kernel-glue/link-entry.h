@@ -3,7 +3,7 @@
 #define KERNEL_GLUE_LINK_ENTRY_H
 
 #include "kernel-glue/netlink/interface.h"
-#include "kernel-glue/registry/registry.h"
+#include "kernel-glue/state/registry.h"
 
 struct link_entry {
     struct registry registry;

@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/state/clock.h"
 
 enum {
     LOCK_FIRST_MS = 2,

@@ -3,10 +3,10 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "kernel-glue/ipc/control.h"
 #include "kernel-glue/netlink/settings.h"
-#include "kernel-glue/registry/clock.h"
-#include "kernel-glue/registry/control.h"
-#include "kernel-glue/registry/lock.h"
+#include "kernel-glue/state/clock.h"
+#include "kernel-glue/state/lock.h"
 #include "mplscp/state-machine.h"
 
 enum {

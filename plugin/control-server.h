@@ -1,9 +1,9 @@
-/* The link's end of its control socket. See kernel-glue/registry/control.h. */
+/* The link's end of its control socket. See kernel-glue/ipc/control.h. */
 #ifndef PLUGIN_CONTROL_SERVER_H
 #define PLUGIN_CONTROL_SERVER_H
 
+#include "kernel-glue/ipc/control.h"
 #include "kernel-glue/link-entry.h"
-#include "kernel-glue/registry/control.h"
 
 struct control_request {
     char kind;

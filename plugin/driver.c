@@ -5,7 +5,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/helper.h"
+#include "kernel-glue/ipc/helper.h"
 #include "kernel-glue/routes/route-report.h"
 #include "mplscp/state-machine.h"
 #include "plugin/control-server.h"

@@ -8,7 +8,7 @@
 #ifndef PLUGIN_DRIVER_H
 #define PLUGIN_DRIVER_H
 
-#include "kernel-glue/registry/link-status.h"
+#include "kernel-glue/state/link-status.h"
 
 struct driver_events {
     void (*changed)(void);               /* the status is due to be published */

@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
+#include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/settings.h"
-#include "kernel-glue/registry/daemon.h"
 #include "mplscp/packet.h"
 #include "plugin/data-rejects.h"
 #include "plugin/driver.h"

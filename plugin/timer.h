@@ -4,7 +4,7 @@
 
 #include "plugin/compat.h"
 
-#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/state/clock.h"
 
 static inline void timer_cancel(void (*expired)(void *))
 {

@@ -2,7 +2,7 @@
 #ifndef SLOWPATH_KERNEL_VIEW_H
 #define SLOWPATH_KERNEL_VIEW_H
 
-#include "kernel-glue/registry/helper.h"
+#include "kernel-glue/ipc/helper.h"
 #include "slowpath/packets/exception.h"
 
 struct port {

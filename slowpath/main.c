@@ -10,7 +10,7 @@
 #include <sys/mman.h>
 #include <syslog.h>
 
-#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/state/clock.h"
 #include "slowpath/capture.h"
 #include "slowpath/detour.h"
 #include "slowpath/kernel-view.h"

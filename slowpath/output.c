@@ -6,7 +6,7 @@
 #include <linux/if_packet.h>
 
 #include "kernel-glue/netlink/fib.h"
-#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/state/clock.h"
 #include "mplscp/wire.h"
 
 enum {

@@ -7,7 +7,7 @@
 #include <sys/statvfs.h>
 
 #include "ctl/doctor/findings.h"
-#include "kernel-glue/registry/lock.h"
+#include "kernel-glue/state/lock.h"
 
 struct proc_path {
     char text[64];

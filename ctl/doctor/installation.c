@@ -7,9 +7,9 @@
 
 #include "ctl/doctor/confinement.h"
 #include "ctl/doctor/findings.h"
+#include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/settings.h"
-#include "kernel-glue/registry/clock.h"
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/state/clock.h"
 
 #define MODULES "mpls_router mpls_iptunnel"
 #define REINSTALL "reinstall mplscp: apt install --reinstall mplscp, or make install"

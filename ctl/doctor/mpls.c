@@ -2,7 +2,7 @@
 
 #include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
-#include "kernel-glue/registry/lock.h"
+#include "kernel-glue/state/lock.h"
 
 enum {
     ROUTES_SHOWN = 5,

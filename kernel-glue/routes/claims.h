@@ -12,8 +12,8 @@
 #ifndef KERNEL_GLUE_ROUTES_CLAIMS_H
 #define KERNEL_GLUE_ROUTES_CLAIMS_H
 
-#include "kernel-glue/registry/registry.h"
 #include "kernel-glue/routes/digest-set.h"
+#include "kernel-glue/state/registry.h"
 
 /* One next hop, with all that a deletion must match. */
 struct ipv6_claim {

@@ -8,8 +8,8 @@
 
 #include <sys/uio.h>
 
+#include "kernel-glue/ipc/outcomes.h"
 #include "kernel-glue/netlink/lookup.h"
-#include "kernel-glue/registry/outcomes.h"
 #include "slowpath/packets/label-route.h"
 #include "slowpath/packets/offload.h"
 

@@ -8,8 +8,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/daemon.h"
-#include "kernel-glue/registry/spawn.h"
+#include "kernel-glue/ipc/daemon.h"
+#include "kernel-glue/ipc/spawn.h"
 #include "kernel-glue/routes/route-report.h"
 #include "plugin/driver.h"
 #include "tests/model/model.h"

@@ -5,7 +5,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/ipc/daemon.h"
 
 enum {
     CLIENTS_MAX = 512,

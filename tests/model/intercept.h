@@ -45,7 +45,7 @@
 #define sendmsg model_sendmsg
 #define unlinkat model_unlinkat
 
-#include "kernel-glue/registry/registry.h"
+#include "kernel-glue/state/registry.h"
 
 #undef REGISTRY_ROOT
 #define REGISTRY_ROOT MODEL_ROOT

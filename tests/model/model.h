@@ -15,9 +15,9 @@
 
 #include <sys/types.h>
 
+#include "kernel-glue/ipc/control.h"
 #include "kernel-glue/netlink/event-keys.h"
 #include "kernel-glue/netlink/fib.h"
-#include "kernel-glue/registry/control.h"
 
 enum {
     LINKS = 12,

@@ -4,7 +4,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/ipc/daemon.h"
 #include "tests/model/model.h"
 
 int64_t daemon_stopped_until;

@@ -1,6 +1,6 @@
 /* Starts one of our own programs with none of its parent's descriptors or environment. */
-#ifndef KERNEL_GLUE_REGISTRY_SPAWN_H
-#define KERNEL_GLUE_REGISTRY_SPAWN_H
+#ifndef KERNEL_GLUE_IPC_SPAWN_H
+#define KERNEL_GLUE_IPC_SPAWN_H
 
 #include <sys/types.h>
 

@@ -1,4 +1,4 @@
-#include "kernel-glue/registry/registry.h"
+#include "kernel-glue/state/registry.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "kernel-glue/registry/daemon.h"
+#include "kernel-glue/ipc/daemon.h"
 
 #include <errno.h>
 #include <sys/socket.h>

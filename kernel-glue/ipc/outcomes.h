@@ -1,6 +1,6 @@
 /* What the helper counts, and the names that mplscpctl shows. */
-#ifndef KERNEL_GLUE_REGISTRY_OUTCOMES_H
-#define KERNEL_GLUE_REGISTRY_OUTCOMES_H
+#ifndef KERNEL_GLUE_IPC_OUTCOMES_H
+#define KERNEL_GLUE_IPC_OUTCOMES_H
 
 /* New ones go at the end: a running helper may be older than mplscpctl. */
 #define HELPER_OUTCOMES(OUTCOME)                                                                   \

@@ -1,6 +1,6 @@
 /* A clock that every process reads alike and nobody sets, and delays that grow. */
-#ifndef KERNEL_GLUE_REGISTRY_CLOCK_H
-#define KERNEL_GLUE_REGISTRY_CLOCK_H
+#ifndef KERNEL_GLUE_STATE_CLOCK_H
+#define KERNEL_GLUE_STATE_CLOCK_H
 
 #include <stdint.h>
 #include <time.h>

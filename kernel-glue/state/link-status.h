@@ -2,8 +2,8 @@
  * What a link tells the registry. pppd outlives upgrades, so fields are only
  * ever added at the end of link_status, where an older file reads as zeros.
  */
-#ifndef KERNEL_GLUE_REGISTRY_LINK_STATUS_H
-#define KERNEL_GLUE_REGISTRY_LINK_STATUS_H
+#ifndef KERNEL_GLUE_STATE_LINK_STATUS_H
+#define KERNEL_GLUE_STATE_LINK_STATUS_H
 
 #include <string.h>
 

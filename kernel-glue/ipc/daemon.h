@@ -13,12 +13,12 @@
  *
  * pppd outlives upgrades: kinds and flags are only ever added, and fields only at the end.
  */
-#ifndef KERNEL_GLUE_REGISTRY_DAEMON_H
-#define KERNEL_GLUE_REGISTRY_DAEMON_H
+#ifndef KERNEL_GLUE_IPC_DAEMON_H
+#define KERNEL_GLUE_IPC_DAEMON_H
 
 #include <errno.h>
 
-#include "kernel-glue/registry/registry.h"
+#include "kernel-glue/state/registry.h"
 
 /* systemd listens at the first. Any other daemon has the socket DAEMON_NAME in the registry. */
 #define DAEMON_SYSTEM_SOCKET REGISTRY_ROOT "/mplscpd.sock"

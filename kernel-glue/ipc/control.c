@@ -1,4 +1,4 @@
-#include "kernel-glue/registry/control.h"
+#include "kernel-glue/ipc/control.h"
 
 #include <errno.h>
 #include <unistd.h>

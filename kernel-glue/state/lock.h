@@ -5,10 +5,10 @@
  * exclude each other by a further byte. When it runs again it finds that out, and
  * starts its work anew.
  */
-#ifndef KERNEL_GLUE_REGISTRY_LOCK_H
-#define KERNEL_GLUE_REGISTRY_LOCK_H
+#ifndef KERNEL_GLUE_STATE_LOCK_H
+#define KERNEL_GLUE_STATE_LOCK_H
 
-#include "kernel-glue/registry/registry.h"
+#include "kernel-glue/state/registry.h"
 
 /* Never waits. errno is EAGAIN if it is taken, even by this process. */
 bool registry_lock(const struct registry *registry, struct problem *problem);

@@ -15,13 +15,13 @@
  * write lock. Whoever changes routes, or anything else that links share, holds
  * the namespace's lock: see lock.h.
  */
-#ifndef KERNEL_GLUE_REGISTRY_REGISTRY_H
-#define KERNEL_GLUE_REGISTRY_REGISTRY_H
+#ifndef KERNEL_GLUE_STATE_REGISTRY_H
+#define KERNEL_GLUE_STATE_REGISTRY_H
 
 #include <stdio.h>
 #include <sys/un.h>
 
-#include "kernel-glue/registry/link-status.h"
+#include "kernel-glue/state/link-status.h"
 #include "mplscp/vector.h"
 
 #define REGISTRY_ROOT "/run/mplscp"

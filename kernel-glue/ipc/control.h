@@ -1,8 +1,8 @@
 /* A link's control socket: datagrams whose first byte says what they are. */
-#ifndef KERNEL_GLUE_REGISTRY_CONTROL_H
-#define KERNEL_GLUE_REGISTRY_CONTROL_H
+#ifndef KERNEL_GLUE_IPC_CONTROL_H
+#define KERNEL_GLUE_IPC_CONTROL_H
 
-#include "kernel-glue/registry/registry.h"
+#include "kernel-glue/state/registry.h"
 
 enum {
     CONTROL_RETRY = 't',  /* another link has given up some routes; no answer */

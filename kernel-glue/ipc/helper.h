@@ -4,12 +4,12 @@
  * The daemon starts the helper with the descriptors below. The helper sends one byte when it is
  * ready, and leaves when that socket closes. The daemon reads nothing else of it.
  */
-#ifndef KERNEL_GLUE_REGISTRY_HELPER_H
-#define KERNEL_GLUE_REGISTRY_HELPER_H
+#ifndef KERNEL_GLUE_IPC_HELPER_H
+#define KERNEL_GLUE_IPC_HELPER_H
 
 #include <stdint.h>
 
-#include "kernel-glue/registry/outcomes.h"
+#include "kernel-glue/ipc/outcomes.h"
 
 #define HELPER_COUNTERS ".counters"
 #define HELPER_NAME_IN_EARLIER_RELEASES "slowpath"

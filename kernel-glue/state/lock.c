@@ -1,4 +1,4 @@
-#include "kernel-glue/registry/lock.h"
+#include "kernel-glue/state/lock.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "kernel-glue/registry/clock.h"
+#include "kernel-glue/state/clock.h"
 
 #define PATH REGISTRY_ROOT "/lock"
 

@@ -1,4 +1,4 @@
-#include "kernel-glue/registry/spawn.h"
+#include "kernel-glue/ipc/spawn.h"
 
 #include <errno.h>
 #include <fcntl.h>
