@@ -74,7 +74,8 @@ static bool ask_daemon(const struct survey *survey, const struct link_status *li
 {
     const struct daemon_request request = {.kind = REQUEST_COUNTERS, .ifindex = link->ifindex};
     static int patience = DAEMON_WAIT_MS;
-    int fd = link->guarded ? daemon_connect(&survey->registry, link->daemon_is_of_system) : -1;
+    int fd =
+        link->policy_in_force ? daemon_connect(&survey->registry, link->daemon_is_of_system) : -1;
 
     *answer = (struct daemon_answer){0};
     if (fd < 0)

@@ -6,8 +6,6 @@ mplscpd_SOURCES = \
 	daemon/clients.h \
 	daemon/events.c \
 	daemon/events.h \
-	daemon/guards.c \
-	daemon/guards.h \
 	daemon/helper.c \
 	daemon/helper.h \
 	daemon/labels.c \
@@ -15,6 +13,8 @@ mplscpd_SOURCES = \
 	daemon/listener.c \
 	daemon/listener.h \
 	daemon/main.c \
+	daemon/policies.c \
+	daemon/policies.h \
 	daemon/ports.c \
 	daemon/ports.h \
 	daemon/subscriptions.c \

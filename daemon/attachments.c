@@ -70,27 +70,27 @@ static bool carries_classes(const struct port *port, enum side side)
     if (!needs.classes || port->interface.gives_back)
         return false;
     if (port->interface.ppp)
-        return port->is_link ? port->guarded : port->input && !port->inherited;
+        return port->is_link ? port->policy_in_force : port->input && !port->inherited;
     return port_at(FEW_PORTS) == NULL || (side == INGRESS ? port->input : port->has_labels);
 }
 
-static bool restricts(const struct guard_terms *terms)
+static bool restricts(const struct policy_terms *terms)
 {
-    return (terms->flags & GUARD_RESTRICTED) || terms->highest_class < LABEL_CLASS_MAX;
+    return (terms->flags & POLICY_RESTRICTED) || terms->highest_class < LABEL_CLASS_MAX;
 }
 
-enum program attachments_link_program(const struct guard_terms *terms)
+enum program attachments_link_program(const struct policy_terms *terms)
 {
-    if (terms->highest_class < LABEL_CLASS_MAX || (terms->flags & GUARD_ECHO))
+    if (terms->highest_class < LABEL_CLASS_MAX || (terms->flags & POLICY_ECHO))
         return PROGRAM_LINK_WITH_OPTIONS;
-    return terms->flags & GUARD_RESTRICTED ? PROGRAM_LINK_WITH_LIST : PROGRAM_LINK;
+    return terms->flags & POLICY_RESTRICTED ? PROGRAM_LINK_WITH_LIST : PROGRAM_LINK;
 }
 
 static enum program ingress_program(const struct port *port)
 {
     /* Each change of a tcx hook stalls rtnetlink, so a link's stays. It lets no label in. */
     if (port->link_program != PROGRAM_NONE)
-        return port->guarded || hooks_have_tcx() ? port->link_program : PROGRAM_NONE;
+        return port->policy_in_force || hooks_have_tcx() ? port->link_program : PROGRAM_NONE;
     if (port->interface.vrf_table != 0) /* no labelled packet comes in by one */
         return needs.last_hop && port->has_labels ? PROGRAM_VRF : PROGRAM_NONE;
     if (carries_classes(port, INGRESS))
@@ -113,9 +113,10 @@ static enum program egress_program(const struct port *port)
 /* A link that has the marker and nothing to refuse can do without a filter. */
 static enum filter_manner ingress_manner(const struct port *port)
 {
-    if (port->terms.flags & GUARD_ECHO)
+    if (port->terms.flags & POLICY_ECHO)
         return FILTER_BEFORE_ALL;
-    return port->guarded && !restricts(&port->terms) ? FILTER_MODEST : FILTER_BEFORE_LABELLED;
+    return port->policy_in_force && !restricts(&port->terms) ? FILTER_MODEST
+                                                             : FILTER_BEFORE_LABELLED;
 }
 
 static bool write_entry(const struct port *port, bool hooked, struct problem *problem)
@@ -123,17 +124,18 @@ static bool write_entry(const struct port *port, bool hooked, struct problem *pr
     const struct interface *interface = &port->interface;
     unsigned int terms = port->terms.flags;
     /* What passes through lo was judged where it came in. */
-    bool input = port->guarded || (port->input && interface->index != LOOPBACK_INDEX);
+    bool input = port->policy_in_force || (port->input && interface->index != LOOPBACK_INDEX);
     struct port_settings settings = {
         .generation = port->generation << LABEL_BITS,
-        .mark = (port->guarded ? MARK_LABELLED | MARK_FROM_LINK : 0U) |
-                (terms & GUARD_POPS_ON_LO ? MARK_POPS_ON_LO : 0) |
-                (terms & GUARD_KEEPS_CLASS ? MARK_KEEPS_CLASS : 0),
+        .mark = (port->policy_in_force ? MARK_LABELLED | MARK_FROM_LINK : 0U) |
+                (terms & POLICY_POPS_ON_LO ? MARK_POPS_ON_LO : 0) |
+                (terms & POLICY_KEEPS_CLASS ? MARK_KEEPS_CLASS : 0),
         .flags = (uint8_t)((input ? PORT_INPUT : 0) | (hooked ? PORT_HOOKED : 0) |
-                           (port->guarded ? PORT_GUARDED : 0) | (interface->ppp ? PORT_PPP : 0) |
-                           (terms & GUARD_RESTRICTED ? PORT_RESTRICTED : 0) |
-                           (terms & GUARD_SERVED ? PORT_SERVED : 0) |
-                           (terms & GUARD_ECHO ? PORT_ECHO : 0)),
+                           (port->policy_in_force ? PORT_HAS_POLICY : 0) |
+                           (interface->ppp ? PORT_PPP : 0) |
+                           (terms & POLICY_RESTRICTED ? PORT_RESTRICTED : 0) |
+                           (terms & POLICY_SERVED ? PORT_SERVED : 0) |
+                           (terms & POLICY_ECHO ? PORT_ECHO : 0)),
         .header_length = interface->ethernet ? ETH_HLEN
                          : interface->ppp    ? 0
                                              : HEADER_VARIES,
@@ -141,7 +143,7 @@ static bool write_entry(const struct port *port, bool hooked, struct problem *pr
         .highest_class = port->terms.highest_class,
     };
 
-    if (port->is_link ? port->guarded : input || carries_classes(port, EGRESS))
+    if (port->is_link ? port->policy_in_force : input || carries_classes(port, EGRESS))
         return tables_set_port(interface->index, &settings, problem);
     tables_remove_port(interface->index);
     return true;
@@ -177,7 +179,7 @@ static bool set_hook(struct port *port, enum side side, enum program program,
 
 static bool set_marker(struct port *port, struct problem *problem)
 {
-    bool wanted = port->guarded && !hooks_have_tcx();
+    bool wanted = port->policy_in_force && !hooks_have_tcx();
     int fd = wanted && port->marker == 0 ? hook_open_marker(port->interface.index, problem) : 0;
 
     if (!wanted && port->marker > 0)

@@ -29,7 +29,7 @@ bool attachments_start(struct nl_sock *socket, void (*changed)(const struct port
 void attachments_set_needs(struct needs needs);
 
 /* The smallest that will do. */
-enum program attachments_link_program(const struct guard_terms *terms);
+enum program attachments_link_program(const struct policy_terms *terms);
 
 /* Brings its entry and hooks to what its state asks for, and sets its faults. */
 void attachments_settle(struct port *port);

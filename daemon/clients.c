@@ -9,8 +9,8 @@
 
 #include "daemon/attachments.h"
 #include "daemon/events.h"
-#include "daemon/guards.h"
 #include "daemon/helper.h"
+#include "daemon/policies.h"
 #include "daemon/subscriptions.h"
 #include "kernel-glue/netlink/event-keys.h"
 #include "kernel-glue/state/clock.h"
@@ -143,7 +143,7 @@ static bool lists_are_whole(const struct daemon_request *request, size_t size)
 {
     if (request->list_size != 0 && request->list_size != size)
         return false;
-    if (request->kind != REQUEST_GUARD)
+    if (request->kind != REQUEST_POLICY)
         return size % sizeof(uint64_t) == 0;
     return request->range_count <= size / sizeof(struct label_range) &&
            (size - request->range_count * sizeof(struct label_range)) %
@@ -210,9 +210,9 @@ static void dismiss(struct client *client)
         if (all[i] == client)
             all[i] = all[--clients.count];
     subscriptions_set(&client->subscriber, NULL, 0);
-    guards_leave(client->number, client->ifindex);
+    policies_leave(client->number, client->ifindex);
     if (client->is_served)
-        guards_count_served(false);
+        policies_count_served(false);
     close(client->fd);
     free(client);
 }
@@ -226,7 +226,7 @@ static void send_verdict(struct client *client)
     if (client->verdict.kind == 0)
         return;
     if (client->verdict.fault[0] == '\0')
-        count = guards_list_holds(client->number, client->ifindex, holds);
+        count = policies_list_holds(client->number, client->ifindex, holds);
     if (answer(client->fd, &client->verdict, holds, count))
         client->verdict.kind = 0;
     else
@@ -238,9 +238,9 @@ static void set_policy(const struct due_request *heard)
     struct client *client = heard->client;
 
     client->verdict =
-        (struct daemon_answer){.kind = ANSWER_GUARD, .sequence = heard->request.sequence};
+        (struct daemon_answer){.kind = ANSWER_POLICY, .sequence = heard->request.sequence};
     if (heard->is_whole) {
-        guards_open(client->number, &heard->request, &heard->lists, &client->verdict);
+        policies_open(client->number, &heard->request, &heard->lists, &client->verdict);
     } else {
         client->verdict.refusal = REFUSAL_KEEPS_PROGRAMS | REFUSAL_MAY_PASS;
         STATUS_SET(client->verdict.fault,
@@ -253,11 +253,11 @@ static void serve(struct client *client, uint32_t sequence)
 {
     client->awaits_helper = sequence;
     any_to_inform = true;
-    if (!guards_have_ebpf())
+    if (!policies_have_ebpf())
         return;
     helper_start();
     if (!client->is_served)
-        guards_count_served(true);
+        policies_count_served(true);
     client->is_served = true;
 }
 
@@ -265,7 +265,7 @@ static void send_counters(const struct client *client, int ifindex)
 {
     struct daemon_answer reply = {.kind = ANSWER_COUNTERS};
 
-    if (!guards_read_counters(ifindex, &reply))
+    if (!policies_read_counters(ifindex, &reply))
         STATUS_SET(reply.fault, "the link is not guarded");
     answer(client->fd, &reply, NULL, 0);
 }
@@ -283,16 +283,16 @@ bool clients_carry_out(void)
             client->ifindex = request->ifindex;
         if (request->kind == HUNG_UP)
             dismiss(client);
-        else if (request->kind == REQUEST_GUARD)
+        else if (request->kind == REQUEST_POLICY)
             set_policy(next);
         else if (!next->is_whole)
             syslog(LOG_WARNING, "refused a request that came incomplete");
         else if (request->kind == REQUEST_PREPARE)
-            guards_prepare(client->number, request);
+            policies_prepare(client->number, request);
         else if (request->kind == REQUEST_SERVE)
             serve(client, request->sequence);
         else if (request->kind == REQUEST_CLOSE)
-            guards_close(client->number, client->ifindex);
+            policies_close(client->number, client->ifindex);
         else if (request->kind == REQUEST_COUNTERS)
             send_counters(client, request->ifindex);
         else if (request->kind == REQUEST_RETIRE)

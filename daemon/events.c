@@ -6,8 +6,8 @@
 #include <linux/netconf.h>
 
 #include "daemon/attachments.h"
-#include "daemon/guards.h"
 #include "daemon/labels.h"
+#include "daemon/policies.h"
 #include "kernel-glue/netlink/event-keys.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/state/clock.h"
@@ -54,7 +54,7 @@ static void set_port(const struct interface *interface)
     if (port != NULL)
         port->interface = *interface;
     else if ((port = port_add(interface)) != NULL)
-        guards_follow_port(port);
+        policies_follow_port(port);
     if (room_changes)
         labels_follow_port(port);
     out_of_step |= port == NULL;
@@ -71,7 +71,7 @@ static void set_input(struct nlmsghdr *message, void *unused)
         port->input == input)
         return;
     port->input = input;
-    guards_follow_port(port);
+    policies_follow_port(port);
 }
 
 static void apply(struct nlmsghdr *event)
@@ -87,13 +87,13 @@ static void apply(struct nlmsghdr *event)
         set_port(&interface);
     } else if (type == RTM_DELLINK && interface_read(event, &interface)) {
         if ((port = port_find(interface.index)) != NULL)
-            guards_remove_port(port);
+            policies_remove_port(port);
     } else if (type == RTM_NEWNETCONF) {
         set_input(event, NULL);
     } else if (type == RTM_NEWQDISC || type == RTM_DELQDISC || type == RTM_NEWTFILTER ||
                type == RTM_DELTFILTER) {
         if ((port = port_find(((struct tcmsg *)nlmsg_data(event))->tcm_ifindex)) != NULL)
-            guards_follow_port(port);
+            policies_follow_port(port);
     }
 }
 
@@ -125,7 +125,7 @@ static bool read_ports(struct problem *problem)
                         compare_interfaces) != NULL)
                 i++;
             else
-                guards_remove_port(port);
+                policies_remove_port(port);
         }
         for (size_t i = 0; i < list.count; i++)
             set_port((struct interface *)list.items + i);
@@ -144,7 +144,7 @@ static bool read_ports(struct problem *problem)
         nl_socket_free(socket);
     }
     for (size_t i = 0; (port = port_at(i)) != NULL; i++)
-        guards_follow_port(port);
+        policies_follow_port(port);
     return error == 0;
 }
 
@@ -199,7 +199,7 @@ int events_open(struct nl_sock *socket, struct problem *problem)
                           RTNLGRP_IPV4_ROUTE,
                           RTNLGRP_IPV4_IFADDR,
                           RTNLGRP_IPV6_ROUTE,
-                          guards_have_ebpf() ? RTNLGRP_TC : 0,
+                          policies_have_ebpf() ? RTNLGRP_TC : 0,
                           0};
     int fd;
 

@@ -47,7 +47,7 @@ static uint32_t summarise_hop(int ifindex, uint32_t depth)
     room = (uint32_t)smaller(interface_room(&port->interface, depth), SUMMARY_ROOM_MASK);
     if (room == 0)
         return 0;
-    return room | ((port->terms.flags & GUARD_SERVED) ? SUMMARY_BY_SERVED_LINK : 0U) |
+    return room | ((port->terms.flags & POLICY_SERVED) ? SUMMARY_BY_SERVED_LINK : 0U) |
            label_action_of(&(struct next_hop){.out.depth = depth}, &port->interface)
                << SUMMARY_ACTION_SHIFT;
 }

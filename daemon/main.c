@@ -12,9 +12,9 @@
 
 #include "daemon/clients.h"
 #include "daemon/events.h"
-#include "daemon/guards.h"
 #include "daemon/helper.h"
 #include "daemon/listener.h"
+#include "daemon/policies.h"
 #include "kernel-glue/ipc/spawn.h"
 #include "kernel-glue/state/clock.h"
 
@@ -82,10 +82,10 @@ static bool start(int listener, uint64_t namespace, struct problem *problem)
     if (requests == NULL)
         return false;
     sources[POLL_SIGNALS].fd = open_signals();
-    guards_start(requests, namespace, events_note_fault);
+    policies_start(requests, namespace, events_note_fault);
     signal(SIGCHLD, SIG_IGN); /* the helper's end shows on its socket */
     sources[POLL_EVENTS].fd = events_open(requests, problem);
-    guards_note_inherited();
+    policies_note_inherited();
     sources[POLL_SOCKET_FILE].fd = listener_watch();
     sources[POLL_CLIENTS].fd = clients_open(listener, problem);
     for (size_t i = 0; i < POLL_COUNT; i++)
@@ -132,7 +132,7 @@ static bool serve(bool stays, struct problem *problem)
             wait = 0;
         if (!clients_inform() || !(stays || clients_have_come()))
             wait = sooner(wait, RETRY_MS);
-        if (!stays && clients_count() == 0 && !guards_are_in_use() &&
+        if (!stays && clients_count() == 0 && !policies_are_in_use() &&
             (clients_have_come() || now_milliseconds() >= first_client_by))
             return true;
         sources[POLL_HELPER].fd = helper_fd();

@@ -17,9 +17,9 @@ struct port {
     bool is_link;        /* it has had a connection */
     bool inherited;      /* an earlier daemon's filter or marker may be enforcing its policy */
     enum program link_program; /* by its last terms */
-    bool guarded;
-    struct guard_terms terms; /* zeros unless it is guarded */
-    struct vector accepted;   /* the prefixes in force */
+    bool policy_in_force;
+    struct policy_terms terms; /* zeros unless it is guarded */
+    struct vector accepted;    /* the prefixes in force */
     uint32_t generation;
 
     struct hook hooks[2]; /* by enum side */

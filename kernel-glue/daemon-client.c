@@ -289,7 +289,7 @@ static void take_answer(struct daemon_client *client, struct received_answer *re
     } else if (answer->kind == ANSWER_SERVE && answer->sequence == client->helper_sequence) {
         client->helper_sequence = 0;
         memcpy(client->helper_fault, answer->fault, sizeof(answer->fault));
-    } else if (answer->kind == ANSWER_GUARD && answer->sequence == client->generation) {
+    } else if (answer->kind == ANSWER_POLICY && answer->sequence == client->generation) {
         handle(client, answer->fault[0] == '\0' ? CONFIRMATION : REFUSAL, received);
     }
     close_all(received->fds, &received->fd_count);
@@ -377,12 +377,12 @@ static struct daemon_request policy_request(enum request_kind kind, int ifindex,
     return (struct daemon_request){
         .kind = kind,
         .ifindex = ifindex,
-        .terms.flags = (uint16_t)((policy->accept.restricted ? GUARD_RESTRICTED : 0) |
-                                  (policy->accept.own_routes ? GUARD_ACCEPTS_OWN_ROUTES : 0) |
-                                  (policy->pop_on_lo ? GUARD_POPS_ON_LO : 0) |
-                                  (policy->class.keep ? GUARD_KEEPS_CLASS : 0) |
-                                  (policy->slowpath ? GUARD_SERVED : 0) |
-                                  (policy->slowpath && policy->echo ? GUARD_ECHO : 0)),
+        .terms.flags = (uint16_t)((policy->accept.restricted ? POLICY_RESTRICTED : 0) |
+                                  (policy->accept.own_routes ? POLICY_ACCEPTS_OWN_ROUTES : 0) |
+                                  (policy->pop_on_lo ? POLICY_POPS_ON_LO : 0) |
+                                  (policy->class.keep ? POLICY_KEEPS_CLASS : 0) |
+                                  (policy->slowpath ? POLICY_SERVED : 0) |
+                                  (policy->slowpath && policy->echo ? POLICY_ECHO : 0)),
         .terms.pushed_class = policy->class.pushed,
         .terms.highest_class = policy->class.highest,
         .range_count = (uint32_t)policy->accept.count,
@@ -429,7 +429,7 @@ void daemon_client_set_policy(struct daemon_client *client, int ifindex,
     if (labels_size > 0)
         vector_add_bytes(&lists, labels->items, labels_size);
     if (!labels->failed && !lists.failed)
-        error = send_request(client, policy_request(REQUEST_GUARD, ifindex, policy), lists.items,
+        error = send_request(client, policy_request(REQUEST_POLICY, ifindex, policy), lists.items,
                              lists.count);
     vector_free(&lists);
     client->latest_digest = labels->failed ? DIGEST_UNKNOWN : digest_of(policy, labels);
@@ -511,9 +511,9 @@ bool daemon_client_report(const struct daemon_client *client, const struct polic
         status->lacks_daemon = lacks_daemon(client);
         status->daemon_is_of_system = client->system_daemon == SYSTEM_DAEMON_USED;
     }
-    status->guarded = enforcement != ENFORCES_NOTHING;
-    status->filtering = status->guarded && policy->accept.restricted;
-    STATUS_SET(status->hook_fault, status->guarded ? "" : why.text);
+    status->policy_in_force = enforcement != ENFORCES_NOTHING;
+    status->filtering = status->policy_in_force && policy->accept.restricted;
+    STATUS_SET(status->hook_fault, status->policy_in_force ? "" : why.text);
     STATUS_SET(status->class_fault, client->state == CONFIRMED ? client->class_fault : "");
     if (enforcement == ENFORCES_LATEST || !policy_restricts(policy))
         return true;

@@ -157,7 +157,7 @@ void reconcile_stop_input(struct reconciler *reconciler)
     struct link_status *status = &reconciler->entry.status;
 
     turn_input_off(reconciler); /* it fails when the interface is gone */
-    status->guarded = status->filtering = false;
+    status->policy_in_force = status->filtering = false;
     status->hook_fault[0] = status->class_fault[0] = '\0';
     link_entry_publish(&reconciler->entry);
     daemon_client_withdraw(&reconciler->daemon, status->ifindex);

@@ -16,7 +16,7 @@ mplscp_so_SOURCES = \
 	plugin/entry.c \
 	plugin/fd-signal.c \
 	plugin/fd-signal.h \
-	plugin/gate.h \
+	plugin/np-mode.h \
 	plugin/options.c \
 	plugin/options.h \
 	plugin/peer-address.c \

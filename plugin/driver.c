@@ -9,7 +9,7 @@
 #include "kernel-glue/routes/route-report.h"
 #include "mplscp/state-machine.h"
 #include "plugin/control-server.h"
-#include "plugin/gate.h"
+#include "plugin/np-mode.h"
 #include "plugin/profile.h"
 #include "plugin/refusals.h"
 #include "plugin/scripts.h"
@@ -172,7 +172,7 @@ static void mpls_up(void *unused)
 static void start_removing(void *unused)
 {
     (void)unused;
-    gate_close();
+    np_mode_block();
     follow_rename();
     reconcile_stop_input(&reconciler);
     hold_interface_up(false); /* first: if it goes down, the kernel drops its push routes at once */
@@ -442,7 +442,7 @@ static void on_reconciled(void)
     bool is_ready =
         state != INSTALLING || !(reconciler.outdated || (profile.required && tally.missing > 0));
 
-    if (state == INSTALLING && is_ready && !gate_open(!multicast_rejected)) {
+    if (state == INSTALLING && is_ready && !np_mode_pass(!multicast_rejected)) {
         on_reconcile_failed(NO_UNIT, true);
         return;
     }
@@ -540,7 +540,7 @@ void driver_end_session(void)
 void driver_stop_multicast(void)
 {
     multicast_rejected = true;
-    gate_close_multicast();
+    np_mode_drop_multicast();
 }
 
 void driver_keep_routes(void)
@@ -600,7 +600,7 @@ bool driver_attach(const struct driver_events *new_events, struct problem *probl
     if (state != DETACHED)
         return true;
     errno = 0;
-    if (!gate_close())
+    if (!np_mode_block())
         return complain(problem, NO_UNIT);
     events = new_events;
     if (!reconcile_open(&reconciler, &host, ppp_ifname(), ppp_ifunit(), problem))

@@ -113,7 +113,7 @@ static void examine_programs(const struct survey *survey)
     }
 }
 
-static void examine_guard(const struct link_status *status, const char *name)
+static void examine_ingress_policy(const struct link_status *status, const char *name)
 {
     char next_step[sizeof(struct shell_word) + 32];
 
@@ -174,7 +174,7 @@ void examine_installation(const struct survey *survey)
             if (link->status->up)
                 examine_release(link, survey->old_helper.runs);
         } else if (link->status->up || link->status->failed) {
-            examine_guard(link->status, link->interface.name);
+            examine_ingress_policy(link->status, link->interface.name);
         }
     }
 }

@@ -149,7 +149,7 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
         return TC_ACT_UNSPEC;
     }
     link = find_port(skb->ifindex);
-    if (link == NULL || !(link->settings.flags & PORT_GUARDED))
+    if (link == NULL || !(link->settings.flags & PORT_HAS_POLICY))
         return TC_ACT_SHOT;
     if (!read_word_near(skb, 0, &top))
         return TC_ACT_UNSPEC;

@@ -62,7 +62,7 @@ enum {
 enum port_flag {
     PORT_INPUT = 1 << 0,
     PORT_HOOKED = 1 << 1,     /* a program at its ingress has limited its exceptions */
-    PORT_GUARDED = 1 << 2,    /* a link whose MPLSCP is Opened */
+    PORT_HAS_POLICY = 1 << 2, /* a link whose MPLSCP is Opened */
     PORT_RESTRICTED = 1 << 3, /* by an accept list */
     PORT_SERVED = 1 << 4,     /* by the helper */
     PORT_ECHO = 1 << 5,

@@ -38,23 +38,23 @@ enum {
 enum request_kind {
     REQUEST_PREPARE = 1, /* MPLSCP is likely to open */
     REQUEST_WATCH,       /* with the keys of the events that it waits for */
-    REQUEST_GUARD,       /* with its accept list's ranges, and then its label routes */
+    REQUEST_POLICY,      /* with its accept list's ranges, and then its label routes */
     REQUEST_SERVE,       /* by the helper */
     REQUEST_CLOSE,       /* MPLSCP is no longer Opened, and it waits for no event */
     REQUEST_COUNTERS,    /* from mplscpctl */
     REQUEST_RETIRE,      /* from another daemon, which takes over */
 };
 
-enum guard_flag {
-    GUARD_RESTRICTED = 1 << 0,
-    GUARD_ACCEPTS_OWN_ROUTES = 1 << 1,
-    GUARD_POPS_ON_LO = 1 << 2,
-    GUARD_KEEPS_CLASS = 1 << 3,
-    GUARD_SERVED = 1 << 4,
-    GUARD_ECHO = 1 << 5,
+enum policy_flag {
+    POLICY_RESTRICTED = 1 << 0,
+    POLICY_ACCEPTS_OWN_ROUTES = 1 << 1,
+    POLICY_POPS_ON_LO = 1 << 2,
+    POLICY_KEEPS_CLASS = 1 << 3,
+    POLICY_SERVED = 1 << 4,
+    POLICY_ECHO = 1 << 5,
 };
 
-struct guard_terms {
+struct policy_terms {
     uint16_t flags;
     uint8_t pushed_class, highest_class;
 };
@@ -64,7 +64,7 @@ struct daemon_request {
     uint32_t sequence; /* comes back in the answer */
     int32_t ifindex;
     uint32_t netlink_port; /* what the link itself has asked of the kernel is no news */
-    struct guard_terms terms;
+    struct policy_terms terms;
     uint32_t range_count;
     uint32_t list_size; /* in bytes */
 };
@@ -78,7 +78,7 @@ struct stated_label {
 
 enum answer_kind {
     /* It is in force, but for the faults. With the descriptors that keep the programs attached. */
-    ANSWER_GUARD = 1,
+    ANSWER_POLICY = 1,
     ANSWER_SERVE,
     ANSWER_COUNTERS,
     ANSWER_NEWS,

@@ -43,7 +43,7 @@ struct link_status {
     char class_fault[REASON_SIZE]; /* why some interface does not carry classes */
 
     bool uses_daemon; /* false before release 0.3, which has none of the rest */
-    bool guarded;
+    bool policy_in_force;
     bool served; /* by the helper, if that runs */
     bool echo;
     bool lacks_daemon; /* one that can guard it */

@@ -123,7 +123,7 @@ static void set_filter(struct link *link, const struct daemon_request *request,
     const struct stated_label *labels = lists->items;
     char text[LINE_SIZE] = "";
 
-    link->filtered = request->kind == REQUEST_GUARD && (request->terms.flags & GUARD_RESTRICTED);
+    link->filtered = request->kind == REQUEST_POLICY && (request->terms.flags & POLICY_RESTRICTED);
     link->accepted = 0;
     for (size_t i = 0; link->filtered && i < lists->count / sizeof(*labels); i++) {
         link->accepted |= KEY_BIT(labels[i].label - FIRST_LABEL);
@@ -147,18 +147,18 @@ static bool carry_out(struct client *client, const struct daemon_request *reques
         if (lists->count > 0)
             vector_add_bytes(&client->keys, lists->items, lists->count);
     }
-    if (request->kind == REQUEST_GUARD && link != NULL && fault_fires(FAULT_POLICY_REFUSED, 15)) {
+    if (request->kind == REQUEST_POLICY && link != NULL && fault_fires(FAULT_POLICY_REFUSED, 15)) {
         STATUS_SET(reply.fault, "out of memory");
         reply.refusal = REFUSAL_MAY_PASS | (link->filtered ? REFUSAL_KEEPS_PROGRAMS : 0);
-    } else if ((request->kind == REQUEST_GUARD || request->kind == REQUEST_CLOSE) && link != NULL &&
-               !is_superseded(client)) {
+    } else if ((request->kind == REQUEST_POLICY || request->kind == REQUEST_CLOSE) &&
+               link != NULL && !is_superseded(client)) {
         set_filter(link, request, lists);
     }
-    if (request->kind != REQUEST_GUARD && request->kind != REQUEST_SERVE)
+    if (request->kind != REQUEST_POLICY && request->kind != REQUEST_SERVE)
         return true;
     if (fault_fires(FAULT_ANSWER_LOST, 25))
         return false;
-    reply.kind = request->kind == REQUEST_GUARD ? ANSWER_GUARD : ANSWER_SERVE;
+    reply.kind = request->kind == REQUEST_POLICY ? ANSWER_POLICY : ANSWER_SERVE;
     answer(client, reply);
     return true;
 }

@@ -1,4 +1,4 @@
-#include "daemon/guards.h"
+#include "daemon/policies.h"
 
 #include <unistd.h>
 
@@ -14,10 +14,10 @@ enum {
 static bool has_ebpf;
 static struct problem why_not;
 static struct nl_sock *requests;
-static size_t in_use, guarded, marking, served;
+static size_t in_use, policy_in_force, marking, served;
 
-void guards_start(struct nl_sock *socket, uint64_t namespace,
-                  void (*fault_changed)(const struct port *port))
+void policies_start(struct nl_sock *socket, uint64_t namespace,
+                    void (*fault_changed)(const struct port *port))
 {
     requests = socket;
     has_ebpf = tables_open(namespace, &why_not) && program_fd(PROGRAM_LAST_HOP, &why_not) >= 0 &&
@@ -27,7 +27,7 @@ void guards_start(struct nl_sock *socket, uint64_t namespace,
 }
 
 /* From the kernel, not from the registry: somebody may have removed that. */
-void guards_note_inherited(void)
+void policies_note_inherited(void)
 {
     struct vector entries = {0};
     struct registry registry;
@@ -74,14 +74,14 @@ static void follow_needs(void)
     if (!has_ebpf)
         return;
     attachments_set_needs((struct needs){
-        .last_hop = hooks_have_tcx() ? in_use > 0 : guarded > 0 || any_port_awaits_pppd(),
+        .last_hop = hooks_have_tcx() ? in_use > 0 : policy_in_force > 0 || any_port_awaits_pppd(),
         .classes = marking > 0,
         .watch = served > 0,
     });
     helper_allow_detours(last_hop_is_in_place());
 }
 
-void guards_follow_port(struct port *port)
+void policies_follow_port(struct port *port)
 {
     attachments_settle(port);
     if (port->inherited && !port->is_link)
@@ -90,7 +90,7 @@ void guards_follow_port(struct port *port)
         helper_allow_detours(last_hop_is_in_place());
 }
 
-void guards_count_served(bool one_more)
+void policies_count_served(bool one_more)
 {
     served = one_more ? served + 1 : served - 1;
     if (served == 0)
@@ -113,7 +113,7 @@ static struct port *find_link(uint64_t connection, int ifindex, struct problem *
     return NULL;
 }
 
-static void adopt(struct port *port, uint64_t connection, const struct guard_terms *terms)
+static void adopt(struct port *port, uint64_t connection, const struct policy_terms *terms)
 {
     in_use += !port->in_use;
     port->in_use = true;
@@ -122,35 +122,35 @@ static void adopt(struct port *port, uint64_t connection, const struct guard_ter
     port->link_program = attachments_link_program(terms);
 }
 
-void guards_prepare(uint64_t connection, const struct daemon_request *request)
+void policies_prepare(uint64_t connection, const struct daemon_request *request)
 {
     struct problem reported_with_policy;
     struct port *port = find_link(connection, request->ifindex, &reported_with_policy);
 
-    if (port == NULL || port->guarded || !hooks_have_tcx())
+    if (port == NULL || port->policy_in_force || !hooks_have_tcx())
         return;
     adopt(port, connection, &request->terms);
     follow_needs();
     attachments_settle(port);
 }
 
-static bool marks_classes(const struct guard_terms *terms)
+static bool marks_classes(const struct policy_terms *terms)
 {
-    return (terms->flags & GUARD_KEEPS_CLASS) || terms->pushed_class != 0;
+    return (terms->flags & POLICY_KEEPS_CLASS) || terms->pushed_class != 0;
 }
 
 /* NULL for a link that is not Opened. */
-static void set_terms(struct port *port, const struct guard_terms *terms)
+static void set_terms(struct port *port, const struct policy_terms *terms)
 {
     unsigned int before = port->terms.flags;
 
-    guarded -= port->guarded;
+    policy_in_force -= port->policy_in_force;
     marking -= marks_classes(&port->terms);
-    port->guarded = terms != NULL;
-    port->terms = terms != NULL ? *terms : (struct guard_terms){0};
-    guarded += port->guarded;
+    port->policy_in_force = terms != NULL;
+    port->terms = terms != NULL ? *terms : (struct policy_terms){0};
+    policy_in_force += port->policy_in_force;
     marking += marks_classes(&port->terms);
-    if ((before ^ port->terms.flags) & GUARD_SERVED)
+    if ((before ^ port->terms.flags) & POLICY_SERVED)
         labels_follow_port(port);
 }
 
@@ -184,7 +184,7 @@ static bool take_accept_list(struct port *port, const struct daemon_request *req
     for (size_t i = 0; i < request->range_count; i++)
         if (stated[i].first <= stated[i].last && stated[i].last <= LABEL_LAST)
             vector_add(&ranges, &stated[i], sizeof(*stated));
-    for (size_t i = 0; i < count && (request->terms.flags & GUARD_ACCEPTS_OWN_ROUTES); i++)
+    for (size_t i = 0; i < count && (request->terms.flags & POLICY_ACCEPTS_OWN_ROUTES); i++)
         if (labels[i].label <= LABEL_LAST)
             vector_add(&ranges, &(struct label_range){labels[i].label, labels[i].label},
                        sizeof(*stated));
@@ -244,16 +244,16 @@ static bool put_into_force(struct port *port, uint64_t connection,
         answer->refusal |= REFUSAL_KEEPS_PROGRAMS;
     helper_set_link(request->ifindex, &(struct helper_link){
                                           .ifindex = request->ifindex,
-                                          .served = (flags & GUARD_SERVED) != 0,
+                                          .served = (flags & POLICY_SERVED) != 0,
                                           .pops_return = attached,
-                                          .keeps_class = (flags & GUARD_KEEPS_CLASS) != 0,
-                                          .echo = (flags & GUARD_ECHO) != 0,
+                                          .keeps_class = (flags & POLICY_KEEPS_CLASS) != 0,
+                                          .echo = (flags & POLICY_ECHO) != 0,
                                       });
     return attached;
 }
 
-void guards_open(uint64_t connection, const struct daemon_request *request,
-                 const struct vector *lists, struct daemon_answer *answer)
+void policies_open(uint64_t connection, const struct daemon_request *request,
+                   const struct vector *lists, struct daemon_answer *answer)
 {
     struct problem why;
     struct port *port = find_link(connection, request->ifindex, &why);
@@ -267,7 +267,7 @@ static void close_port(struct port *port, bool is_there)
 {
     struct problem cannot_fail;
 
-    if (!port->guarded)
+    if (!port->policy_in_force)
         return;
     set_terms(port, NULL);
     if (is_there)
@@ -284,14 +284,14 @@ static struct port *port_of(uint64_t connection, int ifindex)
     return port != NULL && port->in_use && port->connection == connection ? port : NULL;
 }
 
-size_t guards_list_holds(uint64_t connection, int ifindex, int fds[DAEMON_HOLDS_MAX])
+size_t policies_list_holds(uint64_t connection, int ifindex, int fds[DAEMON_HOLDS_MAX])
 {
     const struct port *port = port_of(connection, ifindex);
 
     return port != NULL ? attachments_list_holds(port, fds) : 0;
 }
 
-void guards_close(uint64_t connection, int ifindex)
+void policies_close(uint64_t connection, int ifindex)
 {
     struct port *port = port_of(connection, ifindex);
 
@@ -300,18 +300,18 @@ void guards_close(uint64_t connection, int ifindex)
     follow_needs();
 }
 
-void guards_leave(uint64_t connection, int ifindex)
+void policies_leave(uint64_t connection, int ifindex)
 {
     struct port *port = port_of(connection, ifindex);
 
-    if (port != NULL && !port->guarded) {
+    if (port != NULL && !port->policy_in_force) {
         port->in_use = false;
         in_use--;
     }
     follow_needs();
 }
 
-void guards_remove_port(struct port *port)
+void policies_remove_port(struct port *port)
 {
     bool was_needed = port->in_use || port->inherited;
 
@@ -325,7 +325,7 @@ void guards_remove_port(struct port *port)
         follow_needs();
 }
 
-bool guards_read_counters(int ifindex, struct daemon_answer *answer)
+bool policies_read_counters(int ifindex, struct daemon_answer *answer)
 {
     struct port_entry entry;
 
@@ -339,12 +339,12 @@ bool guards_read_counters(int ifindex, struct daemon_answer *answer)
     return true;
 }
 
-bool guards_are_in_use(void)
+bool policies_are_in_use(void)
 {
     return in_use > 0;
 }
 
-bool guards_have_ebpf(void)
+bool policies_have_ebpf(void)
 {
     return has_ebpf;
 }
