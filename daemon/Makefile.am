@@ -1,5 +1,7 @@
 sbin_PROGRAMS = mplscpd
 mplscpd_SOURCES = \
+	daemon/attached.c \
+	daemon/attached.h \
 	daemon/attachments.c \
 	daemon/attachments.h \
 	daemon/clients.c \
@@ -15,8 +17,6 @@ mplscpd_SOURCES = \
 	daemon/main.c \
 	daemon/policies.c \
 	daemon/policies.h \
-	daemon/ports.c \
-	daemon/ports.h \
 	daemon/subscriptions.c \
 	daemon/subscriptions.h
 mplscpd_CPPFLAGS = $(AM_CPPFLAGS) $(LIBBPF_CFLAGS)

@@ -7,21 +7,22 @@
 #include "daemon/bpf/tables.h"
 
 enum {
-    FEW_PORTS = 32,
+    FEW_INTERFACES = 32,
     SHARED_HOOKS_MAX = 128, /* on interfaces that are not PPP */
     SHARED_PPP_HOOKS_MAX =
         32, /* on PPP interfaces that are no links; the rest end with the daemon */
 };
 
 static struct nl_sock *requests;
-static void (*fault_changed)(const struct port *port);
+static void (*fault_changed)(const struct attached_interface *attached);
 static struct needs needs;
 static size_t fault_count;
 static int shared_holds[2]; /* a socket pair: written at the first end, held by the second */
 static size_t shared_hook_count;
 static bool holds_are_queued, holds_are_stale;
 
-bool attachments_start(struct nl_sock *socket, void (*changed)(const struct port *port),
+bool attachments_start(struct nl_sock *socket,
+                       void (*changed)(const struct attached_interface *attached),
                        struct problem *problem)
 {
     if (socketpair(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0, shared_holds) != 0)
@@ -36,17 +37,17 @@ bool attachments_share_hooks(struct problem *problem)
 {
     size_t count = 0, ppp_count = 0;
     int fds[MESSAGE_FDS_MAX];
-    const struct port *port;
+    const struct attached_interface *attached;
 
     if (!holds_are_stale)
         return true;
-    for (size_t i = 0; (port = port_at(i)) != NULL; i++) {
-        for (enum side side = INGRESS; !port->is_link && side <= EGRESS; side++) {
-            if (port->hooks[side].link == 0)
+    for (size_t i = 0; (attached = attached_at(i)) != NULL; i++) {
+        for (enum side side = INGRESS; !attached->is_link && side <= EGRESS; side++) {
+            if (attached->hooks[side].link == 0)
                 continue;
-            ppp_count += port->interface.ppp;
-            if (!port->interface.ppp || ppp_count <= SHARED_PPP_HOOKS_MAX)
-                fds[count++] = port->hooks[side].link;
+            ppp_count += attached->interface.ppp;
+            if (!attached->interface.ppp || ppp_count <= SHARED_PPP_HOOKS_MAX)
+                fds[count++] = attached->hooks[side].link;
         }
     }
     if (message_send(shared_holds[0], "", 1, fds, count) < 0)
@@ -65,13 +66,15 @@ bool attachments_share_hooks(struct problem *problem)
  * Each attachment waits for an RCU grace period. So among many interfaces, only those that take
  * labels in or send them out get the programs, a moment after they start to.
  */
-static bool carries_classes(const struct port *port, enum side side)
+static bool carries_classes(const struct attached_interface *attached, enum side side)
 {
-    if (!needs.classes || port->interface.gives_back)
+    if (!needs.classes || attached->interface.gives_back)
         return false;
-    if (port->interface.ppp)
-        return port->is_link ? port->policy_in_force : port->input && !port->inherited;
-    return port_at(FEW_PORTS) == NULL || (side == INGRESS ? port->input : port->has_labels);
+    if (attached->interface.ppp)
+        return attached->is_link ? attached->policy_in_force
+                                 : attached->input && !attached->inherited;
+    return attached_at(FEW_INTERFACES) == NULL ||
+           (side == INGRESS ? attached->input : attached->has_labels);
 }
 
 static bool restricts(const struct policy_terms *terms)
@@ -86,171 +89,175 @@ enum program attachments_link_program(const struct policy_terms *terms)
     return terms->flags & POLICY_RESTRICTED ? PROGRAM_LINK_WITH_LIST : PROGRAM_LINK;
 }
 
-static enum program ingress_program(const struct port *port)
+static enum program ingress_program(const struct attached_interface *attached)
 {
     /* Each change of a tcx hook stalls rtnetlink, so a link's stays. It lets no label in. */
-    if (port->link_program != PROGRAM_NONE)
-        return port->policy_in_force || hooks_have_tcx() ? port->link_program : PROGRAM_NONE;
-    if (port->interface.vrf_table != 0) /* no labelled packet comes in by one */
-        return needs.last_hop && port->has_labels ? PROGRAM_VRF : PROGRAM_NONE;
-    if (carries_classes(port, INGRESS))
+    if (attached->link_program != PROGRAM_NONE)
+        return attached->policy_in_force || hooks_have_tcx() ? attached->link_program
+                                                             : PROGRAM_NONE;
+    if (attached->interface.vrf_table != 0) /* no labelled packet comes in by one */
+        return needs.last_hop && attached->has_labels ? PROGRAM_VRF : PROGRAM_NONE;
+    if (carries_classes(attached, INGRESS))
         return PROGRAM_CLASS_IN;
-    if (!needs.watch || !port->input || !hooks_have_tcx() ||
-        port->interface.index == LOOPBACK_INDEX)
+    if (!needs.watch || !attached->input || !hooks_have_tcx() ||
+        attached->interface.index == LOOPBACK_INDEX)
         return PROGRAM_NONE;
-    return port->interface.ethernet ? PROGRAM_WATCH : PROGRAM_CLASS_IN;
+    return attached->interface.ethernet ? PROGRAM_WATCH : PROGRAM_CLASS_IN;
 }
 
-static enum program egress_program(const struct port *port)
+static enum program egress_program(const struct attached_interface *attached)
 {
-    if (port->interface.index != LOOPBACK_INDEX)
-        return carries_classes(port, EGRESS) ? PROGRAM_CLASS_OUT : PROGRAM_NONE;
+    if (attached->interface.index != LOOPBACK_INDEX)
+        return carries_classes(attached, EGRESS) ? PROGRAM_CLASS_OUT : PROGRAM_NONE;
     return !needs.last_hop ? PROGRAM_NONE
            : needs.classes ? PROGRAM_LAST_HOP_WITH_CLASSES
                            : PROGRAM_LAST_HOP;
 }
 
 /* A link that has the marker and nothing to refuse can do without a filter. */
-static enum filter_manner ingress_manner(const struct port *port)
+static enum filter_manner ingress_manner(const struct attached_interface *attached)
 {
-    if (port->terms.flags & POLICY_ECHO)
+    if (attached->terms.flags & POLICY_ECHO)
         return FILTER_BEFORE_ALL;
-    return port->policy_in_force && !restricts(&port->terms) ? FILTER_MODEST
-                                                             : FILTER_BEFORE_LABELLED;
+    return attached->policy_in_force && !restricts(&attached->terms) ? FILTER_MODEST
+                                                                     : FILTER_BEFORE_LABELLED;
 }
 
-static bool write_entry(const struct port *port, bool hooked, struct problem *problem)
+static bool write_entry(const struct attached_interface *attached, bool hooked,
+                        struct problem *problem)
 {
-    const struct interface *interface = &port->interface;
-    unsigned int terms = port->terms.flags;
+    const struct interface *interface = &attached->interface;
+    unsigned int terms = attached->terms.flags;
     /* What passes through lo was judged where it came in. */
-    bool input = port->policy_in_force || (port->input && interface->index != LOOPBACK_INDEX);
-    struct port_settings settings = {
-        .generation = port->generation << LABEL_BITS,
-        .mark = (port->policy_in_force ? MARK_LABELLED | MARK_FROM_LINK : 0U) |
+    bool input =
+        attached->policy_in_force || (attached->input && interface->index != LOOPBACK_INDEX);
+    struct interface_settings settings = {
+        .generation = attached->generation << LABEL_BITS,
+        .mark = (attached->policy_in_force ? MARK_LABELLED | MARK_FROM_LINK : 0U) |
                 (terms & POLICY_POPS_ON_LO ? MARK_POPS_ON_LO : 0) |
                 (terms & POLICY_KEEPS_CLASS ? MARK_KEEPS_CLASS : 0),
-        .flags = (uint8_t)((input ? PORT_INPUT : 0) | (hooked ? PORT_HOOKED : 0) |
-                           (port->policy_in_force ? PORT_HAS_POLICY : 0) |
-                           (interface->ppp ? PORT_PPP : 0) |
-                           (terms & POLICY_RESTRICTED ? PORT_RESTRICTED : 0) |
-                           (terms & POLICY_SERVED ? PORT_SERVED : 0) |
-                           (terms & POLICY_ECHO ? PORT_ECHO : 0)),
+        .flags = (uint8_t)((input ? INTERFACE_INPUT : 0) | (hooked ? INTERFACE_HOOKED : 0) |
+                           (attached->policy_in_force ? INTERFACE_HAS_POLICY : 0) |
+                           (interface->ppp ? INTERFACE_PPP : 0) |
+                           (terms & POLICY_RESTRICTED ? INTERFACE_RESTRICTED : 0) |
+                           (terms & POLICY_SERVED ? INTERFACE_SERVED : 0) |
+                           (terms & POLICY_ECHO ? INTERFACE_ECHO : 0)),
         .header_length = interface->ethernet ? ETH_HLEN
                          : interface->ppp    ? 0
                                              : HEADER_VARIES,
-        .pushed_class = port->terms.pushed_class,
-        .highest_class = port->terms.highest_class,
+        .pushed_class = attached->terms.pushed_class,
+        .highest_class = attached->terms.highest_class,
     };
 
-    if (port->is_link ? port->policy_in_force : input || carries_classes(port, EGRESS))
-        return tables_set_port(interface->index, &settings, problem);
-    tables_remove_port(interface->index);
+    if (attached->is_link ? attached->policy_in_force : input || carries_classes(attached, EGRESS))
+        return tables_set_interface(interface->index, &settings, problem);
+    tables_remove_interface(interface->index);
     return true;
 }
 
-static void set_fault(struct port *port, enum side side, const char *why)
+static void set_fault(struct attached_interface *attached, enum side side, const char *why)
 {
-    bool had = port->faults[side] != NULL;
+    bool had = attached->faults[side] != NULL;
 
-    free(port->faults[side]);
-    port->faults[side] = why != NULL ? strdup(why) : NULL;
-    fault_count = fault_count - had + (port->faults[side] != NULL);
+    free(attached->faults[side]);
+    attached->faults[side] = why != NULL ? strdup(why) : NULL;
+    fault_count = fault_count - had + (attached->faults[side] != NULL);
     if (had != (why != NULL))
-        fault_changed(port);
+        fault_changed(attached);
 }
 
-static bool set_hook(struct port *port, enum side side, enum program program,
+static bool set_hook(struct attached_interface *attached, enum side side, enum program program,
                      enum filter_manner manner, struct problem *problem)
 {
-    struct hook *hook = &port->hooks[side];
+    struct hook *hook = &attached->hooks[side];
     bool had_link = hook->link > 0;
     bool done;
 
     if (hook->program == PROGRAM_NONE)
-        hook->avoids_tcx = shared_hook_count >= SHARED_HOOKS_MAX && !port->interface.ppp &&
-                           port->interface.index != LOOPBACK_INDEX;
-    done = hook_set(requests, hook, port->interface.index, side, program, manner, problem);
-    if (!port->interface.ppp)
+        hook->avoids_tcx = shared_hook_count >= SHARED_HOOKS_MAX && !attached->interface.ppp &&
+                           attached->interface.index != LOOPBACK_INDEX;
+    done = hook_set(requests, hook, attached->interface.index, side, program, manner, problem);
+    if (!attached->interface.ppp)
         shared_hook_count = shared_hook_count - had_link + (hook->link > 0);
-    holds_are_stale |= !port->is_link && had_link != (hook->link > 0);
+    holds_are_stale |= !attached->is_link && had_link != (hook->link > 0);
     return done;
 }
 
-static bool set_marker(struct port *port, struct problem *problem)
+static bool set_marker(struct attached_interface *attached, struct problem *problem)
 {
-    bool wanted = port->policy_in_force && !hooks_have_tcx();
-    int fd = wanted && port->marker == 0 ? hook_open_marker(port->interface.index, problem) : 0;
+    bool wanted = attached->policy_in_force && !hooks_have_tcx();
+    int fd =
+        wanted && attached->marker == 0 ? hook_open_marker(attached->interface.index, problem) : 0;
 
-    if (!wanted && port->marker > 0)
-        close(port->marker);
+    if (!wanted && attached->marker > 0)
+        close(attached->marker);
     if (!wanted || fd > 0)
-        port->marker = fd;
+        attached->marker = fd;
     return fd >= 0;
 }
 
-static void settle(struct port *port)
+static void settle(struct attached_interface *attached)
 {
-    enum filter_manner manner = ingress_manner(port);
-    enum program program = ingress_program(port);
+    enum filter_manner manner = ingress_manner(attached);
+    enum program program = ingress_program(attached);
     struct problem why;
     bool done, hooked;
 
-    port->settled_with_labels = port->has_labels;
+    attached->settled_with_labels = attached->has_labels;
     errno = 0;
-    done = set_hook(port, EGRESS, egress_program(port), FILTER_BEFORE_ALL, &why);
-    port->fault_may_pass = !done && error_is_shortage(why.error);
-    set_fault(port, EGRESS, done ? NULL : why.text);
+    done = set_hook(attached, EGRESS, egress_program(attached), FILTER_BEFORE_ALL, &why);
+    attached->fault_may_pass = !done && error_is_shortage(why.error);
+    set_fault(attached, EGRESS, done ? NULL : why.text);
     /* The entry comes first, or the link's program would refuse every label meanwhile. */
-    done = write_entry(port, program != PROGRAM_NONE, &why) && set_marker(port, &why);
-    hooked = done && set_hook(port, INGRESS, program, manner, &why);
+    done = write_entry(attached, program != PROGRAM_NONE, &why) && set_marker(attached, &why);
+    hooked = done && set_hook(attached, INGRESS, program, manner, &why);
     if (done && !hooked)
-        done = write_entry(port, false, &why) && manner == FILTER_MODEST && !hooks_have_tcx();
-    port->fault_may_pass |= !done && error_is_shortage(why.error);
-    set_fault(port, INGRESS, done ? NULL : why.text);
+        done = write_entry(attached, false, &why) && manner == FILTER_MODEST && !hooks_have_tcx();
+    attached->fault_may_pass |= !done && error_is_shortage(why.error);
+    set_fault(attached, INGRESS, done ? NULL : why.text);
 }
 
-void attachments_settle(struct port *port)
+void attachments_settle(struct attached_interface *attached)
 {
     struct problem reported_with_next_policy;
 
     if (requests == NULL)
         return;
-    settle(port);
+    settle(attached);
     attachments_share_hooks(&reported_with_next_policy);
 }
 
 void attachments_follow_labels(void)
 {
-    struct port *port;
+    struct attached_interface *attached;
 
-    for (size_t i = 0; (port = port_at(i)) != NULL; i++)
-        if (port->has_labels && !port->settled_with_labels && !port->is_link)
-            attachments_settle(port);
+    for (size_t i = 0; (attached = attached_at(i)) != NULL; i++)
+        if (attached->has_labels && !attached->settled_with_labels && !attached->is_link)
+            attachments_settle(attached);
 }
 
 void attachments_set_needs(struct needs new_needs)
 {
     bool ends = needs.last_hop && !new_needs.last_hop;
     struct problem reported_with_next_policy;
-    struct port *port;
+    struct attached_interface *attached;
 
     if (requests == NULL || memcmp(&needs, &new_needs, sizeof(needs)) == 0)
         return;
     needs = new_needs;
-    for (size_t i = 0; (port = port_at(i)) != NULL; i++) {
-        if (ingress_program(port) != port->hooks[INGRESS].program ||
-            egress_program(port) != port->hooks[EGRESS].program)
-            settle(port);
+    for (size_t i = 0; (attached = attached_at(i)) != NULL; i++) {
+        if (ingress_program(attached) != attached->hooks[INGRESS].program ||
+            egress_program(attached) != attached->hooks[EGRESS].program)
+            settle(attached);
         /* Those of a daemon that was killed. */
         for (enum side side = INGRESS;
-             ends && !(hooks_have_tcx() && port->interface.ppp) && side <= EGRESS; side++)
-            filter_detach(requests, port->interface.index, side);
+             ends && !(hooks_have_tcx() && attached->interface.ppp) && side <= EGRESS; side++)
+            filter_detach(requests, attached->interface.index, side);
     }
     attachments_share_hooks(&reported_with_next_policy);
 }
 
-void attachments_forget(struct port *port)
+void attachments_forget(struct attached_interface *attached)
 {
     struct problem ignored;
 
@@ -258,28 +265,29 @@ void attachments_forget(struct port *port)
         return;
     /* It keeps a tcx hook in another namespace, but no qdisc; and its index may be taken. */
     for (enum side side = INGRESS; side <= EGRESS; side++) {
-        if (port->hooks[side].link > 0)
-            set_hook(port, side, PROGRAM_NONE, FILTER_MODEST, &ignored);
-        set_fault(port, side, NULL);
+        if (attached->hooks[side].link > 0)
+            set_hook(attached, side, PROGRAM_NONE, FILTER_MODEST, &ignored);
+        set_fault(attached, side, NULL);
     }
-    tables_remove_port(port->interface.index);
+    tables_remove_interface(attached->interface.index);
 }
 
-const struct port *attachments_retry(void)
+const struct attached_interface *attachments_retry(void)
 {
-    const struct port *faulty = NULL;
-    struct port *port;
+    const struct attached_interface *faulty = NULL;
+    struct attached_interface *attached;
 
-    for (size_t i = 0; fault_count > 0 && (port = port_at(i)) != NULL; i++) {
-        if (port->faults[INGRESS] != NULL || port->faults[EGRESS] != NULL)
-            attachments_settle(port);
-        if (port->faults[EGRESS] != NULL || (port->faults[INGRESS] != NULL && !port->is_link))
-            faulty = port;
+    for (size_t i = 0; fault_count > 0 && (attached = attached_at(i)) != NULL; i++) {
+        if (attached->faults[INGRESS] != NULL || attached->faults[EGRESS] != NULL)
+            attachments_settle(attached);
+        if (attached->faults[EGRESS] != NULL ||
+            (attached->faults[INGRESS] != NULL && !attached->is_link))
+            faulty = attached;
     }
     return needs.classes ? faulty : NULL;
 }
 
-size_t attachments_list_holds(const struct port *link, int fds[DAEMON_HOLDS_MAX])
+size_t attachments_list_holds(const struct attached_interface *link, int fds[DAEMON_HOLDS_MAX])
 {
     const int all[] = {shared_holds[1], link->marker > 0 ? link->marker : link->hooks[INGRESS].link,
                        link->hooks[EGRESS].link};

@@ -13,7 +13,7 @@
 #ifndef DAEMON_ATTACHMENTS_H
 #define DAEMON_ATTACHMENTS_H
 
-#include "daemon/ports.h"
+#include "daemon/attached.h"
 
 /* What the links need between them. */
 struct needs {
@@ -23,7 +23,8 @@ struct needs {
 };
 
 /* Until this is called, nothing is attached. `changed` hears of each fault that comes or goes. */
-bool attachments_start(struct nl_sock *socket, void (*changed)(const struct port *port),
+bool attachments_start(struct nl_sock *socket,
+                       void (*changed)(const struct attached_interface *attached),
                        struct problem *problem);
 
 void attachments_set_needs(struct needs needs);
@@ -32,21 +33,21 @@ void attachments_set_needs(struct needs needs);
 enum program attachments_link_program(const struct policy_terms *terms);
 
 /* Brings its entry and hooks to what its state asks for, and sets its faults. */
-void attachments_settle(struct port *port);
+void attachments_settle(struct attached_interface *attached);
 
 /* Settles the ports that have got their first label route. Not from within a netlink dump. */
 void attachments_follow_labels(void);
 
 /* Before it is removed. */
-void attachments_forget(struct port *port);
+void attachments_forget(struct attached_interface *attached);
 
 /* Tries them again, and returns a port whose hook for the classes is still missing, or NULL. */
-const struct port *attachments_retry(void);
+const struct attached_interface *attachments_retry(void);
 
 /* Puts the other interfaces' hooks into the socket's queue, unless they are there. */
 bool attachments_share_hooks(struct problem *problem);
 
 /* Returns how many descriptors the link's pppd must hold. */
-size_t attachments_list_holds(const struct port *link, int fds[DAEMON_HOLDS_MAX]);
+size_t attachments_list_holds(const struct attached_interface *link, int fds[DAEMON_HOLDS_MAX]);
 
 #endif

@@ -26,9 +26,10 @@ static void note(uint64_t key, uint32_t netlink_port)
     vector_add(&heard, &(struct heard_event){key, netlink_port}, sizeof(struct heard_event));
 }
 
-void events_note_fault(const struct port *port)
+void events_note_fault(const struct attached_interface *attached)
 {
-    note(event_key(EVENT_HOOK_FAULT, port->is_link ? (uint32_t)port->interface.index : 0), 0);
+    note(event_key(EVENT_HOOK_FAULT, attached->is_link ? (uint32_t)attached->interface.index : 0),
+         0);
 }
 
 bool events_wait_to_be_passed_on(void)
@@ -45,55 +46,55 @@ void events_pass_on(void (*hear)(const struct heard_event *event))
     vector_free(&heard);
 }
 
-static void set_port(const struct interface *interface)
+static void write_settings(const struct interface *interface)
 {
-    struct port *port = port_find(interface->index);
+    struct attached_interface *attached = attached_find(interface->index);
     bool room_changes =
-        port != NULL && interface_room(&port->interface, 0) != interface_room(interface, 0);
+        attached != NULL && interface_room(&attached->interface, 0) != interface_room(interface, 0);
 
-    if (port != NULL)
-        port->interface = *interface;
-    else if ((port = port_add(interface)) != NULL)
-        policies_follow_port(port);
+    if (attached != NULL)
+        attached->interface = *interface;
+    else if ((attached = attached_add(interface)) != NULL)
+        policies_follow_interface(attached);
     if (room_changes)
-        labels_follow_port(port);
-    out_of_step |= port == NULL;
+        labels_follow_interface(attached);
+    out_of_step |= attached == NULL;
 }
 
 static void set_input(struct nlmsghdr *message, void *unused)
 {
-    struct port *port;
+    struct attached_interface *attached;
     int ifindex;
     bool input;
 
     (void)unused;
-    if (!interface_input_read(message, &ifindex, &input) || (port = port_find(ifindex)) == NULL ||
-        port->input == input)
+    if (!interface_input_read(message, &ifindex, &input) ||
+        (attached = attached_find(ifindex)) == NULL || attached->input == input)
         return;
-    port->input = input;
-    policies_follow_port(port);
+    attached->input = input;
+    policies_follow_interface(attached);
 }
 
 static void apply(struct nlmsghdr *event)
 {
     int type = event->nlmsg_type;
     struct interface interface;
-    struct port *port;
+    struct attached_interface *attached;
 
     if (type == RTM_NEWROUTE || type == RTM_DELROUTE) {
         if (((struct rtmsg *)nlmsg_data(event))->rtm_family == AF_MPLS)
             fib_read(event, type == RTM_NEWROUTE ? labels_add : labels_remove, NULL);
     } else if (type == RTM_NEWLINK && interface_read(event, &interface)) {
-        set_port(&interface);
+        write_settings(&interface);
     } else if (type == RTM_DELLINK && interface_read(event, &interface)) {
-        if ((port = port_find(interface.index)) != NULL)
-            policies_remove_port(port);
+        if ((attached = attached_find(interface.index)) != NULL)
+            policies_remove_interface(attached);
     } else if (type == RTM_NEWNETCONF) {
         set_input(event, NULL);
     } else if (type == RTM_NEWQDISC || type == RTM_DELQDISC || type == RTM_NEWTFILTER ||
                type == RTM_DELTFILTER) {
-        if ((port = port_find(((struct tcmsg *)nlmsg_data(event))->tcm_ifindex)) != NULL)
-            policies_follow_port(port);
+        if ((attached = attached_find(((struct tcmsg *)nlmsg_data(event))->tcm_ifindex)) != NULL)
+            policies_follow_interface(attached);
     }
 }
 
@@ -116,19 +117,19 @@ static bool read_ports(struct problem *problem)
     struct netconfmsg header = {.ncm_family = AF_MPLS};
     struct vector list = {0};
     int error = interface_list(requests, &list, problem) && list.count > 0 ? EINTR : EIO;
-    struct port *port;
+    struct attached_interface *attached;
 
     if (error == EINTR) {
         qsort(list.items, list.count, sizeof(struct interface), compare_interfaces);
-        for (size_t i = 0; (port = port_at(i)) != NULL;) {
-            if (bsearch(&port->interface, list.items, list.count, sizeof(struct interface),
+        for (size_t i = 0; (attached = attached_at(i)) != NULL;) {
+            if (bsearch(&attached->interface, list.items, list.count, sizeof(struct interface),
                         compare_interfaces) != NULL)
                 i++;
             else
-                policies_remove_port(port);
+                policies_remove_interface(attached);
         }
         for (size_t i = 0; i < list.count; i++)
-            set_port((struct interface *)list.items + i);
+            write_settings((struct interface *)list.items + i);
     }
     vector_free(&list);
     /* On a socket apart, since settling a port makes requests of its own. */
@@ -143,8 +144,8 @@ static bool read_ports(struct problem *problem)
                               set_input, NULL, problem);
         nl_socket_free(socket);
     }
-    for (size_t i = 0; (port = port_at(i)) != NULL; i++)
-        policies_follow_port(port);
+    for (size_t i = 0; (attached = attached_at(i)) != NULL; i++)
+        policies_follow_interface(attached);
     return error == 0;
 }
 

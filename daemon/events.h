@@ -2,7 +2,7 @@
 #ifndef DAEMON_EVENTS_H
 #define DAEMON_EVENTS_H
 
-#include "daemon/ports.h"
+#include "daemon/attached.h"
 
 /* A key of 0 says that events were lost. */
 struct heard_event {
@@ -18,7 +18,7 @@ bool events_read(struct problem *problem);
  */
 int events_poll(void);
 
-void events_note_fault(const struct port *port);
+void events_note_fault(const struct attached_interface *attached);
 
 bool events_wait_to_be_passed_on(void);
 

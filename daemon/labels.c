@@ -38,17 +38,17 @@ static struct record *record_of(uint32_t label)
 
 static uint32_t summarise_hop(int ifindex, uint32_t depth)
 {
-    struct port *port = port_find(ifindex);
+    struct attached_interface *attached = attached_find(ifindex);
     uint32_t room;
 
-    if (port == NULL)
+    if (attached == NULL)
         return 0;
-    port->has_labels = true;
-    room = (uint32_t)smaller(interface_room(&port->interface, depth), SUMMARY_ROOM_MASK);
+    attached->has_labels = true;
+    room = (uint32_t)smaller(interface_room(&attached->interface, depth), SUMMARY_ROOM_MASK);
     if (room == 0)
         return 0;
-    return room | ((port->terms.flags & POLICY_SERVED) ? SUMMARY_BY_SERVED_LINK : 0U) |
-           label_action_of(&(struct next_hop){.out.depth = depth}, &port->interface)
+    return room | ((attached->terms.flags & POLICY_SERVED) ? SUMMARY_BY_SERVED_LINK : 0U) |
+           label_action_of(&(struct next_hop){.out.depth = depth}, &attached->interface)
                << SUMMARY_ACTION_SHIFT;
 }
 
@@ -152,10 +152,10 @@ static void visit_records(int ifindex, void (*visit)(uint32_t label, struct reco
     }
 }
 
-void labels_follow_port(const struct port *port)
+void labels_follow_interface(const struct attached_interface *attached)
 {
-    if (port->has_labels)
-        visit_records(port->interface.index, refresh);
+    if (attached->has_labels)
+        visit_records(attached->interface.index, refresh);
 }
 
 /* The summaries stay meanwhile, so no packet finds its label unknown. */

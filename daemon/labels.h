@@ -2,7 +2,7 @@
 #ifndef DAEMON_LABELS_H
 #define DAEMON_LABELS_H
 
-#include "daemon/ports.h"
+#include "daemon/attached.h"
 #include "kernel-glue/netlink/fib.h"
 
 /* Until this is called, the others do nothing. */
@@ -19,6 +19,6 @@ void labels_remove(const struct fib_route *found, void *unused);
 void labels_take_stated(const struct stated_label *stated, size_t count);
 
 /* Its MTU or its state has changed, or whether the helper serves it. */
-void labels_follow_port(const struct port *port);
+void labels_follow_interface(const struct attached_interface *attached);
 
 #endif

@@ -5,11 +5,11 @@
 #ifndef DAEMON_POLICIES_H
 #define DAEMON_POLICIES_H
 
-#include "daemon/ports.h"
+#include "daemon/attached.h"
 
 /* Without eBPF the daemon still passes events on, and tells each link what is missing. */
 void policies_start(struct nl_sock *socket, uint64_t namespace,
-                    void (*fault_changed)(const struct port *port));
+                    void (*fault_changed)(const struct attached_interface *attached));
 
 /* Call once the interfaces are known, and before any request. */
 void policies_note_inherited(void);
@@ -37,10 +37,10 @@ void policies_leave(uint64_t connection, int ifindex);
 void policies_count_served(bool one_more);
 
 /* After a change of its state or of its filters. */
-void policies_follow_port(struct port *port);
+void policies_follow_interface(struct attached_interface *attached);
 
 /* Its interface has gone from the namespace. */
-void policies_remove_port(struct port *port);
+void policies_remove_interface(struct attached_interface *attached);
 
 /* Returns false if the link is not guarded by this daemon. */
 bool policies_read_counters(int ifindex, struct daemon_answer *answer);

@@ -10,7 +10,7 @@ enum {
 static struct nl_sock *requests;
 static const struct helper_links *opened;
 static struct {
-    struct port ports[KNOWN];
+    struct cached_interface interfaces[KNOWN];
     struct label_route routes[KNOWN];
     struct own_address {
         int question[4];
@@ -29,44 +29,45 @@ void view_start_turn(void)
     memset(&known, 0, sizeof(known));
 }
 
-const struct port *view_port(int ifindex)
+const struct cached_interface *view_interface(int ifindex)
 {
-    struct port *port = &known.ports[(unsigned int)ifindex % KNOWN];
+    struct cached_interface *cached = &known.interfaces[(unsigned int)ifindex % KNOWN];
     struct problem gone;
 
-    if (ifindex != 0 && port->interface.index == ifindex)
-        return port;
-    *port = (struct port){0};
-    if (ifindex == 0 || !interface_get(requests, ifindex, NULL, &port->interface, &gone))
+    if (ifindex != 0 && cached->interface.index == ifindex)
+        return cached;
+    *cached = (struct cached_interface){0};
+    if (ifindex == 0 || !interface_get(requests, ifindex, NULL, &cached->interface, &gone))
         return NULL;
-    port->input = mpls_input_is_on(port->interface.name);
-    if (port->interface.master != 0 || port->interface.vrf_table != 0)
-        port->vrf = lookup_vrf(requests, ifindex);
-    for (size_t i = 0; port->interface.ppp && i < opened->count; i++)
+    cached->input = mpls_input_is_on(cached->interface.name);
+    if (cached->interface.master != 0 || cached->interface.vrf_table != 0)
+        cached->vrf = lookup_vrf(requests, ifindex);
+    for (size_t i = 0; cached->interface.ppp && i < opened->count; i++)
         if (opened->links[i].ifindex == ifindex)
-            port->link = opened->links[i];
-    return port;
+            cached->link = opened->links[i];
+    return cached;
 }
 
-static void add_hop(struct label_route *route, const struct next_hop *hop, const struct port *port)
+static void add_hop(struct label_route *route, const struct next_hop *hop,
+                    const struct cached_interface *cached)
 {
-    uint32_t room = interface_room(&port->interface, hop->out.depth);
-    enum label_action action = label_action_of(hop, &port->interface);
+    uint32_t room = interface_room(&cached->interface, hop->out.depth);
+    enum label_action action = label_action_of(hop, &cached->interface);
 
     if (route->most_room == 0) {
         route->action = action;
         route->least_room = room;
         route->ifindex = hop->ifindex;
-        route->ethernet = port->interface.ethernet;
-        route->keeps_class = port->link.keeps_class;
+        route->ethernet = cached->interface.ethernet;
+        route->keeps_class = cached->link.keeps_class;
         route->out = hop->out;
         route->via = hop->via;
         if (route->via_link.length == 0)
-            route->via_link = port->interface.address; /* as the kernel does */
+            route->via_link = cached->interface.address; /* as the kernel does */
     }
     if (action != route->action)
         route->action = LABEL_SWAPPED;
-    route->by_opened_link |= port->link.served != 0;
+    route->by_opened_link |= cached->link.served != 0;
     if (room > route->most_room)
         route->most_room = room;
     if (room < route->least_room)
@@ -100,14 +101,14 @@ static void find_route(uint32_t label, struct label_route *route)
         fib_find_label(requests, label, keep_route, &found);
     for (size_t i = 0; i < found.whole.route.hop_count; i++) {
         const struct next_hop *hop = &found.whole.hops[i];
-        const struct port *port = view_port(hop->ifindex);
+        const struct cached_interface *cached = view_interface(hop->ifindex);
 
-        if (port == NULL || interface_room(&port->interface, hop->out.depth) == 0 ||
+        if (cached == NULL || interface_room(&cached->interface, hop->out.depth) == 0 ||
             (hop->ifindex == LOOPBACK_INDEX && found.whole.route.hop_count > 1))
             continue;
         if (i == 0)
             route->via_link = found.via_link;
-        add_hop(route, hop, port);
+        add_hop(route, hop, cached);
     }
 }
 
@@ -123,9 +124,9 @@ bool view_route(uint32_t label, struct label_route *route)
 
 int view_vrf_of(int ifindex)
 {
-    const struct port *port = view_port(ifindex);
+    const struct cached_interface *cached = view_interface(ifindex);
 
-    return port != NULL ? port->vrf : 0;
+    return cached != NULL ? cached->vrf : 0;
 }
 
 bool view_own_address(int family, int vrf, int in_ifindex, int out_ifindex, struct address *address)
@@ -149,10 +150,10 @@ size_t view_downstreams(uint32_t label, struct downstream *hops)
     fib_find_label(requests, label, keep_route, &found);
     for (size_t i = 0; i < found.whole.route.hop_count && count < ECHO_MAPPINGS_MAX; i++) {
         const struct next_hop *hop = &found.whole.hops[i];
-        const struct port *port = view_port(hop->ifindex);
+        const struct cached_interface *cached = view_interface(hop->ifindex);
 
-        if (port != NULL && interface_room(&port->interface, hop->out.depth) > 0)
-            hops[count++] = lookup_downstream(requests, hop, &port->interface);
+        if (cached != NULL && interface_room(&cached->interface, hop->out.depth) > 0)
+            hops[count++] = lookup_downstream(requests, hop, &cached->interface);
     }
     return count;
 }

@@ -5,7 +5,7 @@
 #include "kernel-glue/ipc/helper.h"
 #include "slowpath/packets/exception.h"
 
-struct port {
+struct cached_interface {
     struct interface interface;
     bool input;
     int vrf;                 /* the one that it is, or is in; or 0 */
@@ -16,7 +16,7 @@ void view_open(struct nl_sock *socket, const struct helper_links *links);
 void view_start_turn(void);
 
 /* It lasts until the next call. NULL if there is no such interface. */
-const struct port *view_port(int ifindex);
+const struct cached_interface *view_interface(int ifindex);
 
 /* These serve struct host. */
 bool view_route(uint32_t label, struct label_route *route);

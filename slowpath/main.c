@@ -45,18 +45,20 @@ static bool may_send_error(int in_ifindex)
 
 static void log_alert(int in_ifindex, uint32_t label_beneath)
 {
-    const struct port *port = view_port(in_ifindex);
+    const struct cached_interface *cached = view_interface(in_ifindex);
 
-    if (port != NULL && limiter_allows_log(now_milliseconds()))
-        syslog(LOG_INFO, "Router Alert on %s above label %u", port->interface.name, label_beneath);
+    if (cached != NULL && limiter_allows_log(now_milliseconds()))
+        syslog(LOG_INFO, "Router Alert on %s above label %u", cached->interface.name,
+               label_beneath);
 }
 
 static enum send_result route_ip(int vrf, const struct address *to, const uint8_t *packet,
                                  size_t length)
 {
-    const struct port *port = view_port(vrf);
+    const struct cached_interface *cached = view_interface(vrf);
 
-    return output_route_ip(vrf, port != NULL ? port->interface.vrf_table : 0, to, packet, length);
+    return output_route_ip(vrf, cached != NULL ? cached->interface.vrf_table : 0, to, packet,
+                           length);
 }
 
 static void handle(struct arrival *arrival, uint16_t protocol)
@@ -66,14 +68,14 @@ static void handle(struct arrival *arrival, uint16_t protocol)
         route_ip,   output_switch_again, output_transmit,  counters->outcomes, view_downstreams,
         view_reach, view_admits,         echo_now,
     };
-    const struct port *port = view_port(arrival->ifindex);
+    const struct cached_interface *cached = view_interface(arrival->ifindex);
     bool labelled = protocol == ETH_P_MPLS_UC;
 
-    if (port != NULL && (port->input || !labelled)) {
-        arrival->by_opened_link = port->link.served;
-        arrival->pops_return = port->link.pops_return;
-        arrival->keeps_class = port->link.keeps_class;
-        if (port->link.echo && echo_handle(&host, arrival, labelled))
+    if (cached != NULL && (cached->input || !labelled)) {
+        arrival->by_opened_link = cached->link.served;
+        arrival->pops_return = cached->link.pops_return;
+        arrival->keeps_class = cached->link.keeps_class;
+        if (cached->link.echo && echo_handle(&host, arrival, labelled))
             return;
         if (labelled) {
             exception_handle(&host, arrival);

@@ -28,7 +28,7 @@ static __always_inline bool may_exceed_class(__u32 top, __u32 highest)
 }
 
 /* Of every label, so that no pop here or further on uncovers a higher class. */
-static __always_inline bool limit_classes(struct __sk_buff *skb, struct port_entry *link)
+static __always_inline bool limit_classes(struct __sk_buff *skb, struct interface_entry *link)
 {
     __u32 highest = link->settings.highest_class;
     __u32 changed = 0, entry;
@@ -106,17 +106,17 @@ static __always_inline void carry_class_out(struct __sk_buff *skb)
 {
     __u32 mark = skb->cb[CB_MARK];
     bool swapped = is_signed(mark, skb->ingress_ifindex) && (mark & MARK_LABELLED);
-    const struct port_entry *port;
+    const struct interface_entry *interface;
     __u32 at, bytes, class;
 
     /* What a VRF routes and labels again is no swap. */
     if (swapped)
         skb->cb[CB_MARK] = signature_of(skb->ingress_ifindex);
-    if (!is_labelled(skb) || (port = find_port(skb->ifindex)) == NULL)
+    if (!is_labelled(skb) || (interface = find_interface(skb->ifindex)) == NULL)
         return;
     if (swapped) {
-        if (!((mark | port->settings.mark) & MARK_KEEPS_CLASS) ||
-            (at = stack_offset(skb, port)) == NO_STACK)
+        if (!((mark | interface->settings.mark) & MARK_KEEPS_CLASS) ||
+            (at = stack_offset(skb, interface)) == NO_STACK)
             return;
         bytes = bytes_swapped_in(skb, at, mark);
         class = class_of(mark);
@@ -125,7 +125,7 @@ static __always_inline void carry_class_out(struct __sk_buff *skb)
             return;
         at = 0; /* only a link has a class to push */
         bytes = skb->len;
-        class = class_to_push(skb, port->settings.pushed_class);
+        class = class_to_push(skb, interface->settings.pushed_class);
     }
     write_classes(skb, at, bytes, class);
 }

@@ -125,9 +125,9 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
     __u32 entry, summary = 0, dropped = false;
 
     /* The link's hook has readdressed an echo request, so that IP will not take it. */
-    if (skb->pkt_type == PACKET_OTHERHOST && (flags & PORT_ECHO))
+    if (skb->pkt_type == PACKET_OTHERHOST && (flags & INTERFACE_ECHO))
         return QUEUE_EXPIRING;
-    if (skb->pkt_type != PACKET_HOST || !is_labelled(skb) || !(flags & PORT_INPUT))
+    if (skb->pkt_type != PACKET_HOST || !is_labelled(skb) || !(flags & INTERFACE_INPUT))
         return NO_EXCEPTION;
     UNROLLED
     for (__u32 i = 0; i < LOOKUPS_MAX; i++, at += LABEL_ENTRY_SIZE) {
@@ -140,7 +140,7 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
         } else {
             summary = opaque(summary_of(entry));
             /* What a link's pop uncovers has met no accept list yet. It comes in again. */
-            if (action_of(summary) != LABEL_POPPED_ONTO_LO || (opaque(flags) & PORT_PPP))
+            if (action_of(summary) != LABEL_POPPED_ONTO_LO || (opaque(flags) & INTERFACE_PPP))
                 break;
         }
         if (entry & LABEL_BOTTOM_BIT)
@@ -148,7 +148,7 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
     }
     summary = opaque(summary);
     dropped = opaque(dropped);
-    if (!(flags & PORT_SERVED) && !(summary & SUMMARY_BY_SERVED_LINK))
+    if (!(flags & INTERFACE_SERVED) && !(summary & SUMMARY_BY_SERVED_LINK))
         return NO_EXCEPTION;
     if (dropped)
         return QUEUE_EXPIRING;
@@ -159,7 +159,7 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
 }
 
 /* A token bucket, kept as the time at which it will be full again. */
-static __always_inline bool is_within_limit(struct port_entry *port, __u32 queue)
+static __always_inline bool is_within_limit(struct interface_entry *interface, __u32 queue)
 {
     __u32 interval = queue == QUEUE_TOO_BIG ? TOO_BIG_INTERVAL : EXPIRING_INTERVAL;
     __u32 now = (__u32)(bpf_ktime_get_ns() >> TIME_SHIFT);
@@ -167,7 +167,7 @@ static __always_inline bool is_within_limit(struct port_entry *port, __u32 queue
 
     /* clang 19 would mask before opaque()'s XOR, and Linux 6.1 loses the bound in that. */
     barrier_var(index);
-    full_at = &port->full_at[index & 1];
+    full_at = &interface->full_at[index & 1];
     wait = *full_at - now;
     if (wait > interval * EXCEPTION_BURST * 2) /* in the past */
         wait = 0;
@@ -181,7 +181,7 @@ static __always_inline bool is_within_limit(struct port_entry *port, __u32 queue
 
 static __always_inline int take_detour(struct __sk_buff *skb)
 {
-    struct port_entry *port = find_port(skb->ifindex);
+    struct interface_entry *interface = find_interface(skb->ifindex);
     struct detour header = {
         .ifindex = {(__u16)(skb->ifindex >> 16), (__u16)skb->ifindex},
         .protocol = (__be16)skb->protocol,
@@ -190,15 +190,15 @@ static __always_inline int take_detour(struct __sk_buff *skb)
     __u32 at, queue;
 
     /* A tagged frame comes again, on its VLAN's interface. */
-    if (port == NULL || skb->vlan_present)
+    if (interface == NULL || skb->vlan_present)
         return TC_ACT_UNSPEC;
-    at = port->settings.header_length;
+    at = interface->settings.header_length;
     at = opaque(at != HEADER_VARIES ? at : (skb->len - skb->cb[CB_MARK]) & MARK_LENGTH_MASK);
-    queue = opaque(exception_of(skb, port->settings.flags, at));
+    queue = opaque(exception_of(skb, interface->settings.flags, at));
     if (queue >= NO_EXCEPTION)
         return TC_ACT_UNSPEC;
     header.header_length = (__u16)at;
-    if (!is_within_limit(port, queue) || bpf_skb_change_head(skb, sizeof(header), 0) != 0 ||
+    if (!is_within_limit(interface, queue) || bpf_skb_change_head(skb, sizeof(header), 0) != 0 ||
         bpf_skb_store_bytes(skb, 0, &header, sizeof(header), 0) != 0)
         return TC_ACT_SHOT;
     skb->mark = DETOUR_MARK + queue;
@@ -207,7 +207,7 @@ static __always_inline int take_detour(struct __sk_buff *skb)
 
 static __always_inline bool is_for_helper(struct __sk_buff *skb)
 {
-    struct port_entry *port;
+    struct interface_entry *interface;
     __u32 at, queue;
     __be32 raw;
 
@@ -218,14 +218,14 @@ static __always_inline bool is_for_helper(struct __sk_buff *skb)
           is_plainly_fine(bpf_ntohl(raw), summary_of(bpf_ntohl(raw)),
                           skb->len - LABEL_ENTRY_SIZE))))
         return false;
-    port = find_port(skb->ifindex);
-    if (port == NULL)
+    interface = find_interface(skb->ifindex);
+    if (interface == NULL)
         return false;
     /* A socket is not shown a tunnel's headers. */
-    at = opaque(port->settings.header_length == ETH_HLEN ? ETH_HLEN : 0);
-    queue = opaque(exception_of(skb, port->settings.flags, at));
+    at = opaque(interface->settings.header_length == ETH_HLEN ? ETH_HLEN : 0);
+    queue = opaque(exception_of(skb, interface->settings.flags, at));
     return queue < NO_EXCEPTION &&
-           ((port->settings.flags & PORT_HOOKED) || is_within_limit(port, queue));
+           ((interface->settings.flags & INTERFACE_HOOKED) || is_within_limit(interface, queue));
 }
 
 #endif

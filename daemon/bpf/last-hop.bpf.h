@@ -60,12 +60,12 @@ static __always_inline int admit_from_helper(struct __sk_buff *skb)
 static __always_inline __u32 find_mark(const struct __sk_buff *skb, __u32 ifindex)
 {
     __u32 mark = skb->cb[CB_MARK], index;
-    const struct port_entry *link;
+    const struct interface_entry *link;
 
     if (__builtin_expect(is_signed(mark, ifindex), true))
         return mark;
     index = skb->tc_index;
-    if (!index_is(index, INDEX_COPY) || (link = find_port(ifindex)) == NULL)
+    if (!index_is(index, INDEX_COPY) || (link = find_interface(ifindex)) == NULL)
         return 0;
     return link->settings.mark | (index & INDEX_BITS);
 }

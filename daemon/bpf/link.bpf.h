@@ -27,7 +27,8 @@ static __always_inline __u32 label_under_alerts(struct __sk_buff *skb, __u32 ent
 }
 
 /* One store writes a label and its generation, so no race parts them. */
-static __always_inline bool is_accepted(struct __sk_buff *skb, struct port_entry *link, __u32 top)
+static __always_inline bool is_accepted(struct __sk_buff *skb, struct interface_entry *link,
+                                        __u32 top)
 {
     __u32 label = top >> LABEL_SHIFT, judged = label;
     __u32 *recent = &link->recent[label % RECENT_LABELS];
@@ -48,7 +49,7 @@ static __always_inline bool is_accepted(struct __sk_buff *skb, struct port_entry
     return true;
 }
 
-static __always_inline int refuse(struct port_entry *link)
+static __always_inline int refuse(struct interface_entry *link)
 {
     link->dropped++;
     return TC_ACT_SHOT;
@@ -139,28 +140,30 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
 {
     __u32 top, summary, mark, index = skb->tc_index;
     enum label_action action;
-    struct port_entry *link;
+    struct interface_entry *link;
 
     if (!is_labelled(skb)) {
         skb->cb[CB_MARK] = signature_of(skb->ifindex);
-        if (with_options && is_echo_request(skb, 0) && (link = find_port(skb->ifindex)) != NULL &&
-            (link->settings.flags & PORT_ECHO))
+        if (with_options && is_echo_request(skb, 0) &&
+            (link = find_interface(skb->ifindex)) != NULL &&
+            (link->settings.flags & INTERFACE_ECHO))
             return take_echo_request(skb, index);
         return TC_ACT_UNSPEC;
     }
-    link = find_port(skb->ifindex);
-    if (link == NULL || !(link->settings.flags & PORT_HAS_POLICY))
+    link = find_interface(skb->ifindex);
+    if (link == NULL || !(link->settings.flags & INTERFACE_HAS_POLICY))
         return TC_ACT_SHOT;
     if (!read_word_near(skb, 0, &top))
         return TC_ACT_UNSPEC;
-    if ((link->settings.flags & PORT_RESTRICTED) && !(with_list && is_accepted(skb, link, top)))
+    if ((link->settings.flags & INTERFACE_RESTRICTED) &&
+        !(with_list && is_accepted(skb, link, top)))
         return refuse(link);
     if (with_options && may_exceed_class(top, link->settings.highest_class) &&
         !(limit_classes(skb, link) && read_word(skb, 0, &top)))
         return refuse(link);
     summary = summary_of(top);
     action = action_of(summary);
-    if (with_options && (link->settings.flags & PORT_ECHO) && (top & LABEL_BOTTOM_BIT) &&
+    if (with_options && (link->settings.flags & INTERFACE_ECHO) && (top & LABEL_BOTTOM_BIT) &&
         (action == LABEL_POPPED_ONTO_LO || action == LABEL_POPPED_ONTO_VRF) &&
         is_echo_request(skb, LABEL_ENTRY_SIZE))
         return take_echo_request(skb, index);

@@ -6,11 +6,11 @@
 #include "mplscp/label-format.h"
 
 enum map {
-    MAP_COMMON,      /* one struct common */
-    MAP_LABEL_PAGES, /* the pages after the first, each a map made when a label needs it */
-    MAP_MORE_PORTS,  /* those whose slot is taken; a trie, which is small while it is empty */
-    MAP_ACCEPTED,    /* the accept lists, as prefixes of labels */
-    MAP_DETOUR,      /* the program that takes exceptions to the helper, while that runs */
+    MAP_COMMON,          /* one struct common */
+    MAP_LABEL_PAGES,     /* the pages after the first, each a map made when a label needs it */
+    MAP_MORE_INTERFACES, /* those whose slot is taken; a trie, which is small while it is empty */
+    MAP_ACCEPTED,        /* the accept lists, as prefixes of labels */
+    MAP_DETOUR,          /* the program that takes exceptions to the helper, while that runs */
     MAP_COUNT,
 };
 
@@ -18,7 +18,7 @@ enum {
     /* The upper half of a constant that the loader replaces with a map. */
     MAP_PLACEHOLDER = 0x6d706c73,
 
-    PORT_SLOTS = 2048,
+    INTERFACE_SLOTS = 2048,
     RECENT_LABELS = 8,
     LABELS_IN_PAGE = 8192,
     LABEL_PAGES = (LABEL_LAST + 1) / LABELS_IN_PAGE,
@@ -59,14 +59,14 @@ enum {
 
 #define MARK_SIGNATURE(ifindex, salt) (((ifindex) ^ (salt)) << MARK_SIGNATURE_SHIFT)
 
-enum port_flag {
-    PORT_INPUT = 1 << 0,
-    PORT_HOOKED = 1 << 1,     /* a program at its ingress has limited its exceptions */
-    PORT_HAS_POLICY = 1 << 2, /* a link whose MPLSCP is Opened */
-    PORT_RESTRICTED = 1 << 3, /* by an accept list */
-    PORT_SERVED = 1 << 4,     /* by the helper */
-    PORT_ECHO = 1 << 5,
-    PORT_PPP = 1 << 6, /* if not ours, it may be an earlier daemon's or release's link */
+enum interface_flag {
+    INTERFACE_INPUT = 1 << 0,
+    INTERFACE_HOOKED = 1 << 1,     /* a program at its ingress has limited its exceptions */
+    INTERFACE_HAS_POLICY = 1 << 2, /* a link whose MPLSCP is Opened */
+    INTERFACE_RESTRICTED = 1 << 3, /* by an accept list */
+    INTERFACE_SERVED = 1 << 4,     /* by the helper */
+    INTERFACE_ECHO = 1 << 5,
+    INTERFACE_PPP = 1 << 6, /* if not ours, it may be an earlier daemon's or release's link */
 };
 
 enum {
@@ -74,7 +74,7 @@ enum {
 };
 
 /* What the daemon writes of an interface. */
-struct port_settings {
+struct interface_settings {
     __u32 generation; /* of its accept list, in the bits above a label's */
     __u32 mark;       /* what all its labelled packets have of it: the signature and flags */
     __u8 flags;
@@ -83,9 +83,9 @@ struct port_settings {
 };
 
 /* The counts are not atomic, which 32-bit JITs lack: two CPUs at once may lose one. */
-struct port_entry {
+struct interface_entry {
     __u32 ifindex;
-    struct port_settings settings;
+    struct interface_settings settings;
     __u32 recent[RECENT_LABELS]; /* accepted labels, each with its generation */
     __u32 full_at[QUEUE_COUNT];
     __u64 dropped, lowered;
@@ -96,7 +96,7 @@ struct common {
     __u32 salt;
     __u32 zero;
     struct label_page first_page;
-    struct port_entry ports[PORT_SLOTS]; /* by index, modulo */
+    struct interface_entry interfaces[INTERFACE_SLOTS]; /* by index, modulo */
 };
 
 /* Of both tries. */
@@ -106,8 +106,8 @@ struct trie_key {
     __be32 entry; /* a label, where a stack entry has it; 0 for a port */
 };
 
-_Static_assert(sizeof(struct port_entry) == 72 && sizeof(struct trie_key) == 12 &&
-                   sizeof(struct common) == 16 + 4 * LABELS_IN_PAGE + 72 * PORT_SLOTS,
+_Static_assert(sizeof(struct interface_entry) == 72 && sizeof(struct trie_key) == 12 &&
+                   sizeof(struct common) == 16 + 4 * LABELS_IN_PAGE + 72 * INTERFACE_SLOTS,
                "the same on every ABI");
 
 #endif

@@ -25,10 +25,11 @@ int mplscp_link_opt(struct __sk_buff *skb)
 SEC("socket")
 int mplscp_marker(struct __sk_buff *skb)
 {
-    const struct port_entry *link;
+    const struct interface_entry *link;
     __u32 top;
 
-    if (is_labelled(skb) && (link = find_port(skb->ifindex)) != NULL && read_word(skb, 0, &top))
+    if (is_labelled(skb) && (link = find_interface(skb->ifindex)) != NULL &&
+        read_word(skb, 0, &top))
         skb->cb[CB_MARK] =
             mark_for(skb, link->settings.mark, 0, top) | mark_from_helper(skb->tc_index);
     else
@@ -69,14 +70,14 @@ int mplscp_watch(struct __sk_buff *skb)
 SEC("tc")
 int mplscp_tc_in(struct __sk_buff *skb)
 {
-    const struct port_entry *port;
+    const struct interface_entry *interface;
     __u32 at, top;
 
-    if (!is_labelled(skb) || (port = find_port(skb->ifindex)) == NULL)
+    if (!is_labelled(skb) || (interface = find_interface(skb->ifindex)) == NULL)
         return TC_ACT_UNSPEC;
-    if (port->settings.header_length == HEADER_VARIES)
+    if (interface->settings.header_length == HEADER_VARIES)
         bpf_skb_pull_data(skb, skb->len < TUNNEL_HEADER_MAX + 8 ? skb->len : TUNNEL_HEADER_MAX + 8);
-    at = stack_offset(skb, port);
+    at = stack_offset(skb, interface);
     if (at == NO_STACK || !read_word(skb, at, &top))
         return TC_ACT_UNSPEC;
     skb->cb[CB_MARK] = mark_for(skb, signature_of(skb->ifindex) | MARK_LABELLED, at, top);

@@ -24,13 +24,13 @@ static __always_inline __u32 opaque(__u32 value)
     return value ^ *(volatile __u32 *)&common()->zero;
 }
 
-static __always_inline struct port_entry *find_port(__u32 ifindex)
+static __always_inline struct interface_entry *find_interface(__u32 ifindex)
 {
-    struct port_entry *port = &common()->ports[ifindex % PORT_SLOTS];
+    struct interface_entry *interface = &common()->interfaces[ifindex % INTERFACE_SLOTS];
 
-    if (__builtin_expect(port->ifindex == ifindex, true))
-        return port;
-    return bpf_map_lookup_elem(MAP(MAP_MORE_PORTS),
+    if (__builtin_expect(interface->ifindex == ifindex, true))
+        return interface;
+    return bpf_map_lookup_elem(MAP(MAP_MORE_INTERFACES),
                                &(struct trie_key){KEY_BITS, bpf_htonl(ifindex), 0});
 }
 
@@ -67,9 +67,10 @@ static __always_inline enum label_action action_of(__u32 summary)
 }
 
 /* Where the label stack starts, or NO_STACK. */
-static __always_inline __u32 stack_offset(struct __sk_buff *skb, const struct port_entry *port)
+static __always_inline __u32 stack_offset(struct __sk_buff *skb,
+                                          const struct interface_entry *interface)
 {
-    __u32 length = port->settings.header_length;
+    __u32 length = interface->settings.header_length;
 
     return opaque(length != HEADER_VARIES ? length : find_stack(skb));
 }

@@ -76,8 +76,8 @@ bool tables_open(uint64_t namespace, struct problem *problem)
     maps[MAP_COMMON] = make_map(BPF_MAP_TYPE_ARRAY, "mplscp_common", sizeof(*common), 1, 0);
     maps[MAP_LABEL_PAGES] =
         make_map(BPF_MAP_TYPE_ARRAY_OF_MAPS, "mplscp_pages", sizeof(int), PAGE_KEYS, pattern);
-    maps[MAP_MORE_PORTS] =
-        make_map(BPF_MAP_TYPE_LPM_TRIE, "mplscp_ports", sizeof(struct port_entry), TRIE_ENTRIES, 0);
+    maps[MAP_MORE_INTERFACES] = make_map(BPF_MAP_TYPE_LPM_TRIE, "mplscp_ifaces",
+                                         sizeof(struct interface_entry), TRIE_ENTRIES, 0);
     maps[MAP_ACCEPTED] = make_map(BPF_MAP_TYPE_LPM_TRIE, "mplscp_accepted", 1, TRIE_ENTRIES, 0);
     maps[MAP_DETOUR] = make_map(BPF_MAP_TYPE_PROG_ARRAY, "mplscp_detour", sizeof(int), 1, 0);
     close(pattern);
@@ -107,33 +107,34 @@ static bool fill(enum map map, const void *key, const void *value, struct proble
            complain(problem, "cannot fill an eBPF map: %s", strerror(errno));
 }
 
-static struct port_entry *slot_of(int ifindex)
+static struct interface_entry *slot_of(int ifindex)
 {
-    return &common->ports[(uint32_t)ifindex % PORT_SLOTS];
+    return &common->interfaces[(uint32_t)ifindex % INTERFACE_SLOTS];
 }
 
-static struct trie_key port_key(int ifindex)
+static struct trie_key interface_key(int ifindex)
 {
     return (struct trie_key){KEY_BITS, htonl((uint32_t)ifindex), 0};
 }
 
-bool tables_read_port(int ifindex, struct port_entry *entry)
+bool tables_read_interface(int ifindex, struct interface_entry *entry)
 {
-    struct trie_key key = port_key(ifindex);
+    struct trie_key key = interface_key(ifindex);
 
     *entry = *slot_of(ifindex);
     if (entry->ifindex == (uint32_t)ifindex)
         return true;
-    *entry = (struct port_entry){0};
-    return bpf_map_lookup_elem(maps[MAP_MORE_PORTS], &key, entry) == 0;
+    *entry = (struct interface_entry){0};
+    return bpf_map_lookup_elem(maps[MAP_MORE_INTERFACES], &key, entry) == 0;
 }
 
-bool tables_set_port(int ifindex, const struct port_settings *settings, struct problem *problem)
+bool tables_set_interface(int ifindex, const struct interface_settings *settings,
+                          struct problem *problem)
 {
-    struct port_entry *slot = slot_of(ifindex);
-    struct trie_key key = port_key(ifindex);
-    struct port_entry entry;
-    bool known = tables_read_port(ifindex, &entry);
+    struct interface_entry *slot = slot_of(ifindex);
+    struct trie_key key = interface_key(ifindex);
+    struct interface_entry entry;
+    bool known = tables_read_interface(ifindex, &entry);
 
     /* The generations come round again. */
     if (entry.settings.generation != settings->generation)
@@ -148,19 +149,19 @@ bool tables_set_port(int ifindex, const struct port_settings *settings, struct p
         __atomic_store_n(&slot->ifindex, (uint32_t)ifindex, __ATOMIC_RELEASE);
     } else {
         entry.ifindex = (uint32_t)ifindex;
-        return fill(MAP_MORE_PORTS, &key, &entry, problem);
+        return fill(MAP_MORE_INTERFACES, &key, &entry, problem);
     }
     return true;
 }
 
-void tables_remove_port(int ifindex)
+void tables_remove_interface(int ifindex)
 {
-    struct trie_key key = port_key(ifindex);
+    struct trie_key key = interface_key(ifindex);
 
     if (slot_of(ifindex)->ifindex == (uint32_t)ifindex)
         slot_of(ifindex)->ifindex = 0;
     else
-        bpf_map_delete_elem(maps[MAP_MORE_PORTS], &key);
+        bpf_map_delete_elem(maps[MAP_MORE_INTERFACES], &key);
 }
 
 uint64_t tables_limited(void)

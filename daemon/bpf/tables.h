@@ -11,9 +11,10 @@ bool tables_open(uint64_t namespace, struct problem *problem);
 int tables_map(enum map map);
 
 /* What of a port's entry is not in the settings stays as it is. */
-bool tables_set_port(int ifindex, const struct port_settings *settings, struct problem *problem);
-bool tables_read_port(int ifindex, struct port_entry *entry);
-void tables_remove_port(int ifindex);
+bool tables_set_interface(int ifindex, const struct interface_settings *settings,
+                          struct problem *problem);
+bool tables_read_interface(int ifindex, struct interface_entry *entry);
+void tables_remove_interface(int ifindex);
 uint64_t tables_limited(void);
 
 /* NULL if there is no memory for the label's page. */

@@ -1,12 +1,12 @@
 /* The namespace's interfaces, with what the daemon has on each. */
-#ifndef DAEMON_PORTS_H
-#define DAEMON_PORTS_H
+#ifndef DAEMON_ATTACHED_H
+#define DAEMON_ATTACHED_H
 
 #include "daemon/bpf/hooks.h"
 #include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/interface.h"
 
-struct port {
+struct attached_interface {
     struct interface interface;
     bool input;
     bool has_labels; /* some label route has led here */
@@ -29,19 +29,19 @@ struct port {
 };
 
 /* Its pppd may be passing MPLS under an earlier daemon's programs, and has yet to connect. */
-static inline bool port_awaits_pppd(const struct port *port)
+static inline bool attached_awaits_pppd(const struct attached_interface *attached)
 {
-    return port->inherited && port->input && !port->is_link;
+    return attached->inherited && attached->input && !attached->is_link;
 }
 
 /* A port stays where it is until it is removed. */
-struct port *port_find(int ifindex);
+struct attached_interface *attached_find(int ifindex);
 
 /* NULL if memory is short. */
-struct port *port_add(const struct interface *interface);
-void port_remove(struct port *port);
+struct attached_interface *attached_add(const struct interface *interface);
+void attached_remove(struct attached_interface *attached);
 
 /* In the order of their indexes. NULL past the last. */
-struct port *port_at(size_t place);
+struct attached_interface *attached_at(size_t place);
 
 #endif
