@@ -9,8 +9,8 @@ mplscpctl_SOURCES = \
 	ctl/show-text.c \
 	ctl/show-text.h \
 	ctl/show.c \
-	ctl/survey.c \
-	ctl/survey.h
+	ctl/snapshot.c \
+	ctl/snapshot.h
 mplscpctl_LDADD = $(glue_libs) $(JSON_LIBS)
 
 completiondir = $(datadir)/bash-completion/completions

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "ctl/commands.h"
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 #include "kernel-glue/ipc/control.h"
 #include "kernel-glue/state/clock.h"
 #include "kernel-glue/state/lock.h"
@@ -25,14 +25,14 @@ enum result {
 };
 
 struct reload {
-    const struct surveyed_link *link;
+    const struct link_snapshot *link;
     enum result result;
     char *summary;
 };
 
 /* fds[i] is the socket of reloads[i] while its answer is awaited, and -1 otherwise. */
 struct reloads {
-    const struct survey *survey;
+    const struct snapshot *snapshot;
     bool all;
     struct reload *reloads;
     struct pollfd *fds;
@@ -68,8 +68,8 @@ static void finish(struct reloads *set, size_t i, enum result result)
 static void ask(struct reloads *set, size_t i, enum reload_round round)
 {
     struct reload *reload = &set->reloads[i];
-    int fd =
-        control_send(&set->survey->registry, reload->link->entry->id, CONTROL_RELOAD, (char)round);
+    int fd = control_send(&set->snapshot->registry, reload->link->entry->id, CONTROL_RELOAD,
+                          (char)round);
 
     if (fd < 0) {
         if (errno == EACCES)
@@ -117,7 +117,7 @@ static const char *why_no_answer_will_come(const struct reloads *set, const stru
     struct link_status status;
     bool alive;
 
-    registry_read_held(&set->survey->registry, reload->link->entry->id, REGISTRY_STATUS, &status,
+    registry_read_held(&set->snapshot->registry, reload->link->entry->id, REGISTRY_STATUS, &status,
                        sizeof(status), &alive);
     if (!alive)
         return "the link went down before its pppd answered";
@@ -130,7 +130,7 @@ static const char *why_no_answer_will_come(const struct reloads *set, const stru
 
 static void give_up_on_the_silent(struct reloads *set, bool out_of_time)
 {
-    for (size_t i = 0; i < set->survey->count; i++) {
+    for (size_t i = 0; i < set->snapshot->count; i++) {
         const struct reload *reload = &set->reloads[i];
         const char *why;
 
@@ -154,15 +154,15 @@ static void run_round(struct reloads *set, enum result those, enum reload_round 
 {
     int64_t answered_at;
 
-    for (size_t i = 0; i < set->survey->count; i++)
+    for (size_t i = 0; i < set->snapshot->count; i++)
         if (set->reloads[i].result == those)
             ask(set, i, round);
     answered_at = now_milliseconds();
     while (set->awaited > 0) {
         size_t before = set->awaited;
 
-        poll(set->fds, set->survey->count, CHECK_MS);
-        for (size_t i = 0; i < set->survey->count; i++)
+        poll(set->fds, set->snapshot->count, CHECK_MS);
+        for (size_t i = 0; i < set->snapshot->count; i++)
             if (set->fds[i].fd >= 0 && set->fds[i].revents != 0)
                 take_answer(set, i);
         if (set->awaited < before)
@@ -177,7 +177,7 @@ static void print_refused(const struct reloads *set, const struct reload *reload
     struct vector routes = {0};
     struct problem problem;
 
-    if (!route_report_read(&set->survey->registry, reload->link->entry, &routes, &problem))
+    if (!route_report_read(&set->snapshot->registry, reload->link->entry, &routes, &problem))
         fail("%s: %s", name_of(reload), problem.text);
     for (size_t i = 0; i < routes.count; i++) {
         const struct route_report *report = (const struct route_report *)routes.items + i;
@@ -207,8 +207,8 @@ static int reload_links(struct reloads *set)
 {
     int status = EXIT_SUCCESS;
 
-    for (size_t i = 0; i < set->survey->count; i++) {
-        set->reloads[i].link = &set->survey->links[i];
+    for (size_t i = 0; i < set->snapshot->count; i++) {
+        set->reloads[i].link = &set->snapshot->links[i];
         set->fds[i].fd = -1;
     }
     if (set->all) {
@@ -218,7 +218,7 @@ static int reload_links(struct reloads *set)
     } else {
         run_round(set, UNASKED, RELOAD_ALONE);
     }
-    for (size_t i = 0; i < set->survey->count; i++) {
+    for (size_t i = 0; i < set->snapshot->count; i++) {
         const struct reload *reload = &set->reloads[i];
 
         if (reload->summary != NULL && reload->result != FAILED)
@@ -234,22 +234,22 @@ static int reload_links(struct reloads *set)
 
 int command_reload(const struct invocation *invocation)
 {
-    struct survey survey;
-    struct reloads set = {.survey = &survey, .all = invocation->flags[FLAG_ALL] != NULL};
+    struct snapshot snapshot;
+    struct reloads set = {.snapshot = &snapshot, .all = invocation->flags[FLAG_ALL] != NULL};
     int status;
 
-    if (!survey_take(&survey, set.all ? NULL : invocation->operands[0]))
+    if (!snapshot_take(&snapshot, set.all ? NULL : invocation->operands[0]))
         return EXIT_FAILURE;
-    set.reloads = calloc(survey.count + 1, sizeof(*set.reloads));
-    set.fds = calloc(survey.count + 1, sizeof(*set.fds));
+    set.reloads = calloc(snapshot.count + 1, sizeof(*set.reloads));
+    set.fds = calloc(snapshot.count + 1, sizeof(*set.fds));
     if (set.reloads == NULL || set.fds == NULL)
         status = fail("out of memory");
     else
         status = reload_links(&set);
-    if (survey.count == 0)
+    if (snapshot.count == 0)
         puts("no pppd with mplscp.so has a link in this network namespace");
     free(set.reloads);
     free(set.fds);
-    survey_free(&survey);
+    snapshot_free(&snapshot);
     return status;
 }

@@ -68,30 +68,30 @@ static int compare_digests(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-static bool search_family(const struct survey *survey, int family, struct vector *shadows,
+static bool search_family(const struct snapshot *snapshot, int family, struct vector *shadows,
                           struct problem *problem)
 {
     struct search search = {.shadows = shadows};
     bool searched = true;
 
-    for (size_t i = 0; i < survey->count; i++) {
-        const struct route_report *routes = survey->links[i].routes.items;
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct route_report *routes = snapshot->links[i].routes.items;
 
-        for (size_t j = 0; j < survey->links[i].routes.count; j++)
+        for (size_t j = 0; j < snapshot->links[i].routes.count; j++)
             if (routes[j].route.family == family)
                 digest_set_add(&search.wanted, routes[j].digest);
     }
     if (search.wanted.count > 0)
-        searched = fib_dump(survey->socket, family, ANY_PROTOCOL, inspect, &search, problem);
+        searched = fib_dump(snapshot->socket, family, ANY_PROTOCOL, inspect, &search, problem);
     shadows->failed |= search.wanted.failed;
     digest_set_free(&search.wanted);
     return searched;
 }
 
-bool shadows_find(const struct survey *survey, struct vector *shadows, struct problem *problem)
+bool shadows_find(const struct snapshot *snapshot, struct vector *shadows, struct problem *problem)
 {
-    bool searched = search_family(survey, AF_INET, shadows, problem) &&
-                    search_family(survey, AF_INET6, shadows, problem);
+    bool searched = search_family(snapshot, AF_INET, shadows, problem) &&
+                    search_family(snapshot, AF_INET6, shadows, problem);
 
     if (shadows->count > 0)
         qsort(shadows->items, shadows->count, sizeof(struct shadow), compare_digests);

@@ -2,7 +2,7 @@
 #ifndef CTL_SHADOWS_H
 #define CTL_SHADOWS_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
 struct shadow {
     uint64_t digest; /* of the link's route */
@@ -13,7 +13,7 @@ struct shadow {
 };
 
 /* Fills an empty vector with struct shadow. It reads whole routing tables, which may be large. */
-bool shadows_find(const struct survey *survey, struct vector *shadows, struct problem *problem);
+bool shadows_find(const struct snapshot *snapshot, struct vector *shadows, struct problem *problem);
 
 /* NULL if the route is not shadowed. */
 const struct shadow *shadow_of(const struct vector *shadows, const struct route_report *route);

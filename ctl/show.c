@@ -6,7 +6,7 @@
 #include "ctl/commands.h"
 #include "ctl/shadows.h"
 #include "ctl/show-text.h"
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 #include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/state/clock.h"
@@ -36,14 +36,14 @@ static void add_flag(json_object *object, const char *key, bool flag)
     json_object_object_add(object, key, json_object_new_boolean(flag));
 }
 
-static json_object *describe_routes(const struct survey *survey, const struct surveyed_link *link,
-                                    const struct vector *shadows)
+static json_object *describe_routes(const struct snapshot *snapshot,
+                                    const struct link_snapshot *link, const struct vector *shadows)
 {
     const struct route_report *reports = link->routes.items;
     json_object *routes = json_object_new_array();
 
     for (size_t i = 0; i < link->routes.count; i++) {
-        const char *why_missing = survey_why_missing(survey, link, &reports[i]);
+        const char *why_missing = snapshot_why_missing(snapshot, link, &reports[i]);
         const struct shadow *shadow = shadow_of(shadows, &reports[i]);
         json_object *route = json_object_new_object();
         char text[ROUTE_TEXT_SIZE];
@@ -62,20 +62,20 @@ static json_object *describe_routes(const struct survey *survey, const struct su
     return routes;
 }
 
-static const struct surveyed_helper *helper_of(const struct survey *survey,
-                                               const struct surveyed_link *link)
+static const struct helper_snapshot *helper_of(const struct snapshot *snapshot,
+                                               const struct link_snapshot *link)
 {
-    return link->status->uses_daemon ? &survey->helper : &survey->old_helper;
+    return link->status->uses_daemon ? &snapshot->helper : &snapshot->old_helper;
 }
 
 /* Only root may ask. A daemon that is silent is waited for once. */
-static bool ask_daemon(const struct survey *survey, const struct link_status *link,
+static bool ask_daemon(const struct snapshot *snapshot, const struct link_status *link,
                        struct daemon_answer *answer)
 {
     const struct daemon_request request = {.kind = REQUEST_COUNTERS, .ifindex = link->ifindex};
     static int patience = DAEMON_WAIT_MS;
     int fd =
-        link->policy_in_force ? daemon_connect(&survey->registry, link->daemon_is_of_system) : -1;
+        link->policy_in_force ? daemon_connect(&snapshot->registry, link->daemon_is_of_system) : -1;
 
     *answer = (struct daemon_answer){0};
     if (fd < 0)
@@ -94,16 +94,17 @@ static bool refuses_anything(const struct link_status *link)
            (link->has_policy && link->up && link->class.highest < LABEL_CLASS_MAX);
 }
 
-static json_object *describe_counters(const struct survey *survey, const struct surveyed_link *link)
+static json_object *describe_counters(const struct snapshot *snapshot,
+                                      const struct link_snapshot *link)
 {
 #define AS_KEY(constant, name) "slowpath_" name,
     static const char *const helper_keys[] = {HELPER_OUTCOMES(AS_KEY)};
     json_object *counters = json_object_new_object();
     struct mpls_link_stats kernel;
     struct daemon_answer filter;
-    bool readable = ask_daemon(survey, link->status, &filter) || !refuses_anything(link->status);
+    bool readable = ask_daemon(snapshot, link->status, &filter) || !refuses_anything(link->status);
 
-    interface_mpls_counters(survey->socket, link->interface.index, &kernel);
+    interface_mpls_counters(snapshot->socket, link->interface.index, &kernel);
     add_number(counters, "rx_packets", kernel.rx_packets);
     add_number(counters, "rx_bytes", kernel.rx_bytes);
     add_number(counters, "rx_errors", kernel.rx_errors);
@@ -119,14 +120,14 @@ static json_object *describe_counters(const struct survey *survey, const struct 
                            readable ? json_object_new_uint64(filter.lowered) : NULL);
     for (size_t i = 0; i < COUNT_OF(helper_keys); i++)
         add_number(counters, helper_keys[i],
-                   helper_of(survey, link)->counters.outcomes[i] +
+                   helper_of(snapshot, link)->counters.outcomes[i] +
                        (i == OUTCOME_RATE_LIMITED ? filter.limited : 0));
     return counters;
 }
 
-static const char *helper_state(const struct survey *survey, const struct surveyed_link *link)
+static const char *helper_state(const struct snapshot *snapshot, const struct link_snapshot *link)
 {
-    const struct surveyed_helper *helper = helper_of(survey, link);
+    const struct helper_snapshot *helper = helper_of(snapshot, link);
 
     if (!(link->status->served || link->status->wants_old_helper) || !link->status->up)
         return "off";
@@ -148,7 +149,7 @@ static void describe_policy(json_object *object, const struct link_status *statu
     add_flag(object, "echo", status->echo);
 }
 
-static json_object *describe_link(const struct survey *survey, const struct surveyed_link *link,
+static json_object *describe_link(const struct snapshot *snapshot, const struct link_snapshot *link,
                                   const struct vector *shadows)
 {
     const struct link_status *status = link->status;
@@ -166,9 +167,9 @@ static json_object *describe_link(const struct survey *survey, const struct surv
     add_flag(object, "input", !link->away && mpls_input_is_on(link->interface.name));
     add_text(object, "accept", link->accept);
     describe_policy(object, status);
-    add_text(object, "slowpath", helper_state(survey, link));
-    json_object_object_add(object, "routes", describe_routes(survey, link, shadows));
-    json_object_object_add(object, "counters", describe_counters(survey, link));
+    add_text(object, "slowpath", helper_state(snapshot, link));
+    json_object_object_add(object, "routes", describe_routes(snapshot, link, shadows));
+    json_object_object_add(object, "counters", describe_counters(snapshot, link));
     return object;
 }
 
@@ -178,19 +179,19 @@ int command_show(const struct invocation *invocation)
     int status = EXIT_SUCCESS;
     struct vector shadows = {0};
     struct problem problem;
-    struct survey survey;
+    struct snapshot snapshot;
 
-    if (!survey_take(&survey, invocation->count > 0 ? invocation->operands[0] : NULL))
+    if (!snapshot_take(&snapshot, invocation->count > 0 ? invocation->operands[0] : NULL))
         return EXIT_FAILURE;
-    if (!shadows_find(&survey, &shadows, &problem))
+    if (!shadows_find(&snapshot, &shadows, &problem))
         status = fail("cannot read the kernel's routes: %s", problem.text);
     document = json_object_new_object();
     links = json_object_new_array();
     json_object_object_add(document, "links", links);
-    for (size_t i = 0; i < survey.count; i++) {
-        const struct surveyed_link *link = &survey.links[i];
+    for (size_t i = 0; i < snapshot.count; i++) {
+        const struct link_snapshot *link = &snapshot.links[i];
 
-        json_object_array_add(links, describe_link(&survey, link, &shadows));
+        json_object_array_add(links, describe_link(&snapshot, link, &shadows));
         if (!link->readable)
             status = fail("%s: %s", link->interface.name, link->trouble.text);
     }
@@ -202,6 +203,6 @@ int command_show(const struct invocation *invocation)
         show_text(links);
     json_object_put(document);
     shadows_free(&shadows);
-    survey_free(&survey);
+    snapshot_free(&snapshot);
     return status;
 }

@@ -30,7 +30,7 @@ static int restart_delay;
 static int connection = -1, counters = -1, links_file = -1;
 static struct helper_links *links;
 static int32_t pid, served_count;
-static bool detours_allowed, detours_on;
+static bool punts_allowed, punts_on;
 
 static bool open_links(void)
 {
@@ -78,19 +78,19 @@ void helper_set_link(int ifindex, const struct helper_link *link)
     publish();
 }
 
-static void follow_detours(void)
+static void follow_punts(void)
 {
-    bool wanted = detours_allowed && state == READY;
+    bool wanted = punts_allowed && state == READY;
 
-    if (wanted != detours_on)
-        tables_set_detour(wanted ? program_fd(PROGRAM_DETOUR, &fault) : -1);
-    detours_on = wanted;
+    if (wanted != punts_on)
+        tables_set_punt(wanted ? program_fd(PROGRAM_PUNT, &fault) : -1);
+    punts_on = wanted;
 }
 
-void helper_allow_detours(bool allowed)
+void helper_allow_punts(bool allowed)
 {
-    detours_allowed = allowed;
-    follow_detours();
+    punts_allowed = allowed;
+    follow_punts();
 }
 
 /* Each helper counts from zero, in a file that is locked while it runs. */
@@ -111,7 +111,7 @@ static void renew_counters(bool wanted)
 
 static void hang_up(void)
 {
-    follow_detours();
+    follow_punts();
     if (connection >= 0)
         close(connection);
     connection = -1;
@@ -133,7 +133,7 @@ static void fail(void)
 static bool launch(void)
 {
     int fds[HELPER_FDS_END], ends[2];
-    bool launched = program_fd(PROGRAM_DETOUR, &fault) >= 0;
+    bool launched = program_fd(PROGRAM_PUNT, &fault) >= 0;
 
     renew_counters(true);
     if (counters < 0 || !open_links() ||
@@ -185,7 +185,7 @@ int helper_work(bool is_readable)
 
     if (length > 0 && state == STARTING) {
         state = READY;
-        follow_detours();
+        follow_punts();
         publish();
     } else if (length >= 0) {
         complain(&fault, "mplscp-slowpath has %s", state == READY ? "gone" : "failed to start");

@@ -19,7 +19,7 @@ int helper_work(bool is_readable);
 const char *helper_outcome(void);
 
 /* Whether the program on lo is there to take its packets in. */
-void helper_allow_detours(bool allowed);
+void helper_allow_punts(bool allowed);
 
 /* NULL when MPLSCP is no longer Opened. */
 void helper_set_link(int ifindex, const struct helper_link *link);

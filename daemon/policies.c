@@ -79,7 +79,7 @@ static void follow_needs(void)
         .classes = marking > 0,
         .watch = served > 0,
     });
-    helper_allow_detours(last_hop_is_in_place());
+    helper_allow_punts(last_hop_is_in_place());
 }
 
 void policies_follow_interface(struct attached_interface *attached)
@@ -88,7 +88,7 @@ void policies_follow_interface(struct attached_interface *attached)
     if (attached->inherited && !attached->is_link)
         follow_needs();
     if (has_ebpf && attached->interface.index == LOOPBACK_INDEX)
-        helper_allow_detours(last_hop_is_in_place());
+        helper_allow_punts(last_hop_is_in_place());
 }
 
 void policies_count_served(bool one_more)

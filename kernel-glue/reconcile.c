@@ -350,11 +350,11 @@ static void subscribe(struct reconciler *reconciler)
 /* On teardown, skip the scan for crashed pppds: N links that each scan N entries is quadratic. */
 static bool read_other_links(struct reconciler *reconciler, struct problem *problem)
 {
-    struct registry_skim skim = {
+    struct registry_partial_scan scan = {
         .socket = wants_something(reconciler) ? nl_socket_get_fd(reconciler->socket) : -1};
 
-    if (ownership_survey(&reconciler->ownership, &reconciler->entry.registry, reconciler->entry.id,
-                         reconciler->reads_every_link ? NULL : &skim))
+    if (ownership_read(&reconciler->ownership, &reconciler->entry.registry, reconciler->entry.id,
+                       reconciler->reads_every_link ? NULL : &scan))
         return true;
     *problem = reconciler->ownership.problem;
     return false;

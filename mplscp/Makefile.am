@@ -3,13 +3,13 @@ libmplscp_a_SOURCES = \
 	mplscp/address.c \
 	mplscp/address.h \
 	mplscp/checksum.h \
-	mplscp/detour.h \
 	mplscp/hash.h \
 	mplscp/label-format.h \
 	mplscp/label.c \
 	mplscp/label.h \
 	mplscp/packet.c \
 	mplscp/packet.h \
+	mplscp/punt.h \
 	mplscp/state-machine.h \
 	mplscp/text.c \
 	mplscp/text.h \

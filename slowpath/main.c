@@ -12,12 +12,12 @@
 
 #include "kernel-glue/state/clock.h"
 #include "slowpath/capture.h"
-#include "slowpath/detour.h"
 #include "slowpath/kernel-view.h"
 #include "slowpath/output.h"
 #include "slowpath/packets/echo.h"
 #include "slowpath/packets/limiter.h"
 #include "slowpath/privileges.h"
+#include "slowpath/punt.h"
 
 enum {
     PACKETS_PER_TURN = 32,
@@ -27,8 +27,8 @@ enum {
 
 enum {
     POLL_DAEMON,
-    POLL_DETOURS,
-    POLL_CAPTURES = POLL_DETOURS + QUEUE_COUNT,
+    POLL_PUNTS,
+    POLL_CAPTURES = POLL_PUNTS + QUEUE_COUNT,
     POLL_COUNT = POLL_CAPTURES + HELPER_CAPTURES,
 };
 
@@ -126,20 +126,20 @@ static void read_capture(size_t capture)
             handle(&arrival, protocols[capture]);
 }
 
-static bool read_detours(int socket, struct problem *problem)
+static bool read_punts(int socket, struct problem *problem)
 {
     struct arrival frame;
 
     for (int i = 0; i < PACKETS_PER_TURN && next_packet(socket, &frame); i++) {
         size_t capture = HELPER_CAPTURES - 1;
 
-        if (discard_as_excess(socket, detour_ifindex(&frame)))
+        if (discard_as_excess(socket, punt_ifindex(&frame)))
             continue;
-        while (capture > 0 && protocols[capture] != detour_protocol(&frame))
+        while (capture > 0 && protocols[capture] != punt_protocol(&frame))
             capture--;
         if (!listen_on(capture, now_milliseconds() + LISTEN_MS, problem))
             return false;
-        detour_send_back(&frame, counters->outcomes);
+        punt_send_back(&frame, counters->outcomes);
         read_capture(capture);
     }
     return true;
@@ -161,12 +161,12 @@ static int time_to_wait(void)
 static bool take_turn(struct problem *problem)
 {
     view_start_turn();
-    for (size_t i = POLL_DETOURS; i < POLL_COUNT; i++) {
+    for (size_t i = POLL_PUNTS; i < POLL_COUNT; i++) {
         if (sources[i].revents == 0)
             continue;
         if (i >= POLL_CAPTURES)
             read_capture(i - POLL_CAPTURES);
-        else if (!read_detours(sources[i].fd, problem))
+        else if (!read_punts(sources[i].fd, problem))
             return false;
         counters->outcomes[OUTCOME_OVERRUN] += capture_overruns(sources[i].fd);
     }
@@ -192,7 +192,7 @@ static bool open_sockets(struct problem *problem)
 {
     sources[POLL_DAEMON].fd = HELPER_DAEMON_FD;
     for (int queue = 0; queue < QUEUE_COUNT; queue++)
-        if ((sources[POLL_DETOURS + queue].fd = detour_open(queue, problem)) < 0)
+        if ((sources[POLL_PUNTS + queue].fd = punt_open(queue, problem)) < 0)
             return false;
     for (int i = 0; i < HELPER_CAPTURES; i++)
         if (!capture_set_up(sources[POLL_CAPTURES + i].fd = HELPER_CAPTURE_FD + i, problem))

@@ -120,7 +120,7 @@ bool output_reenter(struct reentry reentry, uint16_t protocol, const uint8_t *he
 
     if (header != NULL)
         memcpy(outer, header, sizeof(outer));
-    put16(outer + offsetof(struct ethhdr, h_proto), DETOUR_ETHER_TYPE);
+    put16(outer + offsetof(struct ethhdr, h_proto), PUNT_ETHER_TYPE);
     return send_parts(whole_frames, LOOPBACK_INDEX, protocol, &(struct link_address){0}, all,
                       COUNT_OF(all));
 }

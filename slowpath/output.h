@@ -2,7 +2,7 @@
 #ifndef SLOWPATH_OUTPUT_H
 #define SLOWPATH_OUTPUT_H
 
-#include "mplscp/detour.h"
+#include "mplscp/punt.h"
 #include "slowpath/packets/exception.h"
 
 /* Needs root; the rest does not. */

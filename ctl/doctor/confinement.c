@@ -82,11 +82,11 @@ static void report(pid_t pid, const char *folder, const char *setting)
                    unit.text, setting, unit.text, unit.text);
 }
 
-static bool is_sound(const struct survey *survey, pid_t pid)
+static bool is_sound(const struct snapshot *snapshot, pid_t pid)
 {
-    for (size_t i = 0; i < survey->count; i++)
-        if (survey->links[i].status->pid == pid)
-            return !survey->links[i].status->failed;
+    for (size_t i = 0; i < snapshot->count; i++)
+        if (snapshot->links[i].status->pid == pid)
+            return !snapshot->links[i].status->failed;
     return false;
 }
 
@@ -109,12 +109,12 @@ static bool lacks_permission(pid_t pid)
     return strtoul(strrchr(line, '\t'), NULL, 10) != folder.st_uid;
 }
 
-static void examine_pppd(const struct survey *survey, pid_t pid)
+static void examine_pppd(const struct snapshot *snapshot, pid_t pid)
 {
     struct stat unused;
     char line[512];
 
-    if (is_sound(survey, pid) || !find_line(pid, "maps", "/mplscp.so", line, sizeof(line)))
+    if (is_sound(snapshot, pid) || !find_line(pid, "maps", "/mplscp.so", line, sizeof(line)))
         return;
     if (is_read_only(pid, REGISTRY_ROOT) ||
         (is_read_only(pid, "/run") && stat(path_of(pid, "root" REGISTRY_ROOT).text, &unused) != 0))
@@ -128,15 +128,15 @@ static void examine_pppd(const struct survey *survey, pid_t pid)
     }
 }
 
-static bool is_in_namespace(const struct survey *survey, pid_t pid)
+static bool is_in_namespace(const struct snapshot *snapshot, pid_t pid)
 {
     struct stat namespace;
 
     return stat(path_of(pid, "ns/net").text, &namespace) == 0 &&
-           namespace.st_ino == survey->registry.namespace;
+           namespace.st_ino == snapshot->registry.namespace;
 }
 
-void examine_processes(const struct survey *survey)
+void examine_processes(const struct snapshot *snapshot)
 {
     DIR *processes = opendir("/proc");
 
@@ -144,10 +144,10 @@ void examine_processes(const struct survey *survey)
         pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
         char name[32];
 
-        if (!find_line(pid, "comm", "", name, sizeof(name)) || !is_in_namespace(survey, pid))
+        if (!find_line(pid, "comm", "", name, sizeof(name)) || !is_in_namespace(snapshot, pid))
             continue;
         if (strstr(name, "pppd") != NULL)
-            examine_pppd(survey, pid);
+            examine_pppd(snapshot, pid);
         if ((strcmp(name, "mplscpd") == 0 || strcmp(name, "mplscp-slowpath") == 0) &&
             process_is_stopped(pid)) {
             doctor_finding("%s, process %d, is stopped", name, pid);

@@ -5,9 +5,9 @@
 #ifndef CTL_DOCTOR_CONFINEMENT_H
 #define CTL_DOCTOR_CONFINEMENT_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
-void examine_processes(const struct survey *survey);
+void examine_processes(const struct snapshot *snapshot);
 
 /* The command after which this pppd, or its successor, starts its link anew. */
 void redial_command(pid_t pid, char *command, size_t size);

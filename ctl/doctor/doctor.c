@@ -13,24 +13,25 @@
 
 int command_doctor(const struct invocation *invocation)
 {
-    struct survey survey;
+    struct snapshot snapshot;
 
     (void)invocation;
-    if (!survey_take(&survey, NULL))
+    if (!snapshot_take(&snapshot, NULL))
         return EXIT_FAILURE;
-    examine_installation(&survey);
-    examine_labels(&survey);
-    examine_namespace(&survey);
-    examine_leftovers(&survey);
-    for (size_t i = 0; i < survey.count; i++)
-        if (!survey.links[i].away && strstr(survey.links[i].status->reason, REASON_REMEDY) == NULL)
-            examine_link(&survey, &survey.links[i]);
-    examine_route_warnings(&survey);
-    examine_ip_settings(&survey);
-    examine_flowtables(&survey);
+    examine_installation(&snapshot);
+    examine_labels(&snapshot);
+    examine_namespace(&snapshot);
+    examine_leftovers(&snapshot);
+    for (size_t i = 0; i < snapshot.count; i++)
+        if (!snapshot.links[i].away &&
+            strstr(snapshot.links[i].status->reason, REASON_REMEDY) == NULL)
+            examine_link(&snapshot, &snapshot.links[i]);
+    examine_route_warnings(&snapshot);
+    examine_ip_settings(&snapshot);
+    examine_flowtables(&snapshot);
     if (doctor_finding_count() == 0)
-        printf("nothing is broken; %zu link%s examined\n", survey.count,
-               survey.count == 1 ? "" : "s");
-    survey_free(&survey);
+        printf("nothing is broken; %zu link%s examined\n", snapshot.count,
+               snapshot.count == 1 ? "" : "s");
+    snapshot_free(&snapshot);
     return doctor_finding_count() == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -34,7 +34,7 @@ struct prefixes {
 
 /* A rule with "flow add", and the push routes that lose their labels by it. */
 struct offload {
-    const struct survey *survey;
+    const struct snapshot *snapshot;
     json_object *ruleset, *rule, *flowtable;
     size_t index; /* of the rule in the ruleset */
     struct prefixes ipv4, ipv6;
@@ -113,10 +113,10 @@ static void add_prefix(struct prefixes *prefixes, struct prefix added)
     }
 }
 
-static bool is_link(const struct survey *survey, int ifindex)
+static bool is_link(const struct snapshot *snapshot, int ifindex)
 {
-    for (size_t i = 0; i < survey->count; i++)
-        if (survey->links[i].interface.index == ifindex)
+    for (size_t i = 0; i < snapshot->count; i++)
+        if (snapshot->links[i].interface.index == ifindex)
             return true;
     return false;
 }
@@ -135,7 +135,7 @@ static void note_route(const struct fib_route *found, void *context)
                                route->table == ROUTE_TABLE_MAIN ? name : NULL, true};
 
         if (hop->out.depth == 0 ||
-            (found->protocol != ROUTE_PROTOCOL && !is_link(offload->survey, hop->ifindex)) ||
+            (found->protocol != ROUTE_PROTOCOL && !is_link(offload->snapshot, hop->ifindex)) ||
             if_indextoname((unsigned int)hop->ifindex, name) == NULL ||
             !holds_other_than(offload->flowtable, name) ||
             !(is_offloaded(offload, &out) || is_offloaded(offload, &back)))
@@ -216,18 +216,19 @@ static void print_fix(const struct offload *offload)
                 "already stays so until it ends or is idle for 30 seconds");
 }
 
-static void examine_rule(const struct survey *survey, json_object *ruleset, size_t index)
+static void examine_rule(const struct snapshot *snapshot, json_object *ruleset, size_t index)
 {
     json_object *rule = object_at(ruleset, index, "rule");
     const char *name = nft_text(nft_member(nft_statement(rule, "flow"), "flow"), "flowtable");
-    struct offload offload = {.survey = survey, .ruleset = ruleset, .rule = rule, .index = index};
+    struct offload offload = {
+        .snapshot = snapshot, .ruleset = ruleset, .rule = rule, .index = index};
     struct problem problem;
 
     if (name[0] != '@')
         return;
     offload.flowtable = find_named(&offload, "flowtable", name + 1);
-    if (!fib_dump(survey->socket, AF_INET, ANY_PROTOCOL, note_route, &offload, &problem) ||
-        !fib_dump(survey->socket, AF_INET6, ANY_PROTOCOL, note_route, &offload, &problem))
+    if (!fib_dump(snapshot->socket, AF_INET, ANY_PROTOCOL, note_route, &offload, &problem) ||
+        !fib_dump(snapshot->socket, AF_INET6, ANY_PROTOCOL, note_route, &offload, &problem))
         doctor_finding("cannot read the kernel's routes: %s", problem.text);
     if (offload.ipv4.count + offload.ipv6.count == 0)
         return;
@@ -237,16 +238,16 @@ static void examine_rule(const struct survey *survey, json_object *ruleset, size
     print_fix(&offload);
 }
 
-void examine_flowtables(const struct survey *survey)
+void examine_flowtables(const struct snapshot *snapshot)
 {
     json_object *ruleset;
 
-    if (!survey_has_link_up(survey))
+    if (!snapshot_has_link_up(snapshot))
         return;
     ruleset = nft_ruleset();
     if (ruleset == NULL && access("/sys/module/nf_flow_table", F_OK) == 0)
         doctor_note("flowtables were not examined; that needs root, and an nft that writes JSON");
     for (size_t i = 0; ruleset != NULL && i < json_object_array_length(ruleset); i++)
-        examine_rule(survey, ruleset, i);
+        examine_rule(snapshot, ruleset, i);
     json_object_put(ruleset);
 }

@@ -2,8 +2,8 @@
 #ifndef CTL_DOCTOR_FLOWTABLES_H
 #define CTL_DOCTOR_FLOWTABLES_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
-void examine_flowtables(const struct survey *survey);
+void examine_flowtables(const struct snapshot *snapshot);
 
 #endif

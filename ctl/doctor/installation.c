@@ -38,7 +38,7 @@ static bool succeeds(const char *command, char *complaint, size_t size)
     return WIFEXITED(status) && WEXITSTATUS(status) == 0;
 }
 
-static void examine_modules(const struct survey *survey)
+static void examine_modules(const struct snapshot *snapshot)
 {
     const char *missing = mpls_missing_module();
     char complaint[400];
@@ -49,7 +49,7 @@ static void examine_modules(const struct survey *survey)
         doctor_finding("the kernel module %s is missing (%s)", missing, complaint);
         doctor_fix("install or boot a kernel with CONFIG_MPLS_ROUTING and CONFIG_MPLS_IPTUNNEL, "
                    "then: modprobe -a " MODULES);
-    } else if (survey->count > 0) {
+    } else if (snapshot->count > 0) {
         doctor_finding("the kernel module %s is not loaded", missing);
         doctor_fix("modprobe -a " MODULES);
     } else {
@@ -76,11 +76,11 @@ static void examine_plugin(void)
 }
 
 /* A fix that was just run may be starting it, so it gets as long as a link gives it. */
-static bool helper_gets_ready(const struct survey *survey, int patience)
+static bool helper_gets_ready(const struct snapshot *snapshot, int patience)
 {
     int64_t deadline = now_milliseconds() + patience;
 
-    while (!survey_helper_is_ready(survey)) {
+    while (!snapshot_helper_is_ready(snapshot)) {
         if (now_milliseconds() >= deadline)
             return false;
         poll(NULL, 0, HELPER_POLL_MS);
@@ -88,7 +88,7 @@ static bool helper_gets_ready(const struct survey *survey, int patience)
     return true;
 }
 
-static void examine_programs(const struct survey *survey)
+static void examine_programs(const struct snapshot *snapshot)
 {
     bool has_helper = access(HELPER_PATH, X_OK) == 0;
 
@@ -100,12 +100,12 @@ static void examine_programs(const struct survey *survey)
         doctor_finding("the helper %s is missing, so oversized packets vanish", HELPER_PATH);
         doctor_fix(REINSTALL);
     }
-    for (size_t i = 0; i < survey->count; i++) {
-        const struct surveyed_link *link = &survey->links[i];
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct link_snapshot *link = &snapshot->links[i];
 
         if (!link->status->up || !link->status->served || link->status->lacks_daemon)
             continue;
-        if (!helper_gets_ready(survey, has_helper ? HELPER_WAIT_MS : 0)) {
+        if (!helper_gets_ready(snapshot, has_helper ? HELPER_WAIT_MS : 0)) {
             doctor_finding("the helper mplscp-slowpath is not running; syslog says why");
             doctor_fix("mplscpctl reload %s", shell_quote(link->interface.name).text);
         }
@@ -140,7 +140,7 @@ static void examine_ingress_policy(const struct link_status *status, const char 
 }
 
 /* Release 0.2's guard holds, but a plain packet that the host copies onto lo may loop under it. */
-static void examine_release(const struct surveyed_link *link, bool helper_runs)
+static void examine_release(const struct link_snapshot *link, bool helper_runs)
 {
     const struct link_status *status = link->status;
     const char *name = link->interface.name;
@@ -158,21 +158,21 @@ static void examine_release(const struct surveyed_link *link, bool helper_runs)
     doctor_fix("start its pppd anew; to end it: kill %d", status->pid);
 }
 
-void examine_installation(const struct survey *survey)
+void examine_installation(const struct snapshot *snapshot)
 {
-    examine_modules(survey);
+    examine_modules(snapshot);
     examine_plugin();
-    examine_programs(survey);
-    examine_processes(survey);
-    for (const struct surveyed_link *link = survey->links; link < survey->links + survey->count;
-         link++) {
+    examine_programs(snapshot);
+    examine_processes(snapshot);
+    for (const struct link_snapshot *link = snapshot->links;
+         link < snapshot->links + snapshot->count; link++) {
         if (link->away) {
             doctor_finding("%s: " REASON_AWAY ", so it carries no MPLS", link->interface.name);
             doctor_fix("move it back, or run its pppd in that namespace; to end this one: kill %d",
                        link->status->pid);
         } else if (!link->status->uses_daemon) {
             if (link->status->up)
-                examine_release(link, survey->old_helper.runs);
+                examine_release(link, snapshot->old_helper.runs);
         } else if (link->status->up || link->status->failed) {
             examine_ingress_policy(link->status, link->interface.name);
         }

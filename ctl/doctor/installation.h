@@ -2,8 +2,8 @@
 #ifndef CTL_DOCTOR_INSTALLATION_H
 #define CTL_DOCTOR_INSTALLATION_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
-void examine_installation(const struct survey *survey);
+void examine_installation(const struct snapshot *snapshot);
 
 #endif

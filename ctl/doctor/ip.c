@@ -11,7 +11,7 @@ enum {
 };
 
 /* Some label of the link is popped for this host to route. */
-static bool pops_here(const struct surveyed_link *link)
+static bool pops_here(const struct link_snapshot *link)
 {
     const struct route_report *reports = link->routes.items;
 
@@ -21,12 +21,13 @@ static bool pops_here(const struct surveyed_link *link)
     return false;
 }
 
-static bool pushes(const struct survey *survey, int family)
+static bool pushes(const struct snapshot *snapshot, int family)
 {
-    for (size_t i = 0; i < survey->count; i++) {
-        const struct route_report *reports = survey->links[i].routes.items;
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct route_report *reports = snapshot->links[i].routes.items;
 
-        for (size_t j = 0; survey->links[i].status->up && j < survey->links[i].routes.count; j++)
+        for (size_t j = 0; snapshot->links[i].status->up && j < snapshot->links[i].routes.count;
+             j++)
             if (reports[j].route.family == family)
                 return true;
     }
@@ -34,16 +35,16 @@ static bool pushes(const struct survey *survey, int family)
 }
 
 /* No route leads back by lo. The kernel goes by the larger of the two settings. */
-static void examine_rp_filter(const struct survey *survey, const char *loopback)
+static void examine_rp_filter(const struct snapshot *snapshot, const char *loopback)
 {
     long all = sysctl_read("net/ipv4/conf/all/rp_filter");
     long own = sysctl_read("net/ipv4/conf/%s/rp_filter", loopback);
 
-    for (size_t i = 0; i < survey->count && (all > own ? all : own) == RP_FILTER_STRICT; i++) {
-        if (!link_pops_on_lo(survey->links[i].status) || !pops_here(&survey->links[i]))
+    for (size_t i = 0; i < snapshot->count && (all > own ? all : own) == RP_FILTER_STRICT; i++) {
+        if (!link_pops_on_lo(snapshot->links[i].status) || !pops_here(&snapshot->links[i]))
             continue;
         doctor_finding("strict rp_filter drops the popped IPv4 packets of %s, which enter on %s",
-                       survey->links[i].interface.name, loopback);
+                       snapshot->links[i].interface.name, loopback);
         doctor_fix_sysctl("ipv4", loopback, "rp_filter", RP_FILTER_LOOSE);
         return;
     }
@@ -66,23 +67,23 @@ static void note_default_route(const struct fib_route *found, void *context)
  * Routes do not say whether their traffic is the host's own. Take the host for
  * a router if it has an address on a LAN that is not its way to the Internet.
  */
-static bool find_lan(const struct survey *survey, int family, struct interface *lan)
+static bool find_lan(const struct snapshot *snapshot, int family, struct interface *lan)
 {
     struct vector addresses = {0};
     struct problem problem;
     bool found = false;
 
-    interface_global_addresses(survey->socket, &addresses, &problem);
+    interface_global_addresses(snapshot->socket, &addresses, &problem);
     for (size_t i = 0; !found && i < addresses.count; i++) {
         const struct interface_address *own = (struct interface_address *)addresses.items + i;
         struct uplink_search uplink = {.ifindex = own->ifindex};
 
-        found =
-            own->address.family == family &&
-            interface_get(survey->socket, own->ifindex, NULL, lan, &problem) && lan->up &&
-            lan->has_neighbours &&
-            fib_dump(survey->socket, family, ANY_PROTOCOL, note_default_route, &uplink, &problem) &&
-            !uplink.found;
+        found = own->address.family == family &&
+                interface_get(snapshot->socket, own->ifindex, NULL, lan, &problem) && lan->up &&
+                lan->has_neighbours &&
+                fib_dump(snapshot->socket, family, ANY_PROTOCOL, note_default_route, &uplink,
+                         &problem) &&
+                !uplink.found;
     }
     vector_free(&addresses);
     return found;
@@ -94,21 +95,21 @@ static bool forwards_ipv4(const char *interface)
 }
 
 /* What counts is the setting of the interface that the packet comes in by. */
-static void examine_ipv4_forwarding(const struct survey *survey, const char *loopback)
+static void examine_ipv4_forwarding(const struct snapshot *snapshot, const char *loopback)
 {
     const char *off = NULL;
     struct interface lan;
 
-    for (size_t i = 0; i < survey->count; i++) {
-        const struct surveyed_link *link = &survey->links[i];
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct link_snapshot *link = &snapshot->links[i];
         const char *entry = link_pops_on_lo(link->status) ? loopback : link->interface.name;
 
         if (pops_here(link) && !forwards_ipv4(entry))
             off = entry;
     }
-    if ((off == NULL && !pushes(survey, AF_INET)) || !find_lan(survey, AF_INET, &lan))
+    if ((off == NULL && !pushes(snapshot, AF_INET)) || !find_lan(snapshot, AF_INET, &lan))
         return;
-    if (pushes(survey, AF_INET) && !forwards_ipv4(lan.name))
+    if (pushes(snapshot, AF_INET) && !forwards_ipv4(lan.name))
         off = lan.name;
     if (off == NULL)
         return;
@@ -121,7 +122,7 @@ static void examine_ipv4_forwarding(const struct survey *survey, const char *loo
 }
 
 /* A route that was given a metric, and is behind one by another interface, is a standby. */
-static void report_shadow(const struct surveyed_link *link, const struct route *route,
+static void report_shadow(const struct link_snapshot *link, const struct route *route,
                           const struct shadow *shadow, size_t *findings, size_t *notes)
 {
     bool has_metric = route->metric != (route->family == AF_INET6 ? ROUTE_IPV6_METRIC : 0);
@@ -147,16 +148,16 @@ static void report_shadow(const struct surveyed_link *link, const struct route *
         doctor_fix("give the other route a metric above %u, or delete it", route->metric);
 }
 
-static void examine_shadows(const struct survey *survey)
+static void examine_shadows(const struct snapshot *snapshot)
 {
     struct vector shadows = {0};
     size_t findings = 0, notes = 0;
     struct problem problem;
 
-    if (!shadows_find(survey, &shadows, &problem))
+    if (!shadows_find(snapshot, &shadows, &problem))
         doctor_finding("cannot read the kernel's routes: %s", problem.text);
-    for (size_t i = 0; i < survey->count; i++) {
-        const struct surveyed_link *link = &survey->links[i];
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct link_snapshot *link = &snapshot->links[i];
         const struct route_report *reports = link->routes.items;
 
         for (size_t j = 0; link->status->up && j < link->routes.count; j++) {
@@ -171,18 +172,18 @@ static void examine_shadows(const struct survey *survey)
     shadows_free(&shadows);
 }
 
-void examine_ip_settings(const struct survey *survey)
+void examine_ip_settings(const struct snapshot *snapshot)
 {
     struct interface loopback, lan;
     struct problem problem;
 
-    if (!interface_get(survey->socket, LOOPBACK_INDEX, NULL, &loopback, &problem))
+    if (!interface_get(snapshot->socket, LOOPBACK_INDEX, NULL, &loopback, &problem))
         return;
-    examine_shadows(survey);
-    examine_rp_filter(survey, loopback.name);
-    examine_ipv4_forwarding(survey, loopback.name);
-    if (pushes(survey, AF_INET6) && sysctl_read("net/ipv6/conf/all/forwarding") == 0 &&
-        find_lan(survey, AF_INET6, &lan)) {
+    examine_shadows(snapshot);
+    examine_rp_filter(snapshot, loopback.name);
+    examine_ipv4_forwarding(snapshot, loopback.name);
+    if (pushes(snapshot, AF_INET6) && sysctl_read("net/ipv6/conf/all/forwarding") == 0 &&
+        find_lan(snapshot, AF_INET6, &lan)) {
         doctor_finding("IPv6 forwarding is off, so hosts on %s cannot use the labelled routes",
                        lan.name);
         doctor_fix_sysctl("ipv6", "all", "forwarding", 1);

@@ -2,8 +2,8 @@
 #ifndef CTL_DOCTOR_IP_H
 #define CTL_DOCTOR_IP_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
-void examine_ip_settings(const struct survey *survey);
+void examine_ip_settings(const struct snapshot *snapshot);
 
 #endif

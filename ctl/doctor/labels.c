@@ -17,31 +17,31 @@ struct unrouted {
     uint64_t before, now;
 };
 
-static uint64_t count_unrouted(const struct survey *survey, const struct surveyed_link *link)
+static uint64_t count_unrouted(const struct snapshot *snapshot, const struct link_snapshot *link)
 {
     struct mpls_link_stats counters;
 
     if (!link->status->up ||
-        !interface_mpls_counters(survey->socket, link->interface.index, &counters))
+        !interface_mpls_counters(snapshot->socket, link->interface.index, &counters))
         return 0;
     return counters.rx_noroute;
 }
 
 /* The counter also holds what came before a route did, so only a rise shows a fault. */
-static void watch_unrouted(const struct survey *survey, struct unrouted *links)
+static void watch_unrouted(const struct snapshot *snapshot, struct unrouted *links)
 {
     bool any_still = false;
 
-    for (size_t i = 0; i < survey->count; i++) {
-        links[i].before = links[i].now = count_unrouted(survey, &survey->links[i]);
+    for (size_t i = 0; i < snapshot->count; i++) {
+        links[i].before = links[i].now = count_unrouted(snapshot, &snapshot->links[i]);
         any_still |= links[i].before > 0;
     }
     for (int step = 0; any_still && step < WATCH_STEPS; step++) {
         poll(NULL, 0, WATCH_STEP_MS);
         any_still = false;
-        for (size_t i = 0; i < survey->count; i++) {
+        for (size_t i = 0; i < snapshot->count; i++) {
             if (links[i].before > 0)
-                links[i].now = count_unrouted(survey, &survey->links[i]);
+                links[i].now = count_unrouted(snapshot, &snapshot->links[i]);
             any_still |= links[i].before > 0 && links[i].now == links[i].before;
         }
     }
@@ -53,7 +53,7 @@ static long entries_for(uint32_t label)
     return label < LABEL_LAST ? (long)label + 1 : LABEL_LAST;
 }
 
-static long entries_for_routes(const struct surveyed_link *link)
+static long entries_for_routes(const struct link_snapshot *link)
 {
     const struct route_report *reports = link->routes.items;
     uint32_t highest = LABEL_FIRST - 1;
@@ -64,7 +64,7 @@ static long entries_for_routes(const struct surveyed_link *link)
     return entries_for(highest);
 }
 
-static long entries_for_accept_list(const struct surveyed_link *link)
+static long entries_for_accept_list(const struct link_snapshot *link)
 {
     struct accept_list list;
     struct problem unreadable;
@@ -81,12 +81,12 @@ static long entries_for_accept_list(const struct surveyed_link *link)
     return highest >= LABEL_FIRST ? entries_for(highest) : 0;
 }
 
-static void examine_table_size(const struct survey *survey, long size)
+static void examine_table_size(const struct snapshot *snapshot, long size)
 {
     long for_routes = 0, needed = 0;
 
-    for (size_t i = 0; i < survey->count; i++) {
-        const struct surveyed_link *link = &survey->links[i];
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct link_snapshot *link = &snapshot->links[i];
         long accepted = link->status->up ? entries_for_accept_list(link) : 0;
 
         if (link->status->up && entries_for_routes(link) > for_routes)
@@ -108,7 +108,7 @@ static void examine_table_size(const struct survey *survey, long size)
         doctor_note("then restart any routing daemon whose labels the kernel has refused");
 }
 
-static void report_unrouted(const struct surveyed_link *link, struct unrouted packets, long size)
+static void report_unrouted(const struct link_snapshot *link, struct unrouted packets, long size)
 {
     const char *name = link->interface.name;
 
@@ -128,21 +128,21 @@ static void report_unrouted(const struct surveyed_link *link, struct unrouted pa
             size, shell_quote(name).text);
 }
 
-void examine_labels(const struct survey *survey)
+void examine_labels(const struct snapshot *snapshot)
 {
     struct unrouted *links;
     long size = mpls_label_table_size();
 
-    if (!survey_has_link_up(survey))
+    if (!snapshot_has_link_up(snapshot))
         return;
-    links = calloc(survey->count, sizeof(*links));
+    links = calloc(snapshot->count, sizeof(*links));
     if (links == NULL) {
         doctor_finding("cannot watch the links' counters: out of memory");
         return;
     }
-    watch_unrouted(survey, links);
-    for (size_t i = 0; i < survey->count; i++)
-        report_unrouted(&survey->links[i], links[i], size);
+    watch_unrouted(snapshot, links);
+    for (size_t i = 0; i < snapshot->count; i++)
+        report_unrouted(&snapshot->links[i], links[i], size);
     free(links);
-    examine_table_size(survey, size);
+    examine_table_size(snapshot, size);
 }

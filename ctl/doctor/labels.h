@@ -2,8 +2,8 @@
 #ifndef CTL_DOCTOR_LABELS_H
 #define CTL_DOCTOR_LABELS_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
-void examine_labels(const struct survey *survey);
+void examine_labels(const struct snapshot *snapshot);
 
 #endif

@@ -3,7 +3,7 @@
 #include "ctl/doctor/findings.h"
 
 struct search {
-    const struct survey *survey;
+    const struct snapshot *snapshot;
     struct ownership ownership;
     struct digest_set suspects;
 };
@@ -16,7 +16,7 @@ static bool has_live_owner(struct search *search, const struct route *route)
         return true;
     /* The kernel edits IPv6 routes in place, after which no claim matches. */
     return route->family == AF_INET6 && !claims_cover(&search->ownership.released, route) &&
-           digest_set_has(&search->survey->wanted_keys, route_key(route));
+           digest_set_has(&search->snapshot->wanted_keys, route_key(route));
 }
 
 static void note_suspect(const struct fib_route *found, void *context)
@@ -51,7 +51,7 @@ static void report_suspect(const struct fib_route *found, void *context)
                ROUTE_PROTOCOL);
 }
 
-/* Opens the registry anew, since the first link may have made it after the survey. */
+/* Opens the registry anew, since the first link may have made it after the snapshot. */
 static bool compare_with_claims(struct search *search, fib_reader *reader, struct problem *problem)
 {
     struct registry registry;
@@ -60,17 +60,17 @@ static bool compare_with_claims(struct search *search, fib_reader *reader, struc
     if (!registry_open(&registry, problem))
         return false;
     /* If the claims cannot be read, every route counts as owned; examine_link() says why. */
-    ownership_survey(&search->ownership, &registry, "", NULL);
-    dumped = fib_dump(search->survey->socket, AF_UNSPEC, ROUTE_PROTOCOL, reader, search, problem);
+    ownership_read(&search->ownership, &registry, "", NULL);
+    dumped = fib_dump(search->snapshot->socket, AF_UNSPEC, ROUTE_PROTOCOL, reader, search, problem);
     ownership_free(&search->ownership);
     registry_close(&registry);
     return dumped;
 }
 
 /* doctor takes no lock, so it looks twice: a link that is starting or ending misleads one look. */
-void examine_leftovers(const struct survey *survey)
+void examine_leftovers(const struct snapshot *snapshot)
 {
-    struct search search = {.survey = survey};
+    struct search search = {.snapshot = snapshot};
     struct problem problem;
     bool compared = compare_with_claims(&search, note_suspect, &problem);
 

@@ -2,8 +2,8 @@
 #ifndef CTL_DOCTOR_LEFTOVERS_H
 #define CTL_DOCTOR_LEFTOVERS_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
-void examine_leftovers(const struct survey *survey);
+void examine_leftovers(const struct snapshot *snapshot);
 
 #endif

@@ -26,12 +26,12 @@ static void examine_interface(const struct interface *interface, const char *con
 }
 
 /* The plugin turns input on for its own links only, and cannot know which others need it. */
-static void examine_other_interfaces(const struct survey *survey)
+static void examine_other_interfaces(const struct snapshot *snapshot)
 {
     struct vector list = {0};
     struct problem problem;
 
-    interface_list(survey->socket, &list, &problem);
+    interface_list(snapshot->socket, &list, &problem);
     for (size_t i = 0; i < list.count; i++) {
         const struct interface *interface = (const struct interface *)list.items + i;
         struct mpls_link_stats counters;
@@ -39,16 +39,16 @@ static void examine_other_interfaces(const struct survey *survey)
         if (interface->index == LOOPBACK_INDEX)
             examine_interface(interface, "so Explicit NULL and local pops fail");
         else if (interface->ethernet &&
-                 interface_mpls_counters(survey->socket, interface->index, &counters) &&
+                 interface_mpls_counters(snapshot->socket, interface->index, &counters) &&
                  counters.rx_dropped > 0)
             examine_input(interface->name, "and labelled packets have been dropped there");
     }
     vector_free(&list);
 }
 
-static void examine_lock(const struct survey *survey)
+static void examine_lock(const struct snapshot *snapshot)
 {
-    pid_t holder = registry_stopped_holder(&survey->registry);
+    pid_t holder = registry_stopped_holder(&snapshot->registry);
 
     if (holder == 0)
         return;
@@ -56,21 +56,21 @@ static void examine_lock(const struct survey *survey)
     doctor_fix("kill -CONT %d", holder);
 }
 
-void examine_namespace(struct survey *survey)
+void examine_namespace(struct snapshot *snapshot)
 {
-    examine_lock(survey);
-    if (survey_has_link_up(survey))
-        examine_other_interfaces(survey);
+    examine_lock(snapshot);
+    if (snapshot_has_link_up(snapshot))
+        examine_other_interfaces(snapshot);
 }
 
-static void examine_routes(const struct survey *survey, const struct surveyed_link *link)
+static void examine_routes(const struct snapshot *snapshot, const struct link_snapshot *link)
 {
     const struct route_report *reports = link->routes.items;
     size_t missing = 0;
     bool refused = false;
 
     for (size_t i = 0; i < link->routes.count; i++) {
-        const char *why = survey_why_missing(survey, link, &reports[i]);
+        const char *why = snapshot_why_missing(snapshot, link, &reports[i]);
         char text[ROUTE_TEXT_SIZE];
 
         if (why == NULL || ++missing > ROUTES_SHOWN)
@@ -87,7 +87,7 @@ static void examine_routes(const struct survey *survey, const struct surveyed_li
                    shell_quote(link->interface.name).text);
 }
 
-void examine_link(const struct survey *survey, const struct surveyed_link *link)
+void examine_link(const struct snapshot *snapshot, const struct link_snapshot *link)
 {
     const struct link_status *status = link->status;
     const char *name = link->interface.name;
@@ -97,7 +97,7 @@ void examine_link(const struct survey *survey, const struct surveyed_link *link)
         doctor_fix("remove the cause; to end that pppd: kill %d", status->pid);
     }
     if (process_is_stopped(status->pid) &&
-        status->pid != registry_stopped_holder(&survey->registry)) {
+        status->pid != registry_stopped_holder(&snapshot->registry)) {
         doctor_finding("%s: its pppd, %d, is stopped", name, status->pid);
         doctor_fix("kill -CONT %d", status->pid);
     }
@@ -118,9 +118,9 @@ void examine_link(const struct survey *survey, const struct surveyed_link *link)
     if (!status->up)
         return;
     examine_interface(&link->interface, "so the peer's labelled packets are dropped");
-    examine_routes(survey, link);
+    examine_routes(snapshot, link);
     if (status->dial_in && !status->filtering &&
-        !accept_report_is_given(&survey->registry, link->entry->id)) {
+        !accept_report_is_given(&snapshot->registry, link->entry->id)) {
         doctor_finding("%s: the dial-in peer %s may use any label, even another customer's", name,
                        status->peer);
         doctor_fix("add \"mpls-accept routes\" to its pppd options, then redial: kill -HUP %d",

@@ -2,9 +2,9 @@
 #ifndef CTL_DOCTOR_MPLS_H
 #define CTL_DOCTOR_MPLS_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
-void examine_namespace(struct survey *survey);
-void examine_link(const struct survey *survey, const struct surveyed_link *link);
+void examine_namespace(struct snapshot *snapshot);
+void examine_link(const struct snapshot *snapshot, const struct link_snapshot *link);
 
 #endif

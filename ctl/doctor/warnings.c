@@ -12,7 +12,7 @@ struct mtu_search {
     uint32_t needed;
 };
 
-static void examine_routes(const struct surveyed_link *link)
+static void examine_routes(const struct link_snapshot *link)
 {
     const struct route_report *reports = link->routes.items;
     const char *name = link->interface.name;
@@ -50,7 +50,7 @@ static void note_needed_mtu(const struct fib_route *found, void *context)
 }
 
 /* From the kernel's routes, so that a routing daemon's count too. */
-static void examine_mtu(const struct survey *survey, const struct interface *link)
+static void examine_mtu(const struct snapshot *snapshot, const struct interface *link)
 {
     static const uint8_t families[] = {AF_MPLS, AF_INET6};
     struct mtu_search search = {.ifindex = link->index};
@@ -59,7 +59,7 @@ static void examine_mtu(const struct survey *survey, const struct interface *lin
     if (link->mtu >= IPV6_LINK_MTU_MIN + LABEL_STACK_MAX * LABEL_ENTRY_SIZE)
         return;
     for (size_t i = 0; i < COUNT_OF(families); i++)
-        if (!fib_dump_by(survey->socket, families[i], ANY_PROTOCOL, link->index, note_needed_mtu,
+        if (!fib_dump_by(snapshot->socket, families[i], ANY_PROTOCOL, link->index, note_needed_mtu,
                          &search, &problem))
             doctor_finding("cannot read the kernel's routes: %s", problem.text);
     if (!link_mtu_has_warning(link->mtu, search.needed, &problem))
@@ -74,14 +74,14 @@ static void examine_mtu(const struct survey *survey, const struct interface *lin
                search.needed, search.needed);
 }
 
-void examine_route_warnings(const struct survey *survey)
+void examine_route_warnings(const struct snapshot *snapshot)
 {
-    for (size_t i = 0; i < survey->count; i++) {
-        const struct surveyed_link *link = &survey->links[i];
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct link_snapshot *link = &snapshot->links[i];
 
         if (link->away || !link->status->up)
             continue;
         examine_routes(link);
-        examine_mtu(survey, &link->interface);
+        examine_mtu(snapshot, &link->interface);
     }
 }

@@ -2,8 +2,8 @@
 #ifndef CTL_DOCTOR_WARNINGS_H
 #define CTL_DOCTOR_WARNINGS_H
 
-#include "ctl/survey.h"
+#include "ctl/snapshot.h"
 
-void examine_route_warnings(const struct survey *survey);
+void examine_route_warnings(const struct snapshot *snapshot);
 
 #endif

@@ -27,7 +27,7 @@ BPF_FLAGS = -target $(BPF_TARGET) -mcpu=v3 -O2 -mllvm -no-stack-slot-sharing \
 	-Wall -Wextra -Wconversion $(WERROR) \
 	-I$(top_srcdir) $(LIBBPF_CFLAGS) $(BPF_CPPFLAGS)
 BUILT_SOURCES = daemon/bpf/programs.bytes
-daemon/bpf/programs.bytes: $(bpf_sources) daemon/bpf/maps.h mplscp/detour.h mplscp/label-format.h
+daemon/bpf/programs.bytes: $(bpf_sources) daemon/bpf/maps.h mplscp/punt.h mplscp/label-format.h
 	$(AM_V_GEN)$(MKDIR_P) daemon/bpf && \
 		$(CLANG) $(BPF_FLAGS) -c $(srcdir)/daemon/bpf/programs.bpf.c -o daemon/bpf/programs.bpf.o && \
 		od -An -v -tu1 daemon/bpf/programs.bpf.o | $(SED) 's/[0-9][0-9]*/&,/g' >$@

@@ -49,7 +49,7 @@ static __always_inline int offer_to_helper(struct __sk_buff *skb, __u32 index_on
      * Linux 6.12 makes that only as deep as this one reaches. Without this store it panics.
      */
     __asm__ volatile("*(u32 *)(r10 - 512) = %0" : : "r"(0));
-    bpf_tail_call(skb, MAP(MAP_DETOUR), 0);
+    bpf_tail_call(skb, MAP(MAP_PUNT), 0);
     return TC_ACT_UNSPEC;
 }
 
@@ -179,13 +179,13 @@ static __always_inline bool is_within_limit(struct interface_entry *interface, _
     return true;
 }
 
-static __always_inline int take_detour(struct __sk_buff *skb)
+static __always_inline int take_punt(struct __sk_buff *skb)
 {
     struct interface_entry *interface = find_interface(skb->ifindex);
-    struct detour header = {
+    struct punt header = {
         .ifindex = {(__u16)(skb->ifindex >> 16), (__u16)skb->ifindex},
         .protocol = (__be16)skb->protocol,
-        .ether_type = bpf_htons(DETOUR_ETHER_TYPE),
+        .ether_type = bpf_htons(PUNT_ETHER_TYPE),
     };
     __u32 at, queue;
 
@@ -201,7 +201,7 @@ static __always_inline int take_detour(struct __sk_buff *skb)
     if (!is_within_limit(interface, queue) || bpf_skb_change_head(skb, sizeof(header), 0) != 0 ||
         bpf_skb_store_bytes(skb, 0, &header, sizeof(header), 0) != 0)
         return TC_ACT_SHOT;
-    skb->mark = DETOUR_MARK + queue;
+    skb->mark = PUNT_MARK + queue;
     return (int)bpf_redirect(LOOPBACK_IFINDEX, BPF_F_INGRESS);
 }
 

@@ -45,7 +45,7 @@ static __always_inline int admit_from_helper(struct __sk_buff *skb)
     struct reentry reentry;
     __u32 word;
 
-    if (!peek_word(skb, ETHER_TYPE_WORD, &word) || (word & 0xffff) != DETOUR_ETHER_TYPE ||
+    if (!peek_word(skb, ETHER_TYPE_WORD, &word) || (word & 0xffff) != PUNT_ETHER_TYPE ||
         !is_raw_frame(skb))
         return TC_ACT_UNSPEC;
     if (bpf_skb_load_bytes(skb, length, &reentry, sizeof(reentry)) != 0 ||

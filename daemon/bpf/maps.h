@@ -2,15 +2,15 @@
 #ifndef DAEMON_BPF_MAPS_H
 #define DAEMON_BPF_MAPS_H
 
-#include "mplscp/detour.h"
 #include "mplscp/label-format.h"
+#include "mplscp/punt.h"
 
 enum map {
     MAP_COMMON,          /* one struct common */
     MAP_LABEL_PAGES,     /* the pages after the first, each a map made when a label needs it */
     MAP_MORE_INTERFACES, /* those whose slot is taken; a trie, which is small while it is empty */
     MAP_ACCEPTED,        /* the accept lists, as prefixes of labels */
-    MAP_DETOUR,          /* the program that takes exceptions to the helper, while that runs */
+    MAP_PUNT,            /* the program that takes exceptions to the helper, while that runs */
     MAP_COUNT,
 };
 

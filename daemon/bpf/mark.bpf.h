@@ -42,7 +42,7 @@ static __always_inline __u32 mark_for(const struct __sk_buff *skb, __u32 base, _
     return base | (top & MARK_CLASS_MASK) | ((skb->len - at) & MARK_LENGTH_MASK);
 }
 
-/* What the helper hands on of the mark that the packet had before its detour. */
+/* What the helper hands on of the mark that the packet had before its punt. */
 static __always_inline __u32 mark_from_helper(__u32 index)
 {
     return index_is(index, INDEX_FROM_HELPER) ? index & MARK_TTL_RAISED : 0;

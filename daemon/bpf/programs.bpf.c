@@ -92,9 +92,9 @@ int mplscp_tc_out(struct __sk_buff *skb)
 }
 
 SEC("tc")
-int mplscp_detour(struct __sk_buff *skb)
+int mplscp_punt(struct __sk_buff *skb)
 {
-    return take_detour(skb);
+    return take_punt(skb);
 }
 
 SEC("socket")

@@ -19,7 +19,7 @@ static const char *const names[PROGRAM_COUNT] = {
     [PROGRAM_WATCH] = "mplscp_watch",
     [PROGRAM_CLASS_IN] = "mplscp_tc_in",
     [PROGRAM_CLASS_OUT] = "mplscp_tc_out",
-    [PROGRAM_DETOUR] = "mplscp_detour",
+    [PROGRAM_PUNT] = "mplscp_punt",
     [PROGRAM_CAPTURE] = "mplscp_capture",
 };
 

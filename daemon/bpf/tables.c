@@ -79,7 +79,7 @@ bool tables_open(uint64_t namespace, struct problem *problem)
     maps[MAP_MORE_INTERFACES] = make_map(BPF_MAP_TYPE_LPM_TRIE, "mplscp_ifaces",
                                          sizeof(struct interface_entry), TRIE_ENTRIES, 0);
     maps[MAP_ACCEPTED] = make_map(BPF_MAP_TYPE_LPM_TRIE, "mplscp_accepted", 1, TRIE_ENTRIES, 0);
-    maps[MAP_DETOUR] = make_map(BPF_MAP_TYPE_PROG_ARRAY, "mplscp_detour", sizeof(int), 1, 0);
+    maps[MAP_PUNT] = make_map(BPF_MAP_TYPE_PROG_ARRAY, "mplscp_punt", sizeof(int), 1, 0);
     close(pattern);
     for (size_t i = 0; i < MAP_COUNT; i++)
         if (maps[i] < 0)
@@ -228,10 +228,10 @@ bool tables_set_accepted(int ifindex, struct vector *prefixes, struct vector *ra
     return true;
 }
 
-void tables_set_detour(int program)
+void tables_set_punt(int program)
 {
     if (program >= 0)
-        bpf_map_update_elem(maps[MAP_DETOUR], &(uint32_t){0}, &program, BPF_ANY);
+        bpf_map_update_elem(maps[MAP_PUNT], &(uint32_t){0}, &program, BPF_ANY);
     else
-        bpf_map_delete_elem(maps[MAP_DETOUR], &(uint32_t){0});
+        bpf_map_delete_elem(maps[MAP_PUNT], &(uint32_t){0});
 }

@@ -28,6 +28,6 @@ bool tables_set_accepted(int ifindex, struct vector *prefixes, struct vector *ra
                          struct problem *problem);
 
 /* -1 for none. The kernel takes it out by itself when the daemon ends. */
-void tables_set_detour(int program);
+void tables_set_punt(int program);
 
 #endif

@@ -27,15 +27,15 @@ static void gather(struct ownership *ownership, bool neighbours, struct claims *
                 !claims_read(claims, ownership->registry, entries[i].id, &ownership->problem);
 }
 
-bool ownership_survey(struct ownership *ownership, const struct registry *registry,
-                      const char *own_id, struct registry_skim *skim)
+bool ownership_read(struct ownership *ownership, const struct registry *registry,
+                    const char *own_id, struct registry_partial_scan *scan)
 {
     *ownership = (struct ownership){.registry = registry, .own_id = own_id};
     /* A server's links often all share a route, and then any one of them settles it. */
-    if (skim != NULL && registry_has(registry, CONTESTED, ""))
-        skim->sample = REGISTRY_FEW_LINKS;
-    ownership->failed = !registry_list(registry, skim, &ownership->entries, &ownership->problem);
-    ownership->partial = skim != NULL && skim->left_out_any;
+    if (scan != NULL && registry_has(registry, CONTESTED, ""))
+        scan->sample = REGISTRY_FEW_LINKS;
+    ownership->failed = !registry_list(registry, scan, &ownership->entries, &ownership->problem);
+    ownership->partial = scan != NULL && scan->left_out_any;
     if (own_id[0] != '\0' && !ownership->failed)
         ownership->failed =
             !claims_read(&ownership->released, registry, own_id, &ownership->problem);

@@ -34,7 +34,7 @@ struct ownership {
     struct claims *holders; /* the same, by entry, for naming one */
     struct digest_set contested;
     bool kept_known, contested_known, contested_grew;
-    bool partial;        /* some live links were not read: see struct registry_skim */
+    bool partial;        /* some live links were not read: see struct registry_partial_scan */
     bool needs_the_rest; /* one of those may matter, so the pass must start again */
     bool any_dead;
     bool failed;
@@ -42,8 +42,8 @@ struct ownership {
 };
 
 /* own_id is "" for an onlooker. `skim` may be NULL. */
-bool ownership_survey(struct ownership *ownership, const struct registry *registry,
-                      const char *own_id, struct registry_skim *skim);
+bool ownership_read(struct ownership *ownership, const struct registry *registry,
+                    const char *own_id, struct registry_partial_scan *scan);
 void ownership_free(struct ownership *ownership);
 
 const struct claims *ownership_own_claims(const struct ownership *ownership);

@@ -234,10 +234,10 @@ static bool list_entry(const struct registry *registry, const char *id, struct v
     return !entries->failed;
 }
 
-bool registry_list(const struct registry *registry, struct registry_skim *skim,
+bool registry_list(const struct registry *registry, struct registry_partial_scan *scan,
                    struct vector *entries, struct problem *problem)
 {
-    size_t enough = skim != NULL && skim->socket < 0 ? REGISTRY_FEW_LINKS + 1 : SIZE_MAX;
+    size_t enough = scan != NULL && scan->socket < 0 ? REGISTRY_FEW_LINKS + 1 : SIZE_MAX;
     struct vector ids = {0};
     bool listed = registry->directory < 0 || list_ids(registry, enough, &ids) ||
                   fail(registry, "list", problem);
@@ -246,9 +246,9 @@ bool registry_list(const struct registry *registry, struct registry_skim *skim,
         char *id = (char *)ids.items + i * REGISTRY_ID_SIZE;
 
         id[REGISTRY_ID_SIZE - 1] = '\0';
-        if (skim != NULL && ids.count > REGISTRY_FEW_LINKS && i >= skim->sample &&
-            (skim->socket < 0 || interface_is_there(skim->socket, id)))
-            skim->left_out_any = true;
+        if (scan != NULL && ids.count > REGISTRY_FEW_LINKS && i >= scan->sample &&
+            (scan->socket < 0 || interface_is_there(scan->socket, id)))
+            scan->left_out_any = true;
         else
             listed = list_entry(registry, id, entries) || fail(registry, "read", problem);
     }

@@ -52,7 +52,7 @@ struct registry_entry {
  * Keeps a listing cheap. Among more than a few links, it leaves out those whose interface is
  * there: a killed pppd's is not.
  */
-struct registry_skim {
+struct registry_partial_scan {
     int socket;    /* any, to ask after interfaces; or -1, to leave out all */
     size_t sample; /* so many are read in any case */
     bool left_out_any;
@@ -76,7 +76,7 @@ void registry_publish(int entry, const struct link_status *status);
 void registry_forget(const struct registry *registry, const char *id);
 
 /* Adds a struct registry_entry for every link, alive or dead. `skim` may be NULL. */
-bool registry_list(const struct registry *registry, struct registry_skim *skim,
+bool registry_list(const struct registry *registry, struct registry_partial_scan *scan,
                    struct vector *entries, struct problem *problem);
 
 /* These work on the file named id followed by suffix. */

@@ -1,4 +1,4 @@
-#include "slowpath/detour.h"
+#include "slowpath/punt.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
@@ -16,11 +16,11 @@ struct way_back {
     struct iovec stack;
 };
 
-int detour_open(enum detour_queue queue, struct problem *problem)
+int punt_open(enum punt_queue queue, struct problem *problem)
 {
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_MARK)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, DETOUR_MARK + queue, 0, 1),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PUNT_MARK + queue, 0, 1),
         BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
         BPF_STMT(BPF_RET | BPF_K, 0),
     };
@@ -32,28 +32,27 @@ int detour_open(enum detour_queue queue, struct problem *problem)
         complain(problem, "cannot open a packet socket: %s", strerror(errno));
         return -1;
     }
-    return capture_set_up(fd, problem) &&
-                   capture_bind(fd, LOOPBACK_INDEX, DETOUR_ETHER_TYPE, problem)
+    return capture_set_up(fd, problem) && capture_bind(fd, LOOPBACK_INDEX, PUNT_ETHER_TYPE, problem)
                ? fd
                : -1;
 }
 
-static struct detour header_of(const struct arrival *frame)
+static struct punt header_of(const struct arrival *frame)
 {
-    struct detour header;
+    struct punt header;
 
     memcpy(&header, frame->bytes - sizeof(header), sizeof(header));
     return header;
 }
 
-uint16_t detour_protocol(const struct arrival *frame)
+uint16_t punt_protocol(const struct arrival *frame)
 {
     return ntohs(header_of(frame).protocol);
 }
 
-int detour_ifindex(const struct arrival *frame)
+int punt_ifindex(const struct arrival *frame)
 {
-    struct detour header = header_of(frame);
+    struct punt header = header_of(frame);
 
     return (int)((uint32_t)header.ifindex[0] << 16 | header.ifindex[1]);
 }
@@ -67,18 +66,18 @@ static bool send_payload(const uint8_t *payload, size_t length, void *context)
 }
 
 /* What was left for a network card to do cannot go back with the packet, so it is done here. */
-void detour_send_back(const struct arrival *frame, uint64_t *outcomes)
+void punt_send_back(const struct arrival *frame, uint64_t *outcomes)
 {
-    struct detour header = header_of(frame);
+    struct punt header = header_of(frame);
     size_t skipped = smaller(header.header_length, frame->length);
     uint8_t *packet = frame->bytes + skipped;
     size_t length = frame->length - skipped;
     struct way_back way = {
-        .reentry.ifindex = (uint32_t)detour_ifindex(frame),
-        .protocol = detour_protocol(frame),
+        .reentry.ifindex = (uint32_t)punt_ifindex(frame),
+        .protocol = punt_protocol(frame),
         .header = skipped == ETH_HLEN ? frame->bytes : NULL,
         .stack = {packet,
-                  detour_protocol(frame) == ETH_P_MPLS_UC ? label_stack_length(packet, length) : 0},
+                  punt_protocol(frame) == ETH_P_MPLS_UC ? label_stack_length(packet, length) : 0},
     };
     uint8_t *payload = packet + way.stack.iov_len;
     struct datagram datagram;

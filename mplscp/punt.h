@@ -3,27 +3,27 @@
  * Their Ethernet type is one of IEEE 802's for local use, so nothing else reads them.
  * Code for the kernel includes this too.
  */
-#ifndef MPLSCP_DETOUR_H
-#define MPLSCP_DETOUR_H
+#ifndef MPLSCP_PUNT_H
+#define MPLSCP_PUNT_H
 
 #include <linux/types.h>
 
 enum {
-    DETOUR_ETHER_TYPE = 0x88b6,
+    PUNT_ETHER_TYPE = 0x88b6,
 
     /* Plus the queue. A peer can choose every byte of a copy on lo, but not its mark. */
-    DETOUR_MARK = 0x6d706c00,
+    PUNT_MARK = 0x6d706c00,
 };
 
 /* Each has a limit of its own, since fragmenting is steady work and the rest is not. */
-enum detour_queue {
+enum punt_queue {
     QUEUE_EXPIRING, /* and Router Alerts, and echo requests */
     QUEUE_TOO_BIG,
     QUEUE_COUNT,
 };
 
 /* To the helper. It stands for an Ethernet header; the frame follows as it arrived. */
-struct detour {
+struct punt {
     __u16 ifindex[2]; /* high, low */
     __u16 header_length;
     __be16 protocol;
@@ -37,6 +37,6 @@ struct reentry {
     __u32 ttl_raised; /* so that the kernel will pop a label that came with TTL 1 */
 };
 
-_Static_assert(sizeof(struct detour) == 14 && sizeof(struct reentry) == 8, "the same on every ABI");
+_Static_assert(sizeof(struct punt) == 14 && sizeof(struct reentry) == 8, "the same on every ABI");
 
 #endif

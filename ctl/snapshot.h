@@ -1,11 +1,11 @@
 /* The live links of this network namespace, with what the kernel says of each. */
-#ifndef CTL_SURVEY_H
-#define CTL_SURVEY_H
+#ifndef CTL_SNAPSHOT_H
+#define CTL_SNAPSHOT_H
 
 #include "kernel-glue/ipc/helper.h"
 #include "kernel-glue/routes/route-report.h"
 
-struct surveyed_link {
+struct link_snapshot {
     const struct registry_entry *entry;
     const struct link_status *status;
     struct interface interface; /* only its last name, if it is away */
@@ -16,30 +16,30 @@ struct surveyed_link {
     struct problem trouble;
 };
 
-struct survey {
+struct snapshot {
     struct nl_sock *socket;
     struct registry registry;
     struct ownership ownership;
-    struct surveyed_link *links; /* by name */
+    struct link_snapshot *links; /* by name */
     size_t count;
     struct digest_set wanted_keys, present_keys, present;
-    struct surveyed_helper {
+    struct helper_snapshot {
         bool runs;
         struct helper_counters counters;
     } helper, old_helper;
 };
 
 /* With a name, only that link, which must exist. Prints its own errors. */
-bool survey_take(struct survey *survey, const char *only);
-void survey_free(struct survey *survey);
+bool snapshot_take(struct snapshot *snapshot, const char *only);
+void snapshot_free(struct snapshot *snapshot);
 
-bool survey_has_link_up(const struct survey *survey);
+bool snapshot_has_link_up(const struct snapshot *snapshot);
 
 /* Reads it anew. One that is starting is not ready, and may never be. */
-bool survey_helper_is_ready(const struct survey *survey);
+bool snapshot_helper_is_ready(const struct snapshot *snapshot);
 
 /* NULL if the route is in the kernel now. */
-const char *survey_why_missing(const struct survey *survey, const struct surveyed_link *link,
-                               const struct route_report *route);
+const char *snapshot_why_missing(const struct snapshot *snapshot, const struct link_snapshot *link,
+                                 const struct route_report *route);
 
 #endif

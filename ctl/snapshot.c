@@ -1,0 +1,156 @@
+#include "ctl/snapshot.h"
+
+#include "ctl/commands.h"
+#include "kernel-glue/ipc/daemon.h"
+
+static int compare_links(const void *a, const void *b)
+{
+    return strverscmp(((const struct link_snapshot *)a)->interface.name,
+                      ((const struct link_snapshot *)b)->interface.name);
+}
+
+/* Returns false for a link of an earlier release whose interface has gone. */
+static bool find_interface(const struct snapshot *snapshot, const struct registry_entry *entry,
+                           struct link_snapshot *link)
+{
+    struct problem gone;
+
+    interface_get(snapshot->socket, entry->status.ifindex, NULL, &link->interface, &gone);
+    link->away = entry->status.away || !interface_is_local_ppp(&link->interface);
+    if (link->away) {
+        link->interface = (struct interface){0};
+        memcpy(link->interface.name, entry->status.interface, sizeof(link->interface.name) - 1);
+    }
+    return !link->away || entry->status.uses_daemon;
+}
+
+static bool gather_links(struct snapshot *snapshot, const char *only, struct problem *problem)
+{
+    snapshot->links = calloc(snapshot->ownership.entries.count + 1, sizeof(*snapshot->links));
+    if (snapshot->links == NULL)
+        return complain(problem, "out of memory");
+    for (size_t i = 0; i < snapshot->ownership.entries.count; i++) {
+        const struct registry_entry *entry = ownership_neighbour(&snapshot->ownership, i);
+        struct link_snapshot *link = &snapshot->links[snapshot->count];
+
+        if (entry == NULL || !find_interface(snapshot, entry, link) ||
+            (only != NULL && strcmp(only, link->interface.name) != 0))
+            continue;
+        link->entry = entry;
+        link->status = &entry->status;
+        link->readable =
+            accept_report_read(&snapshot->registry, entry->id, link->accept, &link->trouble) &&
+            route_report_read(&snapshot->registry, entry, &link->routes, &link->trouble);
+        snapshot->count++;
+    }
+    qsort(snapshot->links, snapshot->count, sizeof(*snapshot->links), compare_links);
+    return only == NULL || snapshot->count > 0 ||
+           complain(problem, "no pppd with mplscp.so runs \"%s\" in this network namespace", only);
+}
+
+static void note_route(const struct fib_route *found, void *context)
+{
+    struct snapshot *snapshot = context;
+    uint64_t key = route_key(&found->route);
+
+    if (!digest_set_has(&snapshot->wanted_keys, key))
+        return;
+    digest_set_add(&snapshot->present_keys, key);
+    digest_set_add(&snapshot->present, route_digest(&found->route));
+}
+
+static bool find_routes(struct snapshot *snapshot, struct problem *problem)
+{
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct route_report *routes = snapshot->links[i].routes.items;
+
+        for (size_t j = 0; j < snapshot->links[i].routes.count; j++)
+            digest_set_add(&snapshot->wanted_keys, routes[j].key);
+    }
+    if (!fib_dump(snapshot->socket, AF_UNSPEC, ROUTE_PROTOCOL, note_route, snapshot, problem))
+        return false;
+    /* The whole table may be large: read it only if someone else's route could matter. */
+    if (snapshot->present_keys.count < snapshot->wanted_keys.count &&
+        !fib_dump(snapshot->socket, AF_UNSPEC, ANY_PROTOCOL, note_route, snapshot, problem))
+        return false;
+    return !(snapshot->wanted_keys.failed || snapshot->present_keys.failed ||
+             snapshot->present.failed) ||
+           complain(problem, "out of memory");
+}
+
+static void read_helper(const struct snapshot *snapshot, const char *name,
+                        struct helper_snapshot *helper)
+{
+    registry_read_held(&snapshot->registry, name, HELPER_COUNTERS, &helper->counters,
+                       sizeof(helper->counters), &helper->runs);
+}
+
+bool snapshot_helper_is_ready(const struct snapshot *snapshot)
+{
+    struct helper_snapshot helper = {0};
+
+    read_helper(snapshot, DAEMON_NAME, &helper);
+    return helper.runs && helper.counters.pid != 0;
+}
+
+static bool take(struct snapshot *snapshot, const char *only, struct problem *problem)
+{
+    if (!registry_open(&snapshot->registry, problem))
+        return false;
+    if (!ownership_read(&snapshot->ownership, &snapshot->registry, "", NULL))
+        return complain(problem, "%s", snapshot->ownership.problem.text);
+    read_helper(snapshot, DAEMON_NAME, &snapshot->helper);
+    read_helper(snapshot, HELPER_NAME_IN_EARLIER_RELEASES, &snapshot->old_helper);
+    snapshot->socket = netlink_open(problem);
+    return snapshot->socket != NULL && gather_links(snapshot, only, problem) &&
+           find_routes(snapshot, problem);
+}
+
+bool snapshot_take(struct snapshot *snapshot, const char *only)
+{
+    struct problem problem;
+
+    *snapshot = (struct snapshot){0};
+    if (take(snapshot, only, &problem))
+        return true;
+    fail("%s", problem.text);
+    snapshot_free(snapshot);
+    return false;
+}
+
+void snapshot_free(struct snapshot *snapshot)
+{
+    for (size_t i = 0; i < snapshot->count; i++)
+        route_report_free(&snapshot->links[i].routes);
+    free(snapshot->links);
+    digest_set_free(&snapshot->wanted_keys);
+    digest_set_free(&snapshot->present_keys);
+    digest_set_free(&snapshot->present);
+    ownership_free(&snapshot->ownership);
+    registry_close(&snapshot->registry);
+    nl_socket_free(snapshot->socket);
+}
+
+bool snapshot_has_link_up(const struct snapshot *snapshot)
+{
+    for (size_t i = 0; i < snapshot->count; i++)
+        if (snapshot->links[i].status->up)
+            return true;
+    return false;
+}
+
+const char *snapshot_why_missing(const struct snapshot *snapshot, const struct link_snapshot *link,
+                                 const struct route_report *route)
+{
+    if (digest_set_has(&snapshot->present, route->digest))
+        return link->interface.up || route->route.hop_count > 1 || !route->route.hops->over_link
+                   ? NULL
+                   : "the interface is down";
+    if (route->reason[0] != '\0')
+        return route->reason;
+    if (!link->status->up)
+        return "MPLSCP is not up";
+    if (digest_set_has(&snapshot->present_keys, route->key))
+        return "another route has replaced it";
+    return "it has gone from the kernel";
+}
