@@ -117,8 +117,8 @@ static const char *why_no_answer_will_come(const struct reloads *set, const stru
     struct link_status status;
     bool alive;
 
-    registry_read_held(&set->snapshot->registry, reload->link->entry->id, REGISTRY_STATUS, &status,
-                       sizeof(status), &alive);
+    registry_read_locked(&set->snapshot->registry, reload->link->entry->id, REGISTRY_STATUS,
+                         &status, sizeof(status), &alive);
     if (!alive)
         return "the link went down before its pppd answered";
     if (!status.listening)

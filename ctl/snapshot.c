@@ -81,8 +81,8 @@ static bool find_routes(struct snapshot *snapshot, struct problem *problem)
 static void read_helper(const struct snapshot *snapshot, const char *name,
                         struct helper_snapshot *helper)
 {
-    registry_read_held(&snapshot->registry, name, HELPER_COUNTERS, &helper->counters,
-                       sizeof(helper->counters), &helper->runs);
+    registry_read_locked(&snapshot->registry, name, HELPER_COUNTERS, &helper->counters,
+                         sizeof(helper->counters), &helper->runs);
 }
 
 bool snapshot_helper_is_ready(const struct snapshot *snapshot)

@@ -17,15 +17,15 @@ static struct nl_sock *requests;
 static void (*fault_changed)(const struct attached_interface *attached);
 static struct needs needs;
 static size_t fault_count;
-static int shared_holds[2]; /* a socket pair: written at the first end, held by the second */
+static int shared_hook_fds[2]; /* a socket pair: written at the first end, held by the second */
 static size_t shared_hook_count;
-static bool holds_are_queued, holds_are_stale;
+static bool hook_fds_are_queued, hook_fds_are_stale;
 
 bool attachments_start(struct nl_sock *socket,
                        void (*changed)(const struct attached_interface *attached),
                        struct problem *problem)
 {
-    if (socketpair(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0, shared_holds) != 0)
+    if (socketpair(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0, shared_hook_fds) != 0)
         return complain(problem, "cannot make a socket: %s", strerror(errno));
     requests = socket;
     fault_changed = changed;
@@ -39,7 +39,7 @@ bool attachments_share_hooks(struct problem *problem)
     int fds[MESSAGE_FDS_MAX];
     const struct attached_interface *attached;
 
-    if (!holds_are_stale)
+    if (!hook_fds_are_stale)
         return true;
     for (size_t i = 0; (attached = attached_at(i)) != NULL; i++) {
         for (enum side side = INGRESS; !attached->is_link && side <= EGRESS; side++) {
@@ -50,12 +50,12 @@ bool attachments_share_hooks(struct problem *problem)
                 fds[count++] = attached->hooks[side].link;
         }
     }
-    if (message_send(shared_holds[0], "", 1, fds, count) < 0)
+    if (message_send(shared_hook_fds[0], "", 1, fds, count) < 0)
         return complain(problem, "cannot pass the hooks to pppd: %s", strerror(errno));
-    if (holds_are_queued)
-        recv(shared_holds[1], &(char){0}, 1, MSG_DONTWAIT);
-    holds_are_queued = true;
-    holds_are_stale = false;
+    if (hook_fds_are_queued)
+        recv(shared_hook_fds[1], &(char){0}, 1, MSG_DONTWAIT);
+    hook_fds_are_queued = true;
+    hook_fds_are_stale = false;
     return true;
 }
 
@@ -179,7 +179,7 @@ static bool set_hook(struct attached_interface *attached, enum side side, enum p
     done = hook_set(requests, hook, attached->interface.index, side, program, manner, problem);
     if (!attached->interface.ppp)
         shared_hook_count = shared_hook_count - had_link + (hook->link > 0);
-    holds_are_stale |= !attached->is_link && had_link != (hook->link > 0);
+    hook_fds_are_stale |= !attached->is_link && had_link != (hook->link > 0);
     return done;
 }
 
@@ -287,9 +287,11 @@ const struct attached_interface *attachments_retry(void)
     return needs.classes ? faulty : NULL;
 }
 
-size_t attachments_list_holds(const struct attached_interface *link, int fds[DAEMON_HOLDS_MAX])
+size_t attachments_list_hook_fds(const struct attached_interface *link,
+                                 int fds[DAEMON_HOOK_FDS_MAX])
 {
-    const int all[] = {shared_holds[1], link->marker > 0 ? link->marker : link->hooks[INGRESS].link,
+    const int all[] = {shared_hook_fds[1],
+                       link->marker > 0 ? link->marker : link->hooks[INGRESS].link,
                        link->hooks[EGRESS].link};
     size_t count = 0;
 

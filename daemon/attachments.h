@@ -48,6 +48,7 @@ const struct attached_interface *attachments_retry(void);
 bool attachments_share_hooks(struct problem *problem);
 
 /* Returns how many descriptors the link's pppd must hold. */
-size_t attachments_list_holds(const struct attached_interface *link, int fds[DAEMON_HOLDS_MAX]);
+size_t attachments_list_hook_fds(const struct attached_interface *link,
+                                 int fds[DAEMON_HOOK_FDS_MAX]);
 
 #endif

@@ -165,7 +165,7 @@ static void subscribe(struct client *client, const struct due_request *heard)
     any_to_inform |= !done;
 }
 
-static void hear(struct client *client)
+static void notify(struct client *client)
 {
     struct due_request heard = {.client = client};
     size_t count = 1;
@@ -179,7 +179,7 @@ static void hear(struct client *client)
     if (count > 0 && !read_lists(file, &heard.lists))
         heard.is_whole = false;
     heard.is_whole &= lists_are_whole(&heard.request, heard.lists.count);
-    if (heard.request.kind == REQUEST_WATCH || heard.request.kind == REQUEST_CLOSE) {
+    if (heard.request.kind == REQUEST_SUBSCRIBE || heard.request.kind == REQUEST_CLOSE) {
         subscribe(client, &heard);
         vector_free(&heard.lists);
     }
@@ -195,7 +195,7 @@ bool clients_read(void)
 
     while (epoll_wait(poller, &event, 1, 0) == 1) {
         if (event.data.ptr != NULL)
-            hear(event.data.ptr);
+            notify(event.data.ptr);
         else
             admit();
     }
@@ -220,13 +220,13 @@ static void dismiss(struct client *client)
 /* It is kept until it is sent, since the link waits for it. */
 static void send_verdict(struct client *client)
 {
-    int holds[DAEMON_HOLDS_MAX];
+    int holds[DAEMON_HOOK_FDS_MAX];
     size_t count = 0;
 
     if (client->verdict.kind == 0)
         return;
     if (client->verdict.fault[0] == '\0')
-        count = policies_list_holds(client->number, client->ifindex, holds);
+        count = policies_list_hook_fds(client->number, client->ifindex, holds);
     if (answer(client->fd, &client->verdict, holds, count))
         client->verdict.kind = 0;
     else
@@ -306,7 +306,7 @@ bool clients_carry_out(void)
 static void add_news(struct subscriber *subscriber, void *context)
 {
     struct client *client = (struct client *)subscriber;
-    const struct heard_event *event = context;
+    const struct kernel_event *event = context;
 
     if (event->netlink_port != 0 && event->netlink_port == client->netlink_port)
         return;
@@ -317,7 +317,7 @@ static void add_news(struct subscriber *subscriber, void *context)
     any_to_inform = true;
 }
 
-static void hear_event(const struct heard_event *event)
+static void on_event(const struct kernel_event *event)
 {
     subscriptions_visit(event->key, add_news, (void *)event);
     for (size_t i = 0; event->key == 0 && i < clients.count; i++) {
@@ -353,7 +353,7 @@ static bool inform(struct client *client)
 
 bool clients_inform(void)
 {
-    events_pass_on(hear_event);
+    events_pass_on(on_event);
     if (accept_again_at != 0 && now_milliseconds() >= accept_again_at)
         pause_accepting(false);
     if (any_to_inform) {

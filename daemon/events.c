@@ -18,12 +18,12 @@ enum {
 };
 
 static struct nl_sock *requests, *events;
-static struct vector heard; /* struct heard_event */
+static struct vector heard; /* struct kernel_event */
 static bool out_of_step;
 
 static void note(uint64_t key, uint32_t netlink_port)
 {
-    vector_add(&heard, &(struct heard_event){key, netlink_port}, sizeof(struct heard_event));
+    vector_add(&heard, &(struct kernel_event){key, netlink_port}, sizeof(struct kernel_event));
 }
 
 void events_note_fault(const struct attached_interface *attached)
@@ -37,12 +37,12 @@ bool events_wait_to_be_passed_on(void)
     return heard.count > 0 || heard.failed;
 }
 
-void events_pass_on(void (*hear)(const struct heard_event *event))
+void events_pass_on(void (*notify)(const struct kernel_event *event))
 {
     if (heard.failed)
-        hear(&(struct heard_event){0});
+        notify(&(struct kernel_event){0});
     for (size_t i = 0; i < heard.count; i++)
-        hear((struct heard_event *)heard.items + i);
+        notify((struct kernel_event *)heard.items + i);
     vector_free(&heard);
 }
 

@@ -5,7 +5,7 @@
 #include "daemon/attached.h"
 
 /* A key of 0 says that events were lost. */
-struct heard_event {
+struct kernel_event {
     uint64_t key;
     uint32_t netlink_port; /* of whoever caused it */
 };
@@ -22,7 +22,7 @@ void events_note_fault(const struct attached_interface *attached);
 
 bool events_wait_to_be_passed_on(void);
 
-/* Gives each struct heard_event since the last call. */
-void events_pass_on(void (*hear)(const struct heard_event *event));
+/* Gives each struct kernel_event since the last call. */
+void events_pass_on(void (*notify)(const struct kernel_event *event));
 
 #endif

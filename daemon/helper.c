@@ -104,8 +104,9 @@ static void renew_counters(bool wanted)
         close(counters);
     registry_open(&registry, &ignored);
     registry_remove(&registry, DAEMON_NAME, HELPER_COUNTERS);
-    counters =
-        wanted ? registry_hold(&registry, DAEMON_NAME, HELPER_COUNTERS, &zeros, sizeof(zeros)) : -1;
+    counters = wanted ? registry_create_locked(&registry, DAEMON_NAME, HELPER_COUNTERS, &zeros,
+                                               sizeof(zeros))
+                      : -1;
     registry_close(&registry);
 }
 

@@ -292,11 +292,11 @@ static struct attached_interface *port_of(uint64_t connection, int ifindex)
                                                                                       : NULL;
 }
 
-size_t policies_list_holds(uint64_t connection, int ifindex, int fds[DAEMON_HOLDS_MAX])
+size_t policies_list_hook_fds(uint64_t connection, int ifindex, int fds[DAEMON_HOOK_FDS_MAX])
 {
     const struct attached_interface *attached = port_of(connection, ifindex);
 
-    return attached != NULL ? attachments_list_holds(attached, fds) : 0;
+    return attached != NULL ? attachments_list_hook_fds(attached, fds) : 0;
 }
 
 void policies_close(uint64_t connection, int ifindex)

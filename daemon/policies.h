@@ -27,7 +27,7 @@ void policies_open(uint64_t connection, const struct daemon_request *request,
                    const struct vector *lists, struct daemon_answer *answer);
 
 /* Returns how many descriptors go with the confirmation. */
-size_t policies_list_holds(uint64_t connection, int ifindex, int fds[DAEMON_HOLDS_MAX]);
+size_t policies_list_hook_fds(uint64_t connection, int ifindex, int fds[DAEMON_HOOK_FDS_MAX]);
 void policies_close(uint64_t connection, int ifindex);
 
 /* The connection has ended. Its policy stays, since the link may still be passing MPLS. */

@@ -48,7 +48,7 @@ enum event {
 struct received_answer {
     struct daemon_client *client;
     struct daemon_answer answer;
-    int fds[DAEMON_HOLDS_MAX];
+    int fds[DAEMON_HOOK_FDS_MAX];
     size_t fd_count;
 };
 
@@ -298,7 +298,7 @@ static void take_answer(struct daemon_client *client, struct received_answer *re
 static void read_answers(struct daemon_client *client)
 {
     while (client->fd >= 0) {
-        struct received_answer received = {.client = client, .fd_count = DAEMON_HOLDS_MAX};
+        struct received_answer received = {.client = client, .fd_count = DAEMON_HOOK_FDS_MAX};
         ssize_t length = message_receive(client->fd, &received.answer, sizeof(received.answer),
                                          received.fds, &received.fd_count);
 
@@ -397,7 +397,7 @@ void daemon_client_prepare(struct daemon_client *client, int ifindex, const stru
 
 bool daemon_client_subscribe(struct daemon_client *client, int ifindex, const struct vector *keys)
 {
-    const struct daemon_request request = {.kind = REQUEST_WATCH, .ifindex = ifindex};
+    const struct daemon_request request = {.kind = REQUEST_SUBSCRIBE, .ifindex = ifindex};
     int error = send_request(client, request, keys->items, keys->count * sizeof(uint64_t));
 
     return error == 0 || client->fd < 0;
@@ -550,8 +550,8 @@ void daemon_client_remove_stale_files(struct daemon_client *client)
         close(fd);
     else if (errno == ECONNREFUSED)
         registry_remove(client->registry, DAEMON_NAME, REGISTRY_SOCKET);
-    if (registry_read_held(client->registry, DAEMON_NAME, HELPER_COUNTERS, &counters,
-                           sizeof(counters), &alive) &&
+    if (registry_read_locked(client->registry, DAEMON_NAME, HELPER_COUNTERS, &counters,
+                             sizeof(counters), &alive) &&
         !alive)
         registry_remove(client->registry, DAEMON_NAME, HELPER_COUNTERS);
     registry_unlock();

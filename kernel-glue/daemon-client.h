@@ -69,7 +69,7 @@ struct daemon_client {
     char helper_fault[REASON_SIZE];
 
     /* While pppd keeps these open, the link's programs stay attached. */
-    int hook_fds[DAEMON_HOLDS_MAX];
+    int hook_fds[DAEMON_HOOK_FDS_MAX];
     size_t hook_fd_count;
 };
 

@@ -425,7 +425,7 @@ static void publish_awaited_links(struct reconciler *reconciler)
 
     status->waiting = false;
     for (size_t i = 0; i < reconciler->goal.routes.count; i++) {
-        int holder = reconciler->sync.states[i].held_by_link;
+        int holder = reconciler->sync.states[i].owner_ifindex;
 
         if (holder == 0)
             continue;

@@ -57,8 +57,8 @@ static void want_awaited(struct digest_set *keys, const struct route *route,
                          const struct route_state *state)
 {
     /* Another link puts its own routes back, and tells us when it lets go. */
-    if (state->held_by_link != 0) {
-        want_index(keys, EVENT_INTERFACE_GONE, state->held_by_link);
+    if (state->owner_ifindex != 0) {
+        want_index(keys, EVENT_INTERFACE_GONE, state->owner_ifindex);
         if (!state->predecessor_stays)
             return;
     }
@@ -109,7 +109,7 @@ bool subscriptions_for_routes(struct subscriptions *subscriptions, int ifindex,
     want_index(keys, EVENT_HOOK_FAULT, 0);
     want_index(keys, EVENT_TABLE_SHRUNK, 0);
     for (size_t i = 0; i < sync->goal.count; i++)
-        if (!digest_set_has(&subscriptions->held_by_links, sync->states[i].key))
+        if (!digest_set_has(&subscriptions->owned_by_links, sync->states[i].key))
             want_installed(keys, &sync->goal.set->routes[i].route, &sync->states[i].plan);
     return !keys->failed;
 }
@@ -126,14 +126,14 @@ bool subscriptions_for_refusals(struct subscriptions *subscriptions, const struc
             continue;
         route_sync_planned(sync, i, &planned);
         want_awaited(&awaited, &planned.route, &sync->states[i]);
-        if (sync->states[i].held_by_link != 0)
+        if (sync->states[i].owner_ifindex != 0)
             digest_set_add(&held, sync->states[i].key);
     }
     changed = !digest_set_covers(&subscriptions->awaited, &awaited) ||
-              !digest_set_covers(&subscriptions->held_by_links, &held) ||
-              held.count != subscriptions->held_by_links.count;
-    digest_set_free(&subscriptions->held_by_links);
-    subscriptions->held_by_links = held;
+              !digest_set_covers(&subscriptions->owned_by_links, &held) ||
+              held.count != subscriptions->owned_by_links.count;
+    digest_set_free(&subscriptions->owned_by_links);
+    subscriptions->owned_by_links = held;
     digest_set_free(&subscriptions->awaited);
     subscriptions->awaited = awaited;
     return changed;
@@ -154,5 +154,5 @@ void subscriptions_free(struct subscriptions *subscriptions)
 {
     digest_set_free(&subscriptions->installed);
     digest_set_free(&subscriptions->awaited);
-    digest_set_free(&subscriptions->held_by_links);
+    digest_set_free(&subscriptions->owned_by_links);
 }

@@ -7,9 +7,9 @@
 
 /* All zeros is none. The first two sets hold event keys: see netlink/event-keys.h. */
 struct subscriptions {
-    struct digest_set installed;     /* events that may take away what is in place */
-    struct digest_set awaited;       /* events that may let a refused route in */
-    struct digest_set held_by_links; /* the keys of routes, not of events */
+    struct digest_set installed;      /* events that may take away what is in place */
+    struct digest_set awaited;        /* events that may let a refused route in */
+    struct digest_set owned_by_links; /* the keys of routes, not of events */
 };
 
 /* Call after planning the routes and before reading the kernel's. False if memory is short. */

@@ -34,7 +34,7 @@ static int judge_request(fsm *f, unsigned char *options, int *length, int reject
 }
 
 /* A Nak can only suggest options that do not exist: ask again, up to Max-Failure times. */
-static int hear_nak(fsm *f, unsigned char *options, int length, int too_many)
+static int on_nak(fsm *f, unsigned char *options, int length, int too_many)
 {
     (void)f;
     (void)options;
@@ -42,9 +42,9 @@ static int hear_nak(fsm *f, unsigned char *options, int length, int too_many)
     return too_many ? -1 : 1;
 }
 
-static int hear_reject(fsm *f, unsigned char *options, int length)
+static int on_reject(fsm *f, unsigned char *options, int length)
 {
-    return hear_nak(f, options, length, false);
+    return on_nak(f, options, length, false);
 }
 
 /* Up to pppd 2.5.2, fsm.c's own Code-Reject can overrun its buffer. */
@@ -79,8 +79,8 @@ static void layer_finished(fsm *f)
 }
 
 static fsm_callbacks callbacks = {
-    .nakci = hear_nak,
-    .rejci = hear_reject,
+    .nakci = on_nak,
+    .rejci = on_reject,
     .reqci = judge_request,
     .up = layer_up,
     .down = layer_down,

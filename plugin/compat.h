@@ -121,14 +121,14 @@ static inline void set_ifname_for_scripts_too(const char *name)
 
 /* Calls `ready` from pppd's main loop when the descriptor may be readable. */
 #ifdef HAVE_ADD_FD_CALLBACK /* 2.5.3 */
-#define pppd_watch(fd, ready) add_fd_callback(fd, ready, NULL)
-#define pppd_unwatch(fd) remove_fd(fd)
-#define pppd_is_watching() true
+#define pppd_add_fd(fd, ready) add_fd_callback(fd, ready, NULL)
+#define pppd_remove_fd(fd) remove_fd(fd)
+#define pppd_serves_fds() true
 #else
 #include "plugin/fd-signal.h"
-#define pppd_watch fd_signal_add
-#define pppd_unwatch fd_signal_remove
-#define pppd_is_watching fd_signal_is_served
+#define pppd_add_fd fd_signal_add
+#define pppd_remove_fd fd_signal_remove
+#define pppd_serves_fds fd_signal_is_served
 #endif
 
 #endif

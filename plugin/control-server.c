@@ -88,7 +88,7 @@ bool control_open(const struct link_entry *entry, void (*readable)(int fd, void 
         return complain(problem, "cannot make a control socket: %s", strerror(errno));
     control_close();
     control = fd;
-    pppd_watch(control, readable);
+    pppd_add_fd(control, readable);
     return true;
 }
 
@@ -96,7 +96,7 @@ void control_close(void)
 {
     if (control < 0)
         return;
-    pppd_unwatch(control);
+    pppd_remove_fd(control);
     close(control);
     control = -1;
 }

@@ -72,7 +72,7 @@ static int64_t deadline; /* of the AWAITING states, and of BACKING_OFF */
 static int reinstall_delay;
 static struct route_tally tally;
 static char failure[REASON_SIZE];
-static bool holds_interface_up; /* by pppd's count */
+static bool keeps_interface_up; /* by pppd's count */
 static bool multicast_rejected;
 static bool told_away;
 
@@ -111,15 +111,15 @@ static void follow_rename(void)
 }
 
 /* pppd would act on whatever has the name, so the hold waits while the interface is away. */
-static void hold_interface_up(bool wanted)
+static void keep_interface_up(bool wanted)
 {
     if (link_status->away)
         return;
     if (wanted)
         sifup(0);
-    if (holds_interface_up)
+    if (keeps_interface_up)
         sifdown(0);
-    holds_interface_up = wanted;
+    keeps_interface_up = wanted;
 }
 
 static void wait_for_ipcp(void *unused)
@@ -134,7 +134,7 @@ static void start_installing(void *unused)
     (void)unused;
     reconcile_restart(&reconciler);
     follow_rename();
-    hold_interface_up(true);
+    keep_interface_up(true);
 }
 
 static void stall(void *unused)
@@ -175,7 +175,7 @@ static void start_removing(void *unused)
     np_mode_block();
     follow_rename();
     reconcile_stop_input(&reconciler);
-    hold_interface_up(false); /* first: if it goes down, the kernel drops its push routes at once */
+    keep_interface_up(false); /* first: if it goes down, the kernel drops its push routes at once */
     reconcile_restart(&reconciler);
     refusals_forget();
     link_status->up = false;
@@ -558,9 +558,9 @@ void driver_prepare(void)
         reconcile_prepare(&reconciler, &profile.policy);
 }
 
-bool driver_holds_interface_up(void)
+bool driver_keeps_interface_up(void)
 {
-    return holds_interface_up && !link_status->away;
+    return keeps_interface_up && !link_status->away;
 }
 
 void driver_follow_addresses(void)
@@ -587,10 +587,10 @@ static void poll_daemon(int fd)
     static int polled = -1;
 
     if (polled >= 0)
-        pppd_unwatch(polled);
+        pppd_remove_fd(polled);
     polled = fd;
     if (polled >= 0)
-        pppd_watch(polled, on_daemon_readable);
+        pppd_add_fd(polled, on_daemon_readable);
 }
 
 bool driver_attach(const struct driver_events *new_events, struct problem *problem)
@@ -619,7 +619,7 @@ void driver_detach(void)
     if (state == DETACHED)
         return;
     handle(INTERFACE_GOING);
-    link_status->away = told_away = holds_interface_up = false;
+    link_status->away = told_away = keeps_interface_up = false;
     control_answer(CONTROL_FAILED, LINK_DOWN);
     for (int retry = 0; retry <= DETACH_RETRIES && reconcile_has_claims(&reconciler); retry++) {
         poll(NULL, 0, retry * DETACH_RETRY_MS);

@@ -51,6 +51,6 @@ void driver_end_session(void);
 /* IPCP has set the addresses, which wipes IPv4 routes. The daemon's word would come too late. */
 void driver_follow_addresses(void);
 
-bool driver_holds_interface_up(void);
+bool driver_keeps_interface_up(void);
 
 #endif

@@ -27,7 +27,7 @@ static void input(int unit, unsigned char *packet, int length)
     after_input();
 }
 
-void mppe_watch(void (*may_have_started)(void))
+void mppe_notify(void (*may_have_started)(void))
 {
     after_input = may_have_started;
     pppd_ccp_input = ccp_protent.input;

@@ -8,6 +8,6 @@
 bool mppe_is_in_use(void);
 
 /* Calls back after each CCP packet, since any of them may start MPPE. */
-void mppe_watch(void (*may_have_started)(void));
+void mppe_notify(void (*may_have_started)(void));
 
 #endif

@@ -8,10 +8,10 @@
 
 #include "mplscp/text.h"
 
-static struct watched_fd {
+static struct served_fd {
     int fd;
     void (*ready)(int fd, void *context);
-} watched[2]; /* the control socket and the daemon */
+} served[2]; /* the control socket and the daemon */
 
 static void (*pppd_handler)(int signal);
 static void (*pppd_ccp_open)(int unit);
@@ -31,16 +31,16 @@ bool fd_signal_is_served(void)
 static void answer(void *unused)
 {
     (void)unused;
-    for (size_t i = 0; i < COUNT_OF(watched); i++)
-        if (watched[i].ready != NULL)
-            watched[i].ready(watched[i].fd, NULL);
+    for (size_t i = 0; i < COUNT_OF(served); i++)
+        if (served[i].ready != NULL)
+            served[i].ready(served[i].fd, NULL);
     /* A bundle's master whose own link is down still carries MPLS, but ignores the signal. */
     ppp_untimeout(answer, NULL);
     if (phase == PHASE_MASTER)
         ppp_timeout(answer, NULL, 1, 0);
 }
 
-static void hear_signal(int signal, siginfo_t *origin, void *unused)
+static void on_signal(int signal, siginfo_t *origin, void *unused)
 {
     (void)unused;
     if (origin->si_code <= SI_USER && pppd_heeds_signal())
@@ -76,9 +76,9 @@ static void arm(int fd, pid_t owner)
 static void arm_all(void *unused, int owner)
 {
     (void)unused;
-    for (size_t i = 0; i < COUNT_OF(watched); i++)
-        if (watched[i].ready != NULL)
-            arm(watched[i].fd, owner);
+    for (size_t i = 0; i < COUNT_OF(served); i++)
+        if (served[i].ready != NULL)
+            arm(served[i].fd, owner);
     /* For what arrived unannounced. */
     ppp_untimeout(answer, NULL);
     if (fd_signal_is_served())
@@ -98,7 +98,7 @@ static void install(void)
 
     sigaction(SIGUSR2, NULL, &action);
     pppd_handler = action.sa_handler;
-    action.sa_sigaction = hear_signal;
+    action.sa_sigaction = on_signal;
     action.sa_flags |= SA_SIGINFO | SA_RESTART;
     sigaction(SIGUSR2, &action, NULL);
     pppd_ccp_open = ccp_protent.open;
@@ -114,16 +114,16 @@ void fd_signal_add(int fd, void (*ready)(int fd, void *context))
 
     if (pppd_ccp_open == NULL)
         install();
-    while (watched[i].ready != NULL)
-        if (++i == COUNT_OF(watched))
+    while (served[i].ready != NULL)
+        if (++i == COUNT_OF(served))
             fatal("MPLSCP: too many descriptors to watch");
-    watched[i] = (struct watched_fd){fd, ready};
+    served[i] = (struct served_fd){fd, ready};
     follow_phase(NULL, (int)phase);
 }
 
 void fd_signal_remove(int fd)
 {
-    for (size_t i = 0; i < COUNT_OF(watched); i++)
-        if (watched[i].fd == fd)
-            watched[i].ready = NULL;
+    for (size_t i = 0; i < COUNT_OF(served); i++)
+        if (served[i].fd == fd)
+            served[i].ready = NULL;
 }

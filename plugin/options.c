@@ -35,7 +35,7 @@ struct tally {
     int faults, warnings;
 };
 
-static bool hear_fault(void *context, enum route_verdict verdict, const char *message)
+static bool on_fault(void *context, enum route_verdict verdict, const char *message)
 {
     struct tally *tally = context;
 
@@ -145,7 +145,7 @@ static int set_path(const char *option, const char *value, char path[OPTION_VALU
 static int set_route(char **arguments)
 {
     struct tally tally = {0};
-    struct route_listener listener = {hear_fault, &tally};
+    struct route_listener listener = {on_fault, &tally};
 
     if (may_be_cut(arguments[0]))
         return refuse_cut("mpls-route", arguments[0],
@@ -156,7 +156,7 @@ static int set_route(char **arguments)
 static int set_route_file(char **arguments)
 {
     struct tally tally = {0};
-    struct route_listener listener = {hear_fault, &tally};
+    struct route_listener listener = {on_fault, &tally};
     char path[OPTION_VALUE_SIZE];
 
     if (!set_path("mpls-routes", arguments[0], path))

@@ -76,7 +76,7 @@ static bool add_source(struct place place, const char *route, const struct route
     if (sources.count > count)
         return load(&routes, &source, listener);
     source_free(&source);
-    listener->hear(listener->context, ROUTE_NO_ROOM, "out of memory");
+    listener->notify(listener->context, ROUTE_NO_ROOM, "out of memory");
     return false;
 }
 

@@ -22,7 +22,7 @@ static struct {
     char *peer;               /* whom it was applied to */
 } reply;
 
-static void hear_reply(struct radius_pair *pairs)
+static void on_reply(struct radius_pair *pairs)
 {
     vector_free(&reply.attributes);
     free(reply.peer);
@@ -54,9 +54,9 @@ bool radius_listen(void)
 {
     radius_hook **hook = dlsym(RTLD_DEFAULT, "radius_attributes_hook");
 
-    if (hook != NULL && *hook != hear_reply) {
+    if (hook != NULL && *hook != on_reply) {
         next_hook = *hook;
-        *hook = hear_reply;
+        *hook = on_reply;
     }
     return hook != NULL;
 }

@@ -121,7 +121,7 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
         }
         count.refused += !state->predecessor_stays;
         count.refused_for_now += !state->predecessor_stays && state->transient;
-        if (others_are_reloading && state->predecessor_stays && state->held_by_link != 0)
+        if (others_are_reloading && state->predecessor_stays && state->owner_ifindex != 0)
             continue;
         if (is_news(&now, route_digest(&wanted->route)) && ++fresh <= LINES_MAX)
             log_refusal(wanted, reason);

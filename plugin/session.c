@@ -26,12 +26,12 @@ enum {
 /* From one Network-Layer phase to its end. */
 static struct {
     bool started;
-    bool warned;       /* of a caller with every label */
-    bool holding;      /* pppd counts us among the protocols that keep the link up */
-    bool ended;        /* MPLSCP has stopped trying */
-    bool rejected;     /* by the peer */
-    bool away;         /* MPLSCP is closed until the interface is back */
-    bool refuses_peer; /* for its IP address */
+    bool warned;        /* of a caller with every label */
+    bool keeps_link_up; /* pppd counts us among the protocols that keep the link up */
+    bool ended;         /* MPLSCP has stopped trying */
+    bool rejected;      /* by the peer */
+    bool away;          /* MPLSCP is closed until the interface is back */
+    bool refuses_peer;  /* for its IP address */
     int attach_delay;
     ppp_exit_code_t exit_code;
     char fault[REASON_SIZE];
@@ -68,7 +68,7 @@ static void publish_as(void *unused, int pid)
     link->retrying = !link->failed && driver_failure()[0] != '\0';
     link->rejected = session.rejected;
     link->dial_in = peer_authname[0] != '\0';
-    link->listening = pppd_is_watching();
+    link->listening = pppd_serves_fds();
     link->pop_on_lo = profile.policy.pop_on_lo;
     link->class = profile.policy.class;
     link->served = profile.policy.slowpath;
@@ -105,11 +105,11 @@ static void note_fault(ppp_exit_code_t exit_code, const char *why)
  * np_finished() counts, and nothing counts back up if the peer reopens MPLSCP.
  * So it is called once, and only when no other protocol is up either.
  */
-static void release_hold(void *unused)
+static void finish_protocol(void *unused)
 {
     (void)unused;
-    if (session.holding && session.ended && ncp_is_at_rest() && phase != PHASE_RUNNING) {
-        session.holding = false;
+    if (session.keeps_link_up && session.ended && ncp_is_at_rest() && phase != PHASE_RUNNING) {
+        session.keeps_link_up = false;
         np_finished(0, PROTOCOL_MPLSCP);
     }
 }
@@ -118,10 +118,10 @@ static void give_up(ppp_exit_code_t exit_code, const char *why)
 {
     session.ended = true;
     note_fault(exit_code, why);
-    timer_set(release_hold, 0);
+    timer_set(finish_protocol, 0);
 }
 
-static void hear_ending(enum ncp_ending ending)
+static void on_mplscp_ended(enum ncp_ending ending)
 {
     static const char *const reasons[] = {
         [NCP_NO_ANSWER] = "the peer does not answer MPLSCP",
@@ -144,7 +144,7 @@ static void hear_ending(enum ncp_ending ending)
 static void silence_expired(void *unused)
 {
     (void)unused;
-    hear_ending(NCP_NO_ANSWER);
+    on_mplscp_ended(NCP_NO_ANSWER);
     publish();
 }
 
@@ -162,7 +162,7 @@ static void warn_of_every_label(void)
          name);
 }
 
-static void hear_up(void)
+static void on_mplscp_up(void)
 {
     warn_of_every_label();
     session.ended = session.rejected = false;
@@ -171,15 +171,15 @@ static void hear_up(void)
     timer_cancel(end_link);
 }
 
-static void hear_change(void)
+static void on_mplscp_change(void)
 {
     publish();
     driver_run();
     if (session.ended)
-        timer_set(release_hold, 0);
+        timer_set(finish_protocol, 0);
 }
 
-static void hear_incomplete(const char *why)
+static void on_incomplete(const char *why)
 {
     if (profile.required)
         note_fault(EXIT_FATAL_ERROR, why);
@@ -197,7 +197,7 @@ static void close_for_good(ppp_exit_code_t exit_code, const char *why)
     ncp_close("cannot switch labels");
 }
 
-static void hear_failure(const char *why)
+static void on_failure(const char *why)
 {
     close_for_good(EXIT_FATAL_ERROR, why);
 }
@@ -207,7 +207,7 @@ static bool would_cross_in_clear(void)
     return !profile.allow_cleartext && mppe_is_in_use();
 }
 
-static void hear_ccp(void)
+static void on_ccp_input(void)
 {
     if (session.started && would_cross_in_clear() && strcmp(session.fault, CLEARTEXT) != 0)
         close_for_good(EXIT_FATAL_ERROR, CLEARTEXT);
@@ -216,7 +216,7 @@ static void hear_ccp(void)
 static void close_for_address(void *unused)
 {
     (void)unused;
-    if (!session.holding || session.refuses_peer)
+    if (!session.keeps_link_up || session.refuses_peer)
         return;
     session.refuses_peer = true;
     ppp_set_status(EXIT_NEGOTIATION_FAILED); /* as without the plugin, even if MPLS had come up */
@@ -243,10 +243,11 @@ static void on_data_rejected(int protocol)
         driver_stop_multicast();
 }
 
-static const struct ncp_events ncp_events = {hear_up, driver_close, hear_ending, hear_change};
+static const struct ncp_events ncp_events = {on_mplscp_up, driver_close, on_mplscp_ended,
+                                             on_mplscp_change};
 
 /* The hold on the link stays, so that one with no IP is still there when the interface returns. */
-static void hear_move(bool away)
+static void on_move(bool away)
 {
     if (!session.started || session.refuses_peer || away == session.away)
         return;
@@ -263,8 +264,7 @@ static void hear_move(bool away)
     ncp_start(&profile.ncp, &ncp_events);
 }
 
-static const struct driver_events driver_events = {publish, hear_incomplete, hear_failure,
-                                                   hear_move};
+static const struct driver_events driver_events = {publish, on_incomplete, on_failure, on_move};
 
 /* With the protent disabled, pppd answers the peer with a Protocol-Reject. */
 static void disable(ppp_exit_code_t exit_code, const char *why)
@@ -330,9 +330,9 @@ static void start_protocol(void *unused)
 static void open_protocol(int unit)
 {
     (void)unit;
-    if (session.holding)
+    if (session.keeps_link_up)
         return;
-    session.holding = true;
+    session.keeps_link_up = true;
     peer_address_forget();
     start_protocol(NULL);
 }
@@ -347,7 +347,7 @@ static void stop(int unit)
     timer_cancel(start_protocol);
     timer_cancel(close_for_address);
     timer_cancel(silence_expired);
-    timer_cancel(release_hold);
+    timer_cancel(finish_protocol);
     timer_cancel(end_link);
     memset(&session, 0, sizeof(session));
     profile_forget_peer();
@@ -435,12 +435,12 @@ static void follow_phase(void *unused, int now)
         driver_attach(&driver_events, &reported_later);
     if (now == PHASE_ESTABLISH)
         radius_expect_reply();
-    if (now == PHASE_AUTHENTICATE && !session.holding && !session.started)
+    if (now == PHASE_AUTHENTICATE && !session.keeps_link_up && !session.started)
         stop(0); /* a disabled protent gets no lowerdown */
     if (enters_network && !session.started)
         decide(!multilink);
     if (now == PHASE_NETWORK && session.ended)
-        timer_set(release_hold, 0);
+        timer_set(finish_protocol, 0);
     if (now == (multilink ? PHASE_DEAD : PHASE_DISCONNECT) && !demand)
         leave(unused, 0);
     if (now == PHASE_DEAD && demand) {
@@ -450,7 +450,7 @@ static void follow_phase(void *unused, int now)
     publish();
 }
 
-static void hear_ip_up(void *unused, int nothing)
+static void on_ip_up(void *unused, int nothing)
 {
     (void)unused;
     (void)nothing;
@@ -459,16 +459,16 @@ static void hear_ip_up(void *unused, int nothing)
 }
 
 /* IPCP calls sifdown() even when it failed before its sifup(), which would cancel ours. */
-static void hear_ip_down(void *unused, int nothing)
+static void on_ip_down(void *unused, int nothing)
 {
     (void)unused;
     (void)nothing;
-    if (!ipcp_is_up && !demand && driver_holds_interface_up())
+    if (!ipcp_is_up && !demand && driver_keeps_interface_up())
         sifup(0);
     ipcp_is_up = false;
 }
 
-static void hear_fork(void *unused, int nothing)
+static void on_fork(void *unused, int nothing)
 {
     (void)unused;
     (void)nothing;
@@ -478,12 +478,12 @@ static void hear_fork(void *unused, int nothing)
 void session_register_notifiers(void)
 {
     ppp_add_notify(NF_PHASE_CHANGE, follow_phase, NULL);
-    ppp_add_notify(NF_IP_UP, hear_ip_up, NULL);
-    ppp_add_notify(NF_IP_DOWN, hear_ip_down, NULL);
+    ppp_add_notify(NF_IP_UP, on_ip_up, NULL);
+    ppp_add_notify(NF_IP_DOWN, on_ip_down, NULL);
     ppp_add_notify(NF_PID_CHANGE, publish_as, NULL);
-    ppp_add_notify(NF_FORK, hear_fork, NULL);
+    ppp_add_notify(NF_FORK, on_fork, NULL);
     ppp_add_notify(NF_EXIT, leave, NULL);
-    mppe_watch(hear_ccp);
+    mppe_notify(on_ccp_input);
     peer_address_notify(on_address_refused);
     data_rejects_notify(on_data_rejected);
 }

@@ -26,7 +26,7 @@
 
 enum {
     DAEMON_LISTENER_FD = 3,
-    DAEMON_HOLDS_MAX = 3,
+    DAEMON_HOOK_FDS_MAX = 3,
     MESSAGE_FDS_MAX = 250,
     MESSAGE_GROWTH_MAX = 1024, /* the bytes that later releases may add */
 
@@ -37,7 +37,7 @@ enum {
 
 enum request_kind {
     REQUEST_PREPARE = 1, /* MPLSCP is likely to open */
-    REQUEST_WATCH,       /* with the keys of the events that it waits for */
+    REQUEST_SUBSCRIBE,   /* with the keys of the events that it waits for */
     REQUEST_POLICY,      /* with its accept list's ranges, and then its label routes */
     REQUEST_SERVE,       /* by the helper */
     REQUEST_CLOSE,       /* MPLSCP is no longer Opened, and it waits for no event */

@@ -19,7 +19,7 @@ void old_routes_add(struct route_sync *sync, const struct route *route, uint64_t
 
     if (old.shared && !old.own)
         return;
-    if (old.shared && !ownership_held_before(sync->ownership, digest))
+    if (old.shared && !ownership_owned_before(sync->ownership, digest))
         ownership_note_shared(sync->ownership, digest);
     if (!route_copy(&old.route, route)) {
         sync->old.failed = true;

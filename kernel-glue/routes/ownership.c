@@ -52,7 +52,7 @@ const struct claims *ownership_own_claims(const struct ownership *ownership)
     return ownership->any_dead ? &ownership->own : &ownership->released;
 }
 
-bool ownership_held_before(const struct ownership *ownership, uint64_t digest)
+bool ownership_owned_before(const struct ownership *ownership, uint64_t digest)
 {
     const struct claims *own = ownership_own_claims(ownership);
 
@@ -164,7 +164,7 @@ bool ownership_may_delete(struct ownership *ownership, const struct route *found
            !ownership_is_kept(ownership, route_digest(found));
 }
 
-static const struct registry_entry *find_holder(struct ownership *ownership, uint64_t digest)
+static const struct registry_entry *find_owner(struct ownership *ownership, uint64_t digest)
 {
     if (ownership->holders == NULL)
         ownership->holders = calloc(ownership->entries.count + 1, sizeof(*ownership->holders));
@@ -196,15 +196,15 @@ void ownership_name_link(const struct registry_entry *link, char text[LINK_NAME_
              link->status.pid);
 }
 
-int ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
-                          struct problem *reason)
+int ownership_name_owner(struct ownership *ownership, const struct fib_route *found,
+                         struct problem *reason)
 {
     const struct registry_entry *holder = NULL;
     char text[ROUTE_TEXT_SIZE];
     char name[LINK_NAME_TEXT_SIZE];
 
     if (found->protocol == ROUTE_PROTOCOL)
-        holder = find_holder(ownership, route_digest(&found->route));
+        holder = find_owner(ownership, route_digest(&found->route));
     fib_route_format(found, text);
     if (holder == NULL) {
         complain(reason, "held by another program (proto %s) as \"%s\"",

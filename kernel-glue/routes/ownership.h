@@ -49,7 +49,7 @@ void ownership_free(struct ownership *ownership);
 const struct claims *ownership_own_claims(const struct ownership *ownership);
 
 /* This link had the route in place when it last wrote its claims. */
-bool ownership_held_before(const struct ownership *ownership, uint64_t digest);
+bool ownership_owned_before(const struct ownership *ownership, uint64_t digest);
 
 /* Another live link claims it. Answers true, and sets `failed`, if it cannot be sure. */
 bool ownership_is_kept(struct ownership *ownership, uint64_t digest);
@@ -70,8 +70,8 @@ void ownership_visit_neighbours(struct ownership *ownership, claims_visitor *vis
 void ownership_name_link(const struct registry_entry *link, char text[LINK_NAME_TEXT_SIZE]);
 
 /* Says whose route it is that stands in the way. Returns that link's interface, or 0. */
-int ownership_name_holder(struct ownership *ownership, const struct fib_route *found,
-                          struct problem *reason);
+int ownership_name_owner(struct ownership *ownership, const struct fib_route *found,
+                         struct problem *reason);
 
 /* Another link may claim this route too. */
 void ownership_note_shared(struct ownership *ownership, uint64_t digest);

@@ -39,12 +39,12 @@ static bool is_plain_by_link(const struct route_sync *sync, const struct route_s
            found->hops[0].ifindex == link && route_plan_uses(&state->plan, link);
 }
 
-static void refuse_as_held(struct route_sync *sync, struct route_state *state,
-                           const struct fib_route *found)
+static void refuse_as_owned(struct route_sync *sync, struct route_state *state,
+                            const struct fib_route *found)
 {
     struct problem why;
 
-    state->held_by_link = ownership_name_holder(sync->ownership, found, &why);
+    state->owner_ifindex = ownership_name_owner(sync->ownership, found, &why);
     state->blocker_ifindex = found->route.hops[0].ifindex;
     route_state_refuse(sync, state, why.text);
 }
@@ -61,7 +61,7 @@ static void refuse_as_shared(struct route_sync *sync, struct route_state *state,
              "%s shares the route that it changes; to change that for all links, run "
              "\"mplscpctl reload --all\"",
              name);
-    state->held_by_link = old->dissenter->status.ifindex;
+    state->owner_ifindex = old->dissenter->status.ifindex;
     state->blocker_ifindex = old->route.hops[0].ifindex;
     route_state_refuse(sync, state, why.text);
 }
@@ -76,7 +76,7 @@ static void inspect_plain(struct route_sync *sync, struct route_state *state,
     if (route_plan_outrank(&state->plan, written, &found->route))
         blockers->replanned = true;
     else if (written->family == AF_INET6 && blockers->first == FIRST_PLAIN && !blockers->replanned)
-        refuse_as_held(sync, state, found); /* no lower metric is to be had */
+        refuse_as_owned(sync, state, found); /* no lower metric is to be had */
 }
 
 static void inspect_first(struct route_sync *sync, struct route_state *state,
@@ -97,7 +97,7 @@ static void inspect_first(struct route_sync *sync, struct route_state *state,
     } else if (!ours && is_plain_by_link(sync, state, &found->route)) {
         inspect_plain(sync, state, blockers, found);
     } else {
-        refuse_as_held(sync, state, found);
+        refuse_as_owned(sync, state, found);
         /* A label has one route, so an old one of ours has been overwritten since it was listed. */
         old = found->route.family == AF_MPLS ? old_routes_find(sync, &found->route, 0) : NULL;
         if (old != NULL)
@@ -124,7 +124,7 @@ static void inspect(const struct fib_route *found, void *context)
     /* IPv6 replaces the first route that is like the new one in having a gateway or not. */
     if (found->route.family == AF_INET6 && found->protocol != ROUTE_PROTOCOL &&
         blockers->gateway_changes && !blockers->replanned && state->standing == ROUTE_BLOCKED)
-        refuse_as_held(sync, state, found);
+        refuse_as_owned(sync, state, found);
 }
 
 static bool is_blocked(const struct route_sync *sync, size_t index, int family)

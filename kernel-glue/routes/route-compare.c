@@ -26,7 +26,7 @@ static bool adopt_remnant(struct route_sync *sync, struct route_state *state,
     state->standing = ROUTE_IN_PLACE;
     state->incomplete = true;
     state->digest = claims_add(&sync->wanted, found);
-    if (!ownership_held_before(sync->ownership, state->digest))
+    if (!ownership_owned_before(sync->ownership, state->digest))
         ownership_note_shared(sync->ownership, state->digest);
     return true;
 }

@@ -88,7 +88,7 @@ bool route_state_adopt(struct route_sync *sync, struct route_state *state,
         if (!route_serves_for(found, &planned.route))
             return false;
     }
-    if (!ownership_held_before(sync->ownership, state->digest))
+    if (!ownership_owned_before(sync->ownership, state->digest))
         ownership_note_shared(sync->ownership, digest);
     state->standing = ROUTE_IN_PLACE;
     state->digest = digest;

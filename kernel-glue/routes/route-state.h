@@ -37,7 +37,7 @@ struct route_state {
     bool incomplete;        /* in place, but for a next hop that has lost its interface */
     bool predecessor_stays; /* refused, but this link's older route is in the kernel and claimed */
     bool transient;         /* refused with an error that may pass, such as ENOMEM */
-    int held_by_link;       /* the interface of the link whose route is in the way, or 0 */
+    int owner_ifindex;      /* the interface of the link whose route is in the way, or 0 */
     int blocker_ifindex;    /* that of the route in the way, whoever holds it */
     char *reason;           /* for a refusal; NULL if memory was short */
 };

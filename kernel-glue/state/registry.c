@@ -95,8 +95,8 @@ bool registry_create(struct registry *registry, struct problem *problem)
     return registry->directory >= 0;
 }
 
-int registry_hold(const struct registry *registry, const char *id, const char *suffix,
-                  const void *data, size_t size)
+int registry_create_locked(const struct registry *registry, const char *id, const char *suffix,
+                           const void *data, size_t size)
 {
     struct flock whole = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
     int fd = openat(registry->directory, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
@@ -128,7 +128,7 @@ int registry_enrol(struct registry *registry, const char *id, const struct link_
 {
     for (int attempt = 0; attempt < ENROL_ATTEMPTS && registry_create(registry, problem);
          attempt++) {
-        int entry = registry_hold(registry, id, REGISTRY_STATUS, status, sizeof(*status));
+        int entry = registry_create_locked(registry, id, REGISTRY_STATUS, status, sizeof(*status));
 
         if (entry >= 0)
             return entry;
@@ -166,8 +166,8 @@ void registry_forget(const struct registry *registry, const char *id)
         registry_remove(registry, id, suffixes[i]);
 }
 
-bool registry_read_held(const struct registry *registry, const char *id, const char *suffix,
-                        void *data, size_t size, bool *alive)
+bool registry_read_locked(const struct registry *registry, const char *id, const char *suffix,
+                          void *data, size_t size, bool *alive)
 {
     /* Only a write lock stands in a read lock's way, and only root can take one. */
     struct flock probe = {.l_type = F_RDLCK, .l_whence = SEEK_SET};
@@ -227,8 +227,8 @@ static bool list_entry(const struct registry *registry, const char *id, struct v
     struct registry_entry entry = {0};
 
     memcpy(entry.id, id, REGISTRY_ID_SIZE);
-    if (!registry_read_held(registry, id, REGISTRY_STATUS, &entry.status, sizeof(entry.status),
-                            &entry.alive))
+    if (!registry_read_locked(registry, id, REGISTRY_STATUS, &entry.status, sizeof(entry.status),
+                              &entry.alive))
         return errno == ENOENT; /* it has just left */
     vector_add(entries, &entry, sizeof(entry));
     return !entries->failed;

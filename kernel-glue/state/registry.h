@@ -97,12 +97,12 @@ bool registry_read(const struct registry *registry, const char *id, const char *
                    size_t item_size, struct vector *items, struct problem *problem);
 
 /* A file that appears whole and already locked. Returns its descriptor, or -1 and errno. */
-int registry_hold(const struct registry *registry, const char *id, const char *suffix,
-                  const void *data, size_t size);
+int registry_create_locked(const struct registry *registry, const char *id, const char *suffix,
+                           const void *data, size_t size);
 
 /* Reads such a file, padding with zeros. Returns false if there is none. */
-bool registry_read_held(const struct registry *registry, const char *id, const char *suffix,
-                        void *data, size_t size, bool *alive);
+bool registry_read_locked(const struct registry *registry, const char *id, const char *suffix,
+                          void *data, size_t size, bool *alive);
 
 /* A non-blocking socket of this type that only root can reach, or -1 and errno. */
 int registry_bind(const struct registry *registry, const char *id, const char *suffix, int type);

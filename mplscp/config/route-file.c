@@ -17,7 +17,7 @@ bool route_listener_tell(const struct route_listener *listener, enum route_verdi
 
     place_format(place, message);
     text_append(message, sizeof(message), ": %s", problem->text);
-    return listener->hear(listener->context, verdict, message);
+    return listener->notify(listener->context, verdict, message);
 }
 
 /* A route's lines, joined. */

@@ -12,7 +12,7 @@ enum {
 
 /* Hears each fault as "FILE:LINE: what". Returns false to stop the reading. */
 struct route_listener {
-    bool (*hear)(void *context, enum route_verdict verdict, const char *message);
+    bool (*notify)(void *context, enum route_verdict verdict, const char *message);
     void *context;
 };
 

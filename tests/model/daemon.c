@@ -141,7 +141,7 @@ static bool carry_out(struct client *client, const struct daemon_request *reques
     struct link *link = link_with(request->ifindex);
 
     client->ifindex = request->ifindex;
-    if (request->kind == REQUEST_WATCH || request->kind == REQUEST_CLOSE) {
+    if (request->kind == REQUEST_SUBSCRIBE || request->kind == REQUEST_CLOSE) {
         client->port = request->netlink_port;
         client->keys.count = 0;
         if (lists->count > 0)

@@ -146,7 +146,7 @@ static void watch(int fd, void (*ready)(int fd, void *context))
     watched[i] = (struct watched){fd, ready};
 }
 
-void pppd_unwatch(int fd)
+void pppd_remove_fd(int fd)
 {
     for (size_t i = 0; i < COUNT_OF(watched); i++)
         if (watched[i].fd == fd)
@@ -373,7 +373,7 @@ bool mppe_is_in_use(void)
     return false;
 }
 
-void mppe_watch(void (*may_have_started)(void))
+void mppe_notify(void (*may_have_started)(void))
 {
     (void)may_have_started;
 }
@@ -464,7 +464,7 @@ static void hang_up(void)
 
 static bool is_ready(const struct watched *one)
 {
-    return one->ready != NULL && pppd_is_watching() &&
+    return one->ready != NULL && pppd_serves_fds() &&
            poll(&(struct pollfd){.fd = one->fd, .events = POLLIN}, 1, 0) > 0;
 }
 

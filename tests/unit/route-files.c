@@ -7,7 +7,7 @@
 static struct route_set set;
 static char heard[2000];
 
-static bool hear(void *context, enum route_verdict verdict, const char *message)
+static bool notify(void *context, enum route_verdict verdict, const char *message)
 {
     (void)context;
     (void)verdict;
@@ -18,7 +18,7 @@ static bool hear(void *context, enum route_verdict verdict, const char *message)
 static bool load(const char *bytes, size_t length)
 {
     FILE *file = fmemopen((void *)bytes, length, "r");
-    bool sound = route_stream_load(&set, file, "f", &(struct route_listener){hear, NULL});
+    bool sound = route_stream_load(&set, file, "f", &(struct route_listener){notify, NULL});
 
     fclose(file);
     return sound;
