@@ -19,7 +19,7 @@ struct accepted_labels {
 };
 
 /*
- * Fills `labels` with a struct stated_label for each label route that the link holds, and sets its
+ * Fills `labels` with a struct stated_label for each label route that the link has, and sets its
  * `failed` if memory is short. Send them next. Returns true if they differ from the last list.
  */
 bool accepted_labels_list(struct accepted_labels *accepted, const struct route_sync *sync,

@@ -149,7 +149,9 @@ static bool turn_input_off(struct reconciler *reconciler)
     struct problem ignored;
 
     reconciler->input_on = false;
-    return !was_on || mpls_input_set(reconciler->entry.status.interface, false, &ignored);
+    if (!was_on)
+        return true;
+    return mpls_input_set(reconciler->entry.status.interface, false, &ignored);
 }
 
 void reconcile_stop_input(struct reconciler *reconciler)
@@ -207,8 +209,10 @@ void reconcile_read_daemon(struct reconciler *reconciler)
 {
     struct daemon_client *daemon = &reconciler->daemon;
     uint32_t news = daemon_client_read(daemon);
-    bool changed = (news & NEWS_LINK) && interface_has_changed(reconciler);
+    bool changed = false;
 
+    if (news & NEWS_LINK)
+        changed = interface_has_changed(reconciler);
     if (daemon_client_enforcement(daemon) == ENFORCES_LATEST)
         accepted_labels_confirm(&reconciler->accepted);
     if (subscriptions_are_empty(&reconciler->subscriptions))
@@ -222,7 +226,7 @@ void reconcile_read_daemon(struct reconciler *reconciler)
         reconcile_request(reconciler);
     else if (news & NEWS_DAEMON_LOST)
         reconcile_retry_later(reconciler);
-    /* While an administrator holds the interface down, nothing could be installed. */
+    /* While an administrator keeps the interface down, nothing could be installed. */
     if (!reconciler->entry.link.up)
         return;
     if (changed)
@@ -297,7 +301,7 @@ static bool turn_input_on(struct reconciler *reconciler, const char *interface,
     return mpls_input_set(interface, true, problem);
 }
 
-/* Linux pops by way of lo, and what other interfaces uncover there comes in on it. */
+/* Linux pops a label for this host through lo, so the label beneath needs MPLS input on lo. */
 static bool prepare_namespace(struct reconciler *reconciler, struct problem *problem)
 {
     const struct route_goal *routes = &reconciler->goal.routes;
@@ -397,9 +401,11 @@ static bool begin(struct reconciler *reconciler, const struct reconcile_goal *go
     reconciler->outcome = (struct reconcile_outcome){0};
     has_entry = link_entry_restore(&reconciler->entry, &restored, problem);
     reconciler->entry_restored |= restored;
-    reconciler->locked = has_entry && registry_lock(&reconciler->entry.registry, problem);
-    if (has_entry && !reconciler->locked && errno == EAGAIN)
-        return false;
+    if (has_entry) {
+        reconciler->locked = registry_lock(&reconciler->entry.registry, problem);
+        if (!reconciler->locked && errno == EAGAIN)
+            return false;
+    }
 
     reconciler->goal = *goal;
     reconciler->goal.routes.accepted_labels =
@@ -435,7 +441,10 @@ static void publish_awaited_links(struct reconciler *reconciler)
     link_entry_publish(&reconciler->entry);
 }
 
-/* Links that wait for a killed pppd's routes hear from mplscpd instead, that its interface went. */
+/*
+ * Tells the links that were refused a route of this link's to try again. If this pppd is killed
+ * instead, mplscpd tells them that its interface has gone.
+ */
 static void wake_waiting_links(struct reconciler *reconciler)
 {
     const struct link_entry *entry = &reconciler->entry;

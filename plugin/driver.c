@@ -110,7 +110,10 @@ static void follow_rename(void)
         ppp_set_ifname(reconciler.entry.link.name);
 }
 
-/* pppd would act on whatever has the name, so the hold waits while the interface is away. */
+/*
+ * sifup() and sifdown() count, and the last sifdown() takes the interface down. They go by name, so
+ * they are put off while the interface is in another namespace: another may have taken the name.
+ */
 static void keep_interface_up(bool wanted)
 {
     if (link_status->away)
@@ -183,7 +186,7 @@ static void start_removing(void *unused)
     control_answer(CONTROL_FAILED, "MPLSCP closed before the routes were in place");
 }
 
-/* For the script's environment; and for pppd's log, unless IPCP sees to that. */
+/* pppd's link statistics go into mpls-down's environment, and into the log if IPCP is off. */
 static bool statistics_are_wanted(void)
 {
     return !ipcp_protent.enabled_flag ||
@@ -265,7 +268,8 @@ static bool wait_is_over(void)
     return state == AWAITING_HELPER;
 }
 
-/* The steps that wait for others. Returns the milliseconds until the next look, or -1. */
+/* Raises the events that no callback delivers. Returns the milliseconds until the next look, or -1.
+ */
 static int advance(void)
 {
     if (link_status->away != told_away) {
@@ -370,10 +374,11 @@ static void restore_files(void)
     take_requests();
     reconciler.entry_restored = false;
     driver_list_profile();
-    if (!registry_has(&reconciler.entry.registry, reconciler.entry.id, REGISTRY_SOCKET) &&
-        !control_open(&reconciler.entry, on_control_readable, &problem)) {
-        log_warning(problem.text);
-        reconciler.entry_restored = true;
+    if (!registry_has(&reconciler.entry.registry, reconciler.entry.id, REGISTRY_SOCKET)) {
+        if (!control_open(&reconciler.entry, on_control_readable, &problem)) {
+            log_warning(problem.text);
+            reconciler.entry_restored = true;
+        }
     }
     /* The routes' report is written after a reconcile. */
     if (reconciler.entry_restored)
@@ -485,7 +490,7 @@ static void reconcile(void)
         take_outcome();
 }
 
-/* What the work sets off may ask for more; that is seen to when the work returns. */
+/* Callbacks that run() triggers may call driver_run(). run() looks again before it returns. */
 static bool working;
 
 static void run(void *unused)
@@ -514,8 +519,8 @@ void driver_run(void)
 }
 
 /*
- * Blocks pppd. It is never called with input wanted, so it waits only for the lock, and a holder
- * that is stuck is overtaken.
+ * Blocks pppd. It is never called with input wanted, so it waits only for the lock, and a pppd
+ * that is stuck with the lock is overtaken.
  */
 static void flush(void)
 {
@@ -626,7 +631,7 @@ void driver_detach(void)
         reconcile_restart(&reconciler);
         flush();
     }
-    /* A reload that was queued while pppd dialled must hold for the next dial. */
+    /* A reload that was queued while pppd dialled must apply to the next dial. */
     take_requests();
     control_answer(CONTROL_FAILED, LINK_DOWN);
     control_close();

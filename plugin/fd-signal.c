@@ -63,7 +63,7 @@ static void open_ccp(int unit)
         answer(NULL);
 }
 
-/* Disarmed, a descriptor cannot interrupt pppd while it dials. */
+/* O_ASYNC is set only in the Network-Layer phase, so that no signal interrupts a dial. */
 static void arm(int fd, pid_t owner)
 {
     int flags = fcntl(fd, F_GETFL);
@@ -79,7 +79,7 @@ static void arm_all(void *unused, int owner)
     for (size_t i = 0; i < COUNT_OF(served); i++)
         if (served[i].ready != NULL)
             arm(served[i].fd, owner);
-    /* For what arrived unannounced. */
+    /* Data may have arrived while the descriptors raised no signal. */
     ppp_untimeout(answer, NULL);
     if (fd_signal_is_served())
         ppp_timeout(answer, NULL, 0, 0);

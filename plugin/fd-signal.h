@@ -11,11 +11,11 @@
 
 #include <stdbool.h>
 
-/* The callback must read all that waits, and must bear being called for nothing. */
+/* The callback must drain the descriptor, and may be called when it is not readable. */
 void fd_signal_add(int fd, void (*ready)(int fd, void *context));
 void fd_signal_remove(int fd);
 
-/* In other phases the callbacks wait for the next Network-Layer phase. */
+/* pppd acts on SIGUSR2 only in the Network-Layer phase. In others the callbacks wait for it. */
 bool fd_signal_is_served(void);
 
 #endif

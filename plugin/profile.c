@@ -113,7 +113,8 @@ bool profile_reload(const struct route_listener *listener)
     bool sound = true;
 
     for (size_t i = 0; i < sources.count; i++) {
-        sound = load(&fresh, (struct source *)sources.items + i, listener) && sound;
+        if (!load(&fresh, (struct source *)sources.items + i, listener))
+            sound = false;
         if (i < base_source_count)
             fresh_base_count = fresh.count;
     }

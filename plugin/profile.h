@@ -1,6 +1,7 @@
 /*
- * What the options ask for. Those read at start are the base. Those from a
- * secrets file or RADIUS belong to one peer, and are forgotten before the next.
+ * The values of the plugin's options, and the routes that they name. Those that pppd reads at start
+ * are the "base". Those from a secrets line or a RADIUS reply apply to one peer, on top of the
+ * base, and are forgotten before the next peer connects.
  */
 #ifndef PLUGIN_PROFILE_H
 #define PLUGIN_PROFILE_H
@@ -30,8 +31,10 @@ extern struct profile profile;
 
 void profile_start(void);
 
-/* Ends the base. */
+/* Call after pppd has read its options files: all that is set so far becomes the base. */
 void profile_seal(void);
+
+/* Goes back to the base. */
 void profile_forget_peer(void);
 
 bool profile_add_route(const char *text, struct place place, const struct route_listener *listener);
@@ -44,7 +47,7 @@ size_t profile_base_route_count(void);
 /* This peer has more routes than the base, or another accept list. */
 bool profile_differs_for_peer(void);
 
-/* Reads every file again. Replaces the routes only if all are sound. */
+/* Reads every route file again. Replaces the routes only if no file has an error. */
 bool profile_reload(const struct route_listener *listener);
 
 #endif

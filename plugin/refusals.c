@@ -7,7 +7,7 @@
 enum {
     LINES_MAX = 20,
 
-    /* Beside the digests of routes. */
+    /* Keys in `logged`, which otherwise has the digests of refused routes. */
     HOOK_FAULT = 1,
     CLASS_FAULT,
     ROUTE_WARNING,
@@ -36,7 +36,7 @@ static bool needs_an_address(const struct route *route)
     return needs;
 }
 
-/* Notes it as logged. */
+/* Returns true if the last reconcile did not log this. `now` collects what this one finds. */
 static bool is_news(struct digest_set *now, uint64_t digest)
 {
     digest_set_add(now, digest);

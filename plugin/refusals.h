@@ -1,4 +1,7 @@
-/* Logs the routes and hooks that a reconcile could not install, each once. */
+/*
+ * After each reconcile, logs the routes that were refused or will lose packets, and the eBPF hooks
+ * that are missing. A line is not repeated for as long as its cause stays.
+ */
 #ifndef PLUGIN_REFUSALS_H
 #define PLUGIN_REFUSALS_H
 

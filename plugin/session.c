@@ -23,7 +23,7 @@ enum {
 #define CLEARTEXT                                                                                  \
     "MPPE does not encrypt labelled packets; mpls-allow-cleartext lets them cross in clear"
 
-/* From one Network-Layer phase to its end. */
+/* Cleared at the end of each Network-Layer phase. */
 static struct {
     bool started;
     bool warned;        /* of a caller with every label */
@@ -140,7 +140,7 @@ static void on_mplscp_ended(enum ncp_ending ending)
     give_up(EXIT_NEGOTIATION_FAILED, reasons[ending]);
 }
 
-/* A silent MPLSCP goes on listening, but holds the link no longer than an active one. */
+/* With mplscp-silent it goes on listening, but keeps the link up no longer than if it had sent. */
 static void silence_expired(void *unused)
 {
     (void)unused;
@@ -246,7 +246,7 @@ static void on_data_rejected(int protocol)
 static const struct ncp_events ncp_events = {on_mplscp_up, driver_close, on_mplscp_ended,
                                              on_mplscp_change};
 
-/* The hold on the link stays, so that one with no IP is still there when the interface returns. */
+/* No np_finished() here, so that a link with no IP is still up when its interface returns. */
 static void on_move(bool away)
 {
     if (!session.started || session.refuses_peer || away == session.away)
@@ -280,7 +280,7 @@ static bool is_worth_retrying(const struct problem *problem)
     return error_is_shortage(problem->error) && !demand && !profile.required;
 }
 
-/* Once the peer's own options are known, and before pppd opens any NCP. */
+/* Enables or disables the protent, once the peer's options are known and before any NCP opens. */
 static void decide(bool interface_exists)
 {
     struct problem problem;
@@ -288,14 +288,17 @@ static void decide(bool interface_exists)
     mplscp_protent.enabled_flag = profile.enabled;
     if (profile.mistyped)
         disable(EXIT_OPTION_ERROR, "this peer's options have an error");
-    else if (profile.enabled && profile.radius && !radius_apply())
+    else if (!profile.enabled)
+        return;
+    else if (profile.radius && !radius_apply())
         disable(EXIT_OPTION_ERROR, "this peer's RADIUS settings have an error");
-    else if (profile.enabled && would_cross_in_clear())
+    else if (would_cross_in_clear())
         disable(EXIT_FATAL_ERROR, CLEARTEXT);
-    else if (profile.enabled && !mpls_load_modules(&problem))
+    else if (!mpls_load_modules(&problem))
         disable(EXIT_NO_KERNEL_SUPPORT, problem.text);
-    else if (profile.enabled && interface_exists && !driver_attach(&driver_events, &problem) &&
-             !is_worth_retrying(&problem))
+    else if (!interface_exists || driver_attach(&driver_events, &problem))
+        return;
+    else if (!is_worth_retrying(&problem))
         disable(EXIT_FATAL_ERROR, problem.text);
 }
 
@@ -396,7 +399,7 @@ static void finish_options(void)
     mplscp_protent.enabled_flag = profile.enabled;
 }
 
-/* pppd calls close after every lowerdown and never otherwise, so one of the two will do. */
+/* There is no .close: pppd calls it only right after .lowerdown, which does all the work. */
 struct protent mplscp_protent = {
     .protocol = PROTOCOL_MPLSCP,
     .input = input,

@@ -1,4 +1,9 @@
-/* MPLSCP's place among pppd's protocols: when it may run, and what its end means for the link. */
+/*
+ * MPLSCP's protent, which is how pppd opens, feeds and closes it. session.c decides whether MPLSCP
+ * may run for this peer, starts the automaton (mplscp/ncp.h), and passes its state to the driver
+ * (plugin/driver.h). When MPLSCP fails, it decides whether the PPP link ends too: under
+ * mpls-required, or if no other network protocol is running.
+ */
 #ifndef PLUGIN_SESSION_H
 #define PLUGIN_SESSION_H
 
