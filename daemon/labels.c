@@ -1,3 +1,4 @@
+/* Derives each label's summary from its route: see labels.h. */
 #include "daemon/labels.h"
 
 #include "daemon/bpf/tables.h"
@@ -8,7 +9,9 @@ enum {
     SEVERAL_HOPS = -1,
 };
 
-/* Enough to work a summary out again; for several hops, the kernel is asked. */
+/*
+ * Enough of a route to derive its summary again. A multipath route is read from the kernel instead.
+ */
 struct record {
     int32_t ifindex; /* 0 for no route */
     uint8_t depth;
@@ -52,7 +55,10 @@ static uint32_t summarise_hop(int ifindex, uint32_t depth)
                << SUMMARY_ACTION_SHIFT;
 }
 
-/* We cannot tell which hop the kernel picks: only past the most room is a packet surely dropped. */
+/*
+ * We cannot tell which next hop the kernel will pick, so the summary has the largest room of any:
+ * only a packet above that is surely dropped.
+ */
 static uint32_t summarise(const struct route *route)
 {
     const uint32_t action = (uint32_t)SUMMARY_ACTION_MASK << SUMMARY_ACTION_SHIFT;
@@ -139,7 +145,7 @@ void labels_take_stated(const struct stated_label *stated, size_t count)
     }
 }
 
-/* Each label that may leave by this interface, or every one if that is 0. */
+/* Visits each label that may leave by this interface, or every label if the index is 0. */
 static void visit_records(int ifindex, void (*visit)(uint32_t label, struct record *record))
 {
     for (uint32_t page = 0; page < LABEL_PAGES; page++) {
@@ -158,14 +164,14 @@ void labels_follow_interface(const struct attached_interface *attached)
         visit_records(attached->interface.index, refresh);
 }
 
-/* The summaries stay meanwhile, so no packet finds its label unknown. */
-static void doubt(uint32_t label, struct record *record)
+/* Flags a record as stale until the dump confirms it. Its summary stays in force meanwhile. */
+static void flag_as_stale(uint32_t label, struct record *record)
 {
     (void)label;
     record->depth = UINT8_MAX;
 }
 
-static void forget_if_doubted(uint32_t label, struct record *record)
+static void forget_if_stale(uint32_t label, struct record *record)
 {
     if (record->depth == UINT8_MAX)
         forget(label, record);
@@ -173,9 +179,11 @@ static void forget_if_doubted(uint32_t label, struct record *record)
 
 bool labels_read_all(struct problem *problem)
 {
-    visit_records(0, doubt);
-    if (requests != NULL && !fib_dump(requests, AF_MPLS, ANY_PROTOCOL, labels_add, NULL, problem))
+    visit_records(0, flag_as_stale);
+    if (requests == NULL)
+        return true;
+    if (!fib_dump(requests, AF_MPLS, ANY_PROTOCOL, labels_add, NULL, problem))
         return false;
-    visit_records(0, forget_if_doubted);
+    visit_records(0, forget_if_stale);
     return true;
 }

@@ -1,3 +1,4 @@
+/* Parses, compares and prints IPv4 and IPv6 addresses and prefixes. */
 #include "mplscp/address.h"
 
 #include <arpa/inet.h>
@@ -92,7 +93,8 @@ bool prefix_parse(const char *word, struct address *address, uint32_t *length,
     text_append(host, sizeof(host), "%.*s", (int)(slash - word), word);
     if (!address_parse(host, address, problem) && !short_ipv4_parse(host, address))
         return false;
-    return number_parse(slash + 1, "prefix length", 0, (uint32_t)address_size(address->family) * 8,
-                        length, problem) &&
-           check_host_bits(word, address, *length, problem);
+    if (!number_parse(slash + 1, "prefix length", 0, (uint32_t)address_size(address->family) * 8,
+                      length, problem))
+        return false;
+    return check_host_bits(word, address, *length, problem);
 }

@@ -1,3 +1,4 @@
+/* Parses and prints label stacks, and reads and writes their entries. */
 #include "mplscp/label.h"
 
 #include <ctype.h>

@@ -1,3 +1,4 @@
+/* The callbacks that pppd's fsm.c needs for MPLSCP, and the entry points of ncp.h. */
 #include "mplscp/ncp.h"
 
 #include <sys/types.h>

@@ -1,4 +1,7 @@
-/* The MPLSCP automaton: pppd's fsm.c, and what that lacks of RFC 1661. */
+/*
+ * MPLSCP's automaton. pppd's fsm.c runs it; this adds what fsm.c lacks of RFC 1661, such as fatal
+ * Code-Rejects, and reports to plugin/session.c through struct ncp_events.
+ */
 #ifndef MPLSCP_NCP_H
 #define MPLSCP_NCP_H
 
@@ -28,12 +31,15 @@ struct ncp_events {
     void (*up)(void);
     void (*down)(void);
     void (*ended)(enum ncp_ending ending); /* may come more than once */
-    void (*changed)(void);                 /* the state may be another */
+    void (*changed)(void);                 /* the state may have changed */
 };
 
 struct ncp_settings ncp_default_settings(void);
 
-/* Both are whole: Up and Open, or Down and Close. Outside them all input is ignored. */
+/*
+ * ncp_start() is RFC 1661's Open and Up events, and ncp_stop() its Down and Close. Input is ignored
+ * before the first and after the second.
+ */
 void ncp_start(const struct ncp_settings *settings, const struct ncp_events *events);
 void ncp_stop(void);
 
@@ -45,7 +51,7 @@ void ncp_protocol_rejected(void);
 
 bool ncp_is_opened(void);
 
-/* It has no more to send, and no timer runs. */
+/* True in the states where the automaton has nothing to send and no timer runs. */
 bool ncp_is_at_rest(void);
 
 /* RFC 1661's name, in lower case. */

@@ -1,3 +1,6 @@
+/*
+ * Validates MPLSCP packets before pppd's fsm.c sees them, and describes them for pppd's debug log.
+ */
 #include "mplscp/packet.h"
 
 #include <string.h>

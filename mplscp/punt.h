@@ -1,7 +1,7 @@
 /*
- * The frames by which the kernel programs and the helper pass a packet to each other over lo.
- * Their Ethernet type is one of IEEE 802's for local use, so nothing else reads them.
- * Code for the kernel includes this too.
+ * The frames in which the eBPF programs and mplscp-slowpath pass a packet to each other over lo;
+ * daemon/bpf/exception.bpf.h tells when. Their Ethernet type is one that IEEE 802 keeps for local
+ * use, so nothing else reads them. The eBPF programs include this file too.
  */
 #ifndef MPLSCP_PUNT_H
 #define MPLSCP_PUNT_H
@@ -11,18 +11,27 @@
 enum {
     PUNT_ETHER_TYPE = 0x88b6,
 
-    /* Plus the queue. A peer can choose every byte of a copy on lo, but not its mark. */
+    /*
+     * skb->mark of a punted packet is this plus its queue. The helper's sockets filter on it: a
+     * peer can choose every byte of a packet that is mirrored onto lo, but not its skb->mark.
+     */
     PUNT_MARK = 0x6d706c00,
 };
 
-/* Each has a limit of its own, since fragmenting is steady work and the rest is not. */
+/*
+ * Each queue has its own socket and rate limit: fragmenting can be steady work, and the rest is
+ * not.
+ */
 enum punt_queue {
     QUEUE_EXPIRING, /* and Router Alerts, and echo requests */
     QUEUE_TOO_BIG,
     QUEUE_COUNT,
 };
 
-/* To the helper. It stands for an Ethernet header; the frame follows as it arrived. */
+/*
+ * The header of a frame to the helper, in place of lo's Ethernet header. The packet follows as it
+ * arrived, with `header_length` bytes of its own link-layer header.
+ */
 struct punt {
     __u16 ifindex[2]; /* high, low */
     __u16 header_length;
@@ -31,10 +40,13 @@ struct punt {
     __be16 ether_type;
 };
 
-/* From the helper, as a trailer. The program on lo hands the frame to that interface. */
+/*
+ * The trailer of a frame from the helper. admit_from_helper() strips it, and redirects the frame to
+ * the ingress of `ifindex`.
+ */
 struct reentry {
     __u32 ifindex;
-    __u32 ttl_raised; /* so that the kernel will pop a label that came with TTL 1 */
+    __u32 ttl_raised; /* the helper made a TTL of 1 into 2, so that Linux pops the label */
 };
 
 _Static_assert(sizeof(struct punt) == 14 && sizeof(struct reentry) == 8, "the same on every ABI");

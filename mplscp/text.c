@@ -1,3 +1,4 @@
+/* Error messages, escaping of untrusted text, and number parsing. */
 #include "mplscp/text.h"
 
 #include <ctype.h>

@@ -1,3 +1,4 @@
+/* Reads packets from the helper's packet sockets: see capture.h. */
 #include "slowpath/capture.h"
 
 #include <arpa/inet.h>
@@ -15,19 +16,23 @@ enum {
     GSO_UDP = 5, /* VIRTIO_NET_HDR_GSO_UDP_L4, from Linux 6.2 */
 };
 
-static bool set(int fd, int level, int option, int value)
-{
-    return setsockopt(fd, level, option, &value, sizeof(value)) == 0;
-}
-
 /* The sockets are raw because only then does the kernel tell of offloads. */
 bool capture_set_up(int socket, struct problem *problem)
 {
-    return (set(socket, SOL_SOCKET, SO_LOCK_FILTER, 1) &&
-            set(socket, SOL_PACKET, PACKET_VNET_HDR, 1) &&
-            set(socket, SOL_PACKET, PACKET_AUXDATA, 1) &&
-            set(socket, SOL_SOCKET, SO_RCVBUFFORCE, QUEUE_BYTES)) ||
-           complain(problem, "cannot set a packet socket up: %s", strerror(errno));
+    static const struct {
+        int level, name, value;
+    } options[] = {
+        {SOL_SOCKET, SO_LOCK_FILTER, 1},
+        {SOL_PACKET, PACKET_VNET_HDR, 1},
+        {SOL_PACKET, PACKET_AUXDATA, 1},
+        {SOL_SOCKET, SO_RCVBUFFORCE, QUEUE_BYTES},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        if (setsockopt(socket, options[i].level, options[i].name, &options[i].value, sizeof(int)) !=
+            0)
+            return complain(problem, "cannot set a packet socket up: %s", strerror(errno));
+    return true;
 }
 
 /* Bound to one protocol, a socket sits beside the kernel's own input, after the ingress filters. */
@@ -39,8 +44,9 @@ bool capture_bind(int socket, int ifindex, uint16_t protocol, struct problem *pr
         .sll_ifindex = ifindex,
     };
 
-    return bind(socket, (struct sockaddr *)&address, sizeof(address)) == 0 ||
-           complain(problem, "cannot bind a packet socket: %s", strerror(errno));
+    if (bind(socket, (struct sockaddr *)&address, sizeof(address)) != 0)
+        return complain(problem, "cannot bind a packet socket: %s", strerror(errno));
+    return true;
 }
 
 static struct offload read_offload(const struct virtio_net_hdr *header, size_t link_header)

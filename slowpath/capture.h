@@ -1,4 +1,7 @@
-/* Receives the packets that the daemon's programs pick. */
+/*
+ * The helper's packet sockets: setting them up, binding them, and reading a packet with its offload
+ * state.
+ */
 #ifndef SLOWPATH_CAPTURE_H
 #define SLOWPATH_CAPTURE_H
 
@@ -10,13 +13,16 @@ enum capture_result {
     CAPTURE_EMPTY,
 };
 
-/* Needs root. For a raw packet socket that has its filter. */
+/* Needs root. Call on a raw packet socket whose filter is attached; this locks the filter. */
 bool capture_set_up(int socket, struct problem *problem);
 
 /* An index of 0 stands for every interface. */
 bool capture_bind(int socket, int ifindex, uint16_t protocol, struct problem *problem);
 
-/* The packet lasts until the next call. What it says of links is left false. */
+/*
+ * The packet's bytes last until the next call. The caller fills in the arrival's fields about the
+ * link.
+ */
 enum capture_result capture_next(int socket, struct arrival *arrival);
 
 /* Whether its queue is more than half full. */

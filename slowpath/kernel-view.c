@@ -1,10 +1,11 @@
+/* Netlink lookups with a short-lived cache: see kernel-view.h. */
 #include "slowpath/kernel-view.h"
 
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/routes/route-plan.h"
 
 enum {
-    KNOWN = 8, /* of each kind, by number */
+    KNOWN = 8, /* cache slots of each kind, indexed by label or ifindex */
 };
 
 static struct nl_sock *requests;

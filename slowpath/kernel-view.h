@@ -1,4 +1,7 @@
-/* What the helper knows of the host. It asks the kernel, and trusts an answer for one turn. */
+/*
+ * The helper's view of interfaces, label routes and addresses. It asks the kernel by netlink, and
+ * caches each answer until view_start_turn(), which main.c calls after every poll().
+ */
 #ifndef SLOWPATH_KERNEL_VIEW_H
 #define SLOWPATH_KERNEL_VIEW_H
 
@@ -15,10 +18,10 @@ struct cached_interface {
 void view_open(struct nl_sock *socket, const struct helper_links *links);
 void view_start_turn(void);
 
-/* It lasts until the next call. NULL if there is no such interface. */
+/* The result lasts until the next call. NULL if there is no such interface. */
 const struct cached_interface *view_interface(int ifindex);
 
-/* These serve struct host. */
+/* The callbacks of struct host (packets/exception.h). */
 bool view_route(uint32_t label, struct label_route *route);
 int view_vrf_of(int ifindex);
 bool view_own_address(int family, int vrf, int in_ifindex, int out_ifindex,

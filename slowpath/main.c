@@ -1,4 +1,17 @@
-/* mplscp-slowpath: opens its sockets as root, gives root up, and serves until the daemon goes. */
+/*
+ * mplscp-slowpath, "the helper": answers the labelled packets that Linux drops in silence.
+ *
+ * mplscpd starts it with the descriptors of kernel-glue/ipc/helper.h. It opens its other sockets as
+ * root, gives root up, and then polls until mplscpd's socket closes. daemon/bpf/exception.bpf.h has
+ * the whole way of a packet to here. There are two kinds of input:
+ *   - a punt socket (punt.h) for each queue, on lo. read_punts() binds the capture socket for the
+ *     packet's protocol, and reinjects the packet so that it passes the user's ingress filters;
+ *   - a capture socket (capture.h) for each of MPLS, IPv4 and IPv6. read_capture() passes each
+ *     packet to packets/echo.h or packets/exception.h, which send through output.h.
+ *
+ * A capture socket stays bound for only LISTEN_MS after the last punt, because while it is bound
+ * the kernel runs its filter for every packet of that protocol. docs/architecture.md has the cost.
+ */
 #include "config.h"
 
 #include <errno.h>
@@ -95,7 +108,10 @@ static bool next_packet(int socket, struct arrival *arrival)
     return result == CAPTURE_PACKET;
 }
 
-/* Short of processor time, it cannot serve all that the kernel lets one interface queue. */
+/*
+ * Short of processor time, the helper cannot serve even what the kernel's rate limit lets one
+ * interface queue. So while a queue is over half full, each interface gets only a small share.
+ */
 static bool discard_as_excess(int socket, int ifindex)
 {
     bool is_excess =
@@ -105,15 +121,20 @@ static bool discard_as_excess(int socket, int ifindex)
     return is_excess;
 }
 
+/* Binds a capture socket until the given time, or stops it if that is 0. INT64_MAX is for good. */
 static bool listen_on(size_t capture, int64_t until, struct problem *problem)
 {
+    int socket = sources[POLL_CAPTURES + capture].fd;
     bool changes = (until != 0) != (listen_until[capture] != 0);
 
     if (listen_until[capture] != INT64_MAX)
         listen_until[capture] = until;
+    if (!changes)
+        return true;
+    if (until != 0)
+        return capture_bind(socket, 0, protocols[capture], problem);
     /* A packet socket cannot be unbound, so it waits on lo for a protocol that nobody sends. */
-    return !changes || capture_bind(sources[POLL_CAPTURES + capture].fd, until ? 0 : LOOPBACK_INDEX,
-                                    until ? protocols[capture] : ETH_P_802_EX1, problem);
+    return capture_bind(socket, LOOPBACK_INDEX, ETH_P_802_EX1, problem);
 }
 
 static void read_capture(size_t capture)
@@ -170,9 +191,12 @@ static bool take_turn(struct problem *problem)
             return false;
         counters->outcomes[OUTCOME_OVERRUN] += capture_overruns(sources[i].fd);
     }
-    for (size_t i = 0; i < HELPER_CAPTURES; i++)
-        if (now_milliseconds() >= listen_until[i] && !listen_on(i, 0, problem))
+    for (size_t i = 0; i < HELPER_CAPTURES; i++) {
+        if (now_milliseconds() < listen_until[i])
+            continue;
+        if (!listen_on(i, 0, problem))
             return false;
+    }
     return true;
 }
 
@@ -191,12 +215,16 @@ static bool serve(struct problem *problem)
 static bool open_sockets(struct problem *problem)
 {
     sources[POLL_DAEMON].fd = HELPER_DAEMON_FD;
-    for (int queue = 0; queue < QUEUE_COUNT; queue++)
-        if ((sources[POLL_PUNTS + queue].fd = punt_open(queue, problem)) < 0)
+    for (int queue = 0; queue < QUEUE_COUNT; queue++) {
+        sources[POLL_PUNTS + queue].fd = punt_open(queue, problem);
+        if (sources[POLL_PUNTS + queue].fd < 0)
             return false;
-    for (int i = 0; i < HELPER_CAPTURES; i++)
-        if (!capture_set_up(sources[POLL_CAPTURES + i].fd = HELPER_CAPTURE_FD + i, problem))
+    }
+    for (int i = 0; i < HELPER_CAPTURES; i++) {
+        sources[POLL_CAPTURES + i].fd = HELPER_CAPTURE_FD + i;
+        if (!capture_set_up(HELPER_CAPTURE_FD + i, problem))
             return false;
+    }
     for (size_t i = 0; i < POLL_COUNT; i++)
         sources[i].events = POLLIN;
     return true;
@@ -213,9 +241,25 @@ static bool start(struct problem *problem)
     if (links == MAP_FAILED || counters == MAP_FAILED)
         return complain(problem, "cannot map the daemon's files: %s", strerror(errno));
     requests = netlink_open(problem);
+    if (requests == NULL)
+        return false;
     view_open(requests, links);
-    return requests != NULL && output_open(requests, problem) && open_sockets(problem) &&
-           privileges_drop(problem) && (!links->must_listen || listen_on(0, INT64_MAX, problem));
+    if (!output_open(requests, problem))
+        return false;
+    if (!open_sockets(problem))
+        return false;
+    if (!privileges_drop(problem))
+        return false;
+    if (links->must_listen)
+        return listen_on(0, INT64_MAX, problem);
+    return true;
+}
+
+static bool run(struct problem *problem)
+{
+    if (!start(problem))
+        return false;
+    return serve(problem);
 }
 
 int main(void)
@@ -223,7 +267,7 @@ int main(void)
     struct problem problem;
     sigset_t none;
 
-    /* Of all who might start it, only the daemon passes a sealed file. */
+    /* Only mplscpd passes a sealed memory file on this descriptor. */
     if (fcntl(HELPER_LINKS_FD, F_GET_SEALS) <= F_SEAL_SEAL) {
         fputs("mplscp-slowpath " PACKAGE_VERSION " is started by mplscpd, not by hand; "
               "see mplscp-slowpath(8)\n",
@@ -233,7 +277,7 @@ int main(void)
     sigemptyset(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
     openlog("mplscp-slowpath", LOG_PID | LOG_NDELAY, LOG_DAEMON);
-    if (start(&problem) && serve(&problem))
+    if (run(&problem))
         return 0;
     syslog(LOG_ERR, "%s", problem.text);
     return 1;

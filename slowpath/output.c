@@ -1,3 +1,4 @@
+/* The helper's sending sockets, and its queue for unresolved next hops: see output.h. */
 #include "slowpath/output.h"
 
 #include <arpa/inet.h>
@@ -10,12 +11,12 @@
 #include "mplscp/wire.h"
 
 enum {
-    HELD_MAX = 8,
-    HELD_MS = 3000,
+    QUEUED_MAX = 8,
+    QUEUED_MS = 3000,
     DISCARD_PORT = 9,
 };
 
-struct held_packet {
+struct queued_packet {
     struct label_route route;
     struct iovec parts[2]; /* all in the first, which is NULL in a free slot */
     int64_t deadline;
@@ -24,7 +25,7 @@ struct held_packet {
 static struct nl_sock *netlink;
 static int frames, whole_frames;
 static int raw[2], probes[2]; /* IPv4, IPv6 */
-static struct held_packet held[HELD_MAX];
+static struct queued_packet queued[QUEUED_MAX];
 
 bool output_open(struct nl_sock *socket_for_neighbours, struct problem *problem)
 {
@@ -36,8 +37,9 @@ bool output_open(struct nl_sock *socket_for_neighbours, struct problem *problem)
     probes[0] = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
     frames = socket(AF_PACKET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
     whole_frames = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
-    return (raw[0] >= 0 && probes[0] >= 0 && frames >= 0 && whole_frames >= 0) ||
-           complain(problem, "cannot open a socket: %s", strerror(errno));
+    if (raw[0] < 0 || probes[0] < 0 || frames < 0 || whole_frames < 0)
+        return complain(problem, "cannot open a socket: %s", strerror(errno));
+    return true;
 }
 
 /* With an interface, the packet is routed as from a socket bound to that. */
@@ -125,7 +127,10 @@ bool output_reenter(struct reentry reentry, uint16_t protocol, const uint8_t *he
                       COUNT_OF(all));
 }
 
-/* What came by other interfaces goes round through lo, as the kernel's own pops of it do. */
+/*
+ * A packet from a link comes in by that link again. Any other is sent through lo, as the kernel's
+ * own pops of it are.
+ */
 bool output_switch_again(const struct arrival *arrival, bool ttl_raised,
                          const struct iovec parts[2])
 {
@@ -135,18 +140,19 @@ bool output_switch_again(const struct arrival *arrival, bool ttl_raised,
     return send_frame(LOOPBACK_INDEX, &(struct link_address){.length = ETH_ALEN}, parts);
 }
 
-static bool hold(const struct label_route *route, const struct iovec parts[2])
+static bool enqueue(const struct label_route *route, const struct iovec parts[2])
 {
     size_t length = parts[0].iov_len + parts[1].iov_len;
 
-    for (size_t i = 0; i < HELD_MAX; i++) {
-        uint8_t *copy = held[i].parts[0].iov_base == NULL ? malloc(length) : NULL;
+    for (size_t i = 0; i < QUEUED_MAX; i++) {
+        uint8_t *copy = queued[i].parts[0].iov_base == NULL ? malloc(length) : NULL;
 
         if (copy == NULL)
             continue;
         memcpy(copy, parts[0].iov_base, parts[0].iov_len);
         memcpy(copy + parts[0].iov_len, parts[1].iov_base, parts[1].iov_len);
-        held[i] = (struct held_packet){*route, {{copy, length}}, now_milliseconds() + HELD_MS};
+        queued[i] =
+            (struct queued_packet){*route, {{copy, length}}, now_milliseconds() + QUEUED_MS};
         return true;
     }
     return false;
@@ -163,7 +169,7 @@ bool output_transmit(const struct label_route *route, const struct iovec parts[2
     if (neighbour.address.length == 0 || neighbour.stale)
         send_to(probes, &route->via, route->ifindex, DISCARD_PORT, "", 0);
     if (neighbour.address.length == 0)
-        return hold(route, parts);
+        return enqueue(route, parts);
     return send_frame(route->ifindex, &neighbour.address, parts);
 }
 
@@ -171,8 +177,9 @@ size_t output_flush(uint64_t *given_up)
 {
     size_t waiting = 0;
 
-    for (struct held_packet *packet = held; packet < held + HELD_MAX; packet++) {
+    for (struct queued_packet *packet = queued; packet < queued + QUEUED_MAX; packet++) {
         struct link_address to;
+        bool sent = false;
 
         if (packet->parts[0].iov_base == NULL)
             continue;
@@ -181,7 +188,10 @@ size_t output_flush(uint64_t *given_up)
             waiting++;
             continue;
         }
-        *given_up += to.length == 0 || !send_frame(packet->route.ifindex, &to, packet->parts);
+        if (to.length > 0)
+            sent = send_frame(packet->route.ifindex, &to, packet->parts);
+        if (!sent)
+            (*given_up)++;
         free(packet->parts[0].iov_base);
         packet->parts[0].iov_base = NULL;
     }

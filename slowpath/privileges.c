@@ -1,3 +1,4 @@
+/* Switches the helper to an unused user id with no capabilities. */
 #include "slowpath/privileges.h"
 
 #include <errno.h>
@@ -27,6 +28,23 @@ static bool clear_capabilities(void)
     return syscall(SYS_capset, &header, none) == 0;
 }
 
+static bool confine(id_t id)
+{
+    if (setgroups(0, NULL) != 0)
+        return false;
+    if (setresgid(id, id, id) != 0)
+        return false;
+    if (setresuid(id, id, id) != 0)
+        return false;
+    if (!clear_capabilities())
+        return false;
+    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0)
+        return false;
+    if (prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) != 0)
+        return false;
+    return setrlimit(RLIMIT_NPROC, &(struct rlimit){0, 0}) == 0;
+}
+
 bool privileges_drop(struct problem *problem)
 {
     id_t id = FIRST_SPARE_ID;
@@ -38,10 +56,7 @@ bool privileges_drop(struct problem *problem)
     /* The loop ends at the first capability that this kernel does not know. */
     for (unsigned long capability = 0; prctl(PR_CAPBSET_DROP, capability, 0, 0, 0) == 0;)
         capability++;
-    if (setgroups(0, NULL) != 0 || setresgid(id, id, id) != 0 || setresuid(id, id, id) != 0 ||
-        !clear_capabilities() || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
-        prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) != 0 ||
-        setrlimit(RLIMIT_NPROC, &(struct rlimit){0, 0}) != 0)
+    if (!confine(id))
         return complain(problem, "cannot give up root: %s", strerror(errno));
     return true;
 }

@@ -1,10 +1,10 @@
-/* The helper's identity. */
+/* Drops the helper's privileges before it reads a packet. */
 #ifndef SLOWPATH_PRIVILEGES_H
 #define SLOWPATH_PRIVILEGES_H
 
 #include "mplscp/text.h"
 
-/* For good: no root, no groups, no capabilities, no tracing and no children. */
+/* Irreversible: leaves no root, groups or capabilities, and forbids ptrace and fork. */
 bool privileges_drop(struct problem *problem);
 
 #endif

@@ -1,3 +1,4 @@
+/* Reads and reinjects punted packets: see punt.h. */
 #include "slowpath/punt.h"
 
 #include <arpa/inet.h>
@@ -32,9 +33,11 @@ int punt_open(enum punt_queue queue, struct problem *problem)
         complain(problem, "cannot open a packet socket: %s", strerror(errno));
         return -1;
     }
-    return capture_set_up(fd, problem) && capture_bind(fd, LOOPBACK_INDEX, PUNT_ETHER_TYPE, problem)
-               ? fd
-               : -1;
+    if (!capture_set_up(fd, problem))
+        return -1;
+    if (!capture_bind(fd, LOOPBACK_INDEX, PUNT_ETHER_TYPE, problem))
+        return -1;
+    return fd;
 }
 
 static struct punt header_of(const struct arrival *frame)
@@ -65,7 +68,10 @@ static bool send_payload(const uint8_t *payload, size_t length, void *context)
                           (struct iovec[]){way->stack, {(void *)payload, length}});
 }
 
-/* What was left for a network card to do cannot go back with the packet, so it is done here. */
+/*
+ * A reinjected packet cannot keep its offload state, so checksums and segmentation are finished
+ * here.
+ */
 void punt_send_back(const struct arrival *frame, uint64_t *outcomes)
 {
     struct punt header = header_of(frame);
@@ -86,12 +92,12 @@ void punt_send_back(const struct arrival *frame, uint64_t *outcomes)
     if (frame->offload.segment_size == 0) {
         if (!offload_finish_checksum(&frame->offload, frame->bytes, frame->length))
             outcomes[OUTCOME_MALFORMED]++;
-        else
-            outcomes[OUTCOME_SEND_FAILED] += !send_payload(payload, length, &way);
+        else if (!send_payload(payload, length, &way))
+            outcomes[OUTCOME_SEND_FAILED]++;
     } else if (datagram_parse(payload, length, &datagram) == DATAGRAM_SOUND &&
                offload_segment_length(&frame->offload, &datagram) > 0) {
-        outcomes[OUTCOME_SEND_FAILED] +=
-            !offload_segment(&frame->offload, &datagram, send_payload, &way);
+        if (!offload_segment(&frame->offload, &datagram, send_payload, &way))
+            outcomes[OUTCOME_SEND_FAILED]++;
     } else {
         outcomes[OUTCOME_UNKNOWN_PAYLOAD]++;
     }

@@ -1,4 +1,7 @@
-/* Sends a packet that a hook has taken aside in again. See daemon/bpf/exception.bpf.h. */
+/*
+ * Receives the packets that take_punt() (daemon/bpf/exception.bpf.h) redirects to lo, and reinjects
+ * each at the interface where it arrived.
+ */
 #ifndef SLOWPATH_PUNT_H
 #define SLOWPATH_PUNT_H
 
@@ -8,7 +11,7 @@
 /* Needs root. Returns a socket to read with capture_next(), or -1. */
 int punt_open(enum punt_queue queue, struct problem *problem);
 
-/* Counts an outcome only if the packet is lost. */
+/* Reinjects the packet in a punt frame. Counts an outcome only if the packet is lost. */
 void punt_send_back(const struct arrival *frame, uint64_t *outcomes);
 
 /* The Ethernet type of the packet in such a frame, and the interface that it came by. */

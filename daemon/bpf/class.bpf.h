@@ -1,7 +1,11 @@
 /*
- * The traffic class. Linux writes 0 into every label that it pushes, so the mark keeps the class
- * of the top label, and the packet's length tells the hook where it leaves how many were pushed.
- * A labelled packet with no such mark had its labels pushed onto IP.
+ * Traffic classes: mpls-accept-tc at a link's ingress, and mpls-keep-tc and mpls-tc at an egress.
+ *
+ * Linux writes class 0 into every label that it pushes, a swapped one too. So the ingress program
+ * saves the top label's class in the packet mark (mark.bpf.h), and the egress program writes it
+ * into the new labels. It knows how many those are from the change in the packet's length. A
+ * labelled packet with no such mark had its labels pushed onto IP, and gets the class that mpls-tc
+ * selects.
  */
 #ifndef DAEMON_BPF_CLASS_BPF_H
 #define DAEMON_BPF_CLASS_BPF_H
@@ -27,7 +31,10 @@ static __always_inline bool may_exceed_class(__u32 top, __u32 highest)
     return ((top & LABEL_BOTTOM_BIT) ? class_of(top) : LABEL_CLASS_MAX) > highest;
 }
 
-/* Of every label, so that no pop here or further on uncovers a higher class. */
+/*
+ * Lowers the class of every label to mpls-accept-tc, so that no pop, here or further on, uncovers a
+ * higher one. Returns false if the packet must be dropped.
+ */
 static __always_inline bool limit_classes(struct __sk_buff *skb, struct interface_entry *link)
 {
     __u32 highest = link->settings.highest_class;
@@ -50,7 +57,9 @@ static __always_inline bool limit_classes(struct __sk_buff *skb, struct interfac
     return false;
 }
 
-/* Into the labels that fill so many bytes, or down to the bottom. */
+/*
+ * Writes the class into the `bytes` bytes of labels at offset `at`, stopping at the bottom label.
+ */
 static __always_inline void write_classes(struct __sk_buff *skb, __u32 at, __u32 bytes, __u32 class)
 {
     __u32 entry;
@@ -60,13 +69,16 @@ static __always_inline void write_classes(struct __sk_buff *skb, __u32 at, __u32
     UNROLLED
     for (__u32 done = 0; done < LABEL_STACK_MAX * LABEL_ENTRY_SIZE; done += LABEL_ENTRY_SIZE) {
         barrier_var(bytes); /* or the loop has no constant length */
-        if (done >= bytes || !read_word(skb, at + done, &entry) ||
-            !write_word(skb, at + done, with_class(entry, class)) || (entry & LABEL_BOTTOM_BIT))
+        if (done >= bytes || !read_word(skb, at + done, &entry))
+            return;
+        if (!write_word(skb, at + done, with_class(entry, class)))
+            return;
+        if (entry & LABEL_BOTTOM_BIT)
             return;
     }
 }
 
-/* What the mark's packet has had pushed, if its length can be that of a swap. */
+/* The bytes of the labels that a swap pushed, or 0 if the change in length cannot be a swap's. */
 static __always_inline __u32 bytes_swapped_in(const struct __sk_buff *skb, __u32 at, __u32 mark)
 {
     __u32 bytes = bytes_pushed(skb, at, mark);
@@ -94,7 +106,7 @@ static __always_inline __u32 class_to_push(struct __sk_buff *skb, __u32 rule)
     return 0;
 }
 
-/* A frame from a packet socket, as the helper's are, comes with its labels. */
+/* A frame from a packet socket, such as the helper's, already has the classes that it should. */
 static __always_inline bool is_raw_frame(const struct __sk_buff *skb)
 {
     const struct bpf_sock *socket = skb->sk;
@@ -109,14 +121,19 @@ static __always_inline void carry_class_out(struct __sk_buff *skb)
     const struct interface_entry *interface;
     __u32 at, bytes, class;
 
-    /* What a VRF routes and labels again is no swap. */
+    /* Clear the mark: if a VRF routes this packet and labels it again, that is no swap. */
     if (swapped)
         skb->cb[CB_MARK] = signature_of(skb->ingress_ifindex);
-    if (!is_labelled(skb) || (interface = find_interface(skb->ifindex)) == NULL)
+    if (!is_labelled(skb))
+        return;
+    interface = find_interface(skb->ifindex);
+    if (interface == NULL)
         return;
     if (swapped) {
-        if (!((mark | interface->settings.mark) & MARK_KEEPS_CLASS) ||
-            (at = stack_offset(skb, interface)) == NO_STACK)
+        if (!((mark | interface->settings.mark) & MARK_KEEPS_CLASS))
+            return;
+        at = stack_offset(skb, interface);
+        if (at == NO_STACK)
             return;
         bytes = bytes_swapped_in(skb, at, mark);
         class = class_of(mark);

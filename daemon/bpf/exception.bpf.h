@@ -1,10 +1,29 @@
 /*
- * Picks out the packets that the helper must see.
+ * Finds the exceptions, and gets them to mplscp-slowpath ("the helper"). An exception is a labelled
+ * packet that Linux would drop in silence: its TTL has expired, it is too big for its next hop, or
+ * it has a Router Alert. On a link with mpls-echo, MPLS echo requests are exceptions too.
  *
- * The helper takes them from a packet socket, which sits behind every ingress filter, but makes
- * each labelled packet dearer while it listens. So as a rule it does not, and the hook at the
- * ingress sends an exception to the helper by way of lo. The helper then listens, and sends it
- * in again. Where an interface has no hook, the socket always listens.
+ * The helper must see only packets that have passed the user's ingress filters. So it reads them
+ * from a packet socket bound to ETH_P_MPLS_UC, which the kernel serves after those filters, beside
+ * mpls_forward(). But a bound socket slows every labelled packet, so the helper binds it on demand:
+ *
+ *   1. The ingress program (link.bpf.h, transit.bpf.h) looks the top label up in mplscpd's
+ *      summaries. If is_plainly_fine() fails, it calls offer_to_helper(), a tail call to
+ *      take_punt().
+ *   2. take_punt() repeats the kernel's lookups in exception_of(), and applies the interface's rate
+ *      limit. It prepends a struct punt (mplscp/punt.h) and redirects the packet to lo's ingress.
+ *   3. The helper reads it there (slowpath/punt.c), binds its capture socket, and sends the packet
+ *      out of lo. admit_from_helper(), at lo's egress, redirects it to the ingress where it
+ *      arrived, with INDEX_FROM_HELPER in tc_index.
+ *   4. The ingress program lets it pass this time. It meets the user's filters, and then the
+ *      capture socket, whose filter is is_for_helper(). mpls_forward() gets it too, and drops it.
+ *   5. The helper answers, fragments or forwards its copy (slowpath/packets/exception.h).
+ *
+ * Before Linux 6.6 some interfaces have no ingress program. There the capture socket stays bound,
+ * such a packet starts at step 4, and is_for_helper() applies the rate limit.
+ *
+ * The tail call's map holds take_punt() only while the helper runs. Without it, the packet goes on
+ * to the kernel as if we were not there.
  */
 #ifndef DAEMON_BPF_EXCEPTION_BPF_H
 #define DAEMON_BPF_EXCEPTION_BPF_H
@@ -15,7 +34,10 @@
 #include "daemon/bpf/mark.bpf.h"
 
 enum {
-    /* Each more makes the helper start later; and a 32-bit kernel gives a socket filter 10 KiB. */
+    /*
+     * The labels that exception_of() follows through local pops. Each one lengthens the verifier's
+     * work, and a 32-bit kernel limits a socket filter to 10 KiB.
+     */
     LOOKUPS_MAX = 4,
     SEGMENT_DEPTH_MAX = 8,
     IPV6_HEADER_SIZE = 40,
@@ -25,21 +47,24 @@ enum {
     LOOPBACK_IFINDEX = 1,
     NO_EXCEPTION = QUEUE_COUNT,
 
-    /* For each interface. The times are in units of 1024 ns. */
+    /* The rate limit of each interface. The intervals are in units of 1024 ns. */
     TIME_SHIFT = 10,
     EXPIRING_INTERVAL = 6500,
     TOO_BIG_INTERVAL = 50,
     EXCEPTION_BURST = 64,
 };
 
-/* True for nearly every packet, and all that those cost. */
+/* The fast path: true if the top label alone shows that the kernel will forward the packet. */
 static __always_inline bool is_plainly_fine(__u32 top, __u32 summary, __u32 length_after_top)
 {
     return (top & LABEL_TTL_MAX) > 1 && length_after_top <= (summary & SUMMARY_ROOM_MASK) &&
            (action_of(summary) != LABEL_POPPED_ONTO_LO || (top & LABEL_BOTTOM_BIT));
 }
 
-/* Comes back unless the packet is the helper's own, or there is no helper. */
+/*
+ * Ends in a tail call to take_punt(). Returns only for a packet that the helper has reinjected, or
+ * when no helper runs.
+ */
 static __always_inline int offer_to_helper(struct __sk_buff *skb, __u32 index_on_arrival)
 {
     if (index_is(index_on_arrival, INDEX_FROM_HELPER))
@@ -53,7 +78,7 @@ static __always_inline int offer_to_helper(struct __sk_buff *skb, __u32 index_on
     return TC_ACT_UNSPEC;
 }
 
-/* RFC 8029 section 4.3, for the IP packet at this offset. */
+/* Whether the IP packet at offset `at` is an MPLS echo request (RFC 8029 section 4.3). */
 static __always_inline bool is_echo_request(struct __sk_buff *skb, __u32 at)
 {
     __u32 first, word, protocol;
@@ -81,7 +106,7 @@ static __always_inline bool is_echo_request(struct __sk_buff *skb, __u32 at)
     return protocol == IPPROTO_UDP && read_word(skb, at, &word) && (word & 0xffff) == ECHO_PORT;
 }
 
-/* Where the payload starts that GSO will cut up, or 0 if that cannot be told. */
+/* For a GSO packet: the offset of its TCP or UDP payload, or 0 if that cannot be found. */
 static __always_inline __u32 segment_payload_at(struct __sk_buff *skb, __u32 at)
 {
     __u32 word = 0, protocol;
@@ -119,12 +144,15 @@ static __always_inline bool is_too_big(struct __sk_buff *skb, __u32 label_at, __
     return payload_at == 0 || payload_at - rest_at + skb->gso_size > room;
 }
 
-/* Repeats the kernel's lookups, down to the label that decides the way. Returns the queue. */
+/*
+ * Repeats mpls_forward()'s lookups, through local pops, down to the label that selects the next
+ * hop. Returns the helper's queue for the packet, or NO_EXCEPTION.
+ */
 static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __u32 at)
 {
     __u32 entry, summary = 0, dropped = false;
 
-    /* The link's hook has readdressed an echo request, so that IP will not take it. */
+    /* take_echo_request() has set PACKET_OTHERHOST, so that neither MPLS nor IP takes it. */
     if (skb->pkt_type == PACKET_OTHERHOST && (flags & INTERFACE_ECHO))
         return QUEUE_EXPIRING;
     if (skb->pkt_type != PACKET_HOST || !is_labelled(skb) || !(flags & INTERFACE_INPUT))
@@ -139,7 +167,10 @@ static __always_inline __u32 exception_of(struct __sk_buff *skb, __u32 flags, __
             dropped = opaque(true);
         } else {
             summary = opaque(summary_of(entry));
-            /* What a link's pop uncovers has met no accept list yet. It comes in again. */
+            /*
+             * On a link, stop at a local pop: the next label has not met the accept list yet, and
+             * will be examined when it comes in by the link again.
+             */
             if (action_of(summary) != LABEL_POPPED_ONTO_LO || (opaque(flags) & INTERFACE_PPP))
                 break;
         }
@@ -198,8 +229,11 @@ static __always_inline int take_punt(struct __sk_buff *skb)
     if (queue >= NO_EXCEPTION)
         return TC_ACT_UNSPEC;
     header.header_length = (__u16)at;
-    if (!is_within_limit(interface, queue) || bpf_skb_change_head(skb, sizeof(header), 0) != 0 ||
-        bpf_skb_store_bytes(skb, 0, &header, sizeof(header), 0) != 0)
+    if (!is_within_limit(interface, queue))
+        return TC_ACT_SHOT;
+    if (bpf_skb_change_head(skb, sizeof(header), 0) != 0)
+        return TC_ACT_SHOT;
+    if (bpf_skb_store_bytes(skb, 0, &header, sizeof(header), 0) != 0)
         return TC_ACT_SHOT;
     skb->mark = PUNT_MARK + queue;
     return (int)bpf_redirect(LOOPBACK_IFINDEX, BPF_F_INGRESS);
@@ -211,7 +245,7 @@ static __always_inline bool is_for_helper(struct __sk_buff *skb)
     __u32 at, queue;
     __be32 raw;
 
-    /* The length counts a link-layer header, if there is one, which errs the safe way. */
+    /* skb->len includes any link-layer header, which can only send a packet to the full check. */
     if (skb->pkt_type == PACKET_HOST &&
         (!is_labelled(skb) ||
          (bpf_skb_load_bytes_relative(skb, 0, &raw, sizeof(raw), BPF_HDR_START_NET) == 0 &&
@@ -224,8 +258,11 @@ static __always_inline bool is_for_helper(struct __sk_buff *skb)
     /* A socket is not shown a tunnel's headers. */
     at = opaque(interface->settings.header_length == ETH_HLEN ? ETH_HLEN : 0);
     queue = opaque(exception_of(skb, interface->settings.flags, at));
-    return queue < NO_EXCEPTION &&
-           ((interface->settings.flags & INTERFACE_HOOKED) || is_within_limit(interface, queue));
+    if (queue >= NO_EXCEPTION)
+        return false;
+    if (interface->settings.flags & INTERFACE_HOOKED)
+        return true; /* take_punt() has applied the limit */
+    return is_within_limit(interface, queue);
 }
 
 #endif

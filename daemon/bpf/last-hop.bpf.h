@@ -1,14 +1,16 @@
 /*
- * At lo's egress.
+ * The programs that finish a pop for this host: at lo's egress, and at a VRF's ingress.
  *
- * Linux pops a label for this host by sending the packet out of lo. Here it still knows the link
- * that it came by, and is handed back to that link's ingress. So each label comes in by the link
- * in its turn, and the accept list need judge only the top one; and what lay under the last label
- * meets the firewall, the routing rules and the VRF of that link.
+ * Linux pops a label for this host by sending the packet out of lo, so it would arrive as loopback
+ * traffic, which firewalls trust. At lo's egress skb->ingress_ifindex still names the link that it
+ * came by, and hand_back() redirects it to that link's ingress. So each label of a stack comes in
+ * by the link in its turn, and the accept list need judge only the top one. The IP packet under the
+ * last label then meets that link's firewall rules, routing rules and VRF.
  *
- * Copies and routed packets pass here too. Only one with the mark of a labelled arrival is handed
- * back, and that uses the mark up. The mark says all that is needed, so a new daemon's program
- * serves the links that have not come over to it yet.
+ * Copies (tc mirred, nft dup) and IP that is routed onto lo pass here too. hand_back() redirects
+ * only a packet whose mark (mark.bpf.h) says that it arrived labelled, and then clears the mark. It
+ * needs no map entry for the link, so a new mplscpd's program also serves links whose pppd has not
+ * reconnected yet.
  */
 #ifndef DAEMON_BPF_LAST_HOP_BPF_H
 #define DAEMON_BPF_LAST_HOP_BPF_H
@@ -22,7 +24,7 @@ enum {
     IPV6_HOP_LIMIT_WORD = 4,
 };
 
-/* Linux has just written the TTL, so that is in the packet's head. */
+/* Adds 1 to the IP TTL. Linux has just written that field, so it is in the skb's linear part. */
 static __always_inline void give_ttl_step_back(struct __sk_buff *skb)
 {
     __u32 word, checksum;
@@ -39,6 +41,7 @@ static __always_inline void give_ttl_step_back(struct __sk_buff *skb)
     }
 }
 
+/* Redirects a frame that the helper sent out of lo to the ingress that its struct reentry names. */
 static __always_inline int admit_from_helper(struct __sk_buff *skb)
 {
     __u32 length = skb->len - (__u32)sizeof(struct reentry);
@@ -48,15 +51,17 @@ static __always_inline int admit_from_helper(struct __sk_buff *skb)
     if (!peek_word(skb, ETHER_TYPE_WORD, &word) || (word & 0xffff) != PUNT_ETHER_TYPE ||
         !is_raw_frame(skb))
         return TC_ACT_UNSPEC;
-    if (bpf_skb_load_bytes(skb, length, &reentry, sizeof(reentry)) != 0 ||
-        !write_word(skb, ETHER_TYPE_WORD, (word & 0xffff0000) | bpf_ntohs((__u16)skb->protocol)) ||
-        bpf_skb_change_tail(skb, length, 0) != 0)
+    if (bpf_skb_load_bytes(skb, length, &reentry, sizeof(reentry)) != 0)
+        return TC_ACT_SHOT;
+    if (!write_word(skb, ETHER_TYPE_WORD, (word & 0xffff0000) | bpf_ntohs((__u16)skb->protocol)))
+        return TC_ACT_SHOT;
+    if (bpf_skb_change_tail(skb, length, 0) != 0)
         return TC_ACT_SHOT;
     skb->tc_index = INDEX_FROM_HELPER | (reentry.ttl_raised ? MARK_TTL_RAISED : 0);
     return (int)bpf_redirect(reentry.ifindex, BPF_F_INGRESS);
 }
 
-/* 0 if there is none. */
+/* The packet's mark, from cb or else from its copy in tc_index; 0 if it has neither. */
 static __always_inline __u32 find_mark(const struct __sk_buff *skb, __u32 ifindex)
 {
     __u32 mark = skb->cb[CB_MARK], index;
@@ -70,7 +75,7 @@ static __always_inline __u32 find_mark(const struct __sk_buff *skb, __u32 ifinde
     return link->settings.mark | (index & INDEX_BITS);
 }
 
-/* Unlike one that was made for another Ethernet and then copied here. */
+/* False for a frame that was built for another Ethernet and then mirrored onto lo. */
 static __always_inline bool has_header_of_lo(struct __sk_buff *skb)
 {
     const __u16 *to = peek(skb, 0, ETH_HLEN), *from;
@@ -102,7 +107,10 @@ static __always_inline int hand_back(struct __sk_buff *skb, bool with_classes)
         return TC_ACT_UNSPEC;
     skb->tc_index = 0;
     if (mark & MARK_TTL_RAISED) {
-        /* The route is no longer the pop that the link took it for, and a loop would not end. */
+        /*
+         * The link's program raised the TTL for a pop, but the route has since become a swap onto
+         * lo. Without its TTL step, a loop would never end.
+         */
         if (pushed != 0)
             return TC_ACT_SHOT;
     } else if (!is_labelled(skb)) {

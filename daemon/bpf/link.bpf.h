@@ -1,4 +1,8 @@
-/* At a link's ingress, before any other program or filter: the accept list, and the TTL. */
+/*
+ * The program at a link's ingress, ahead of any other program or filter. admit_from_link() enforces
+ * the link's ingress policy, writes the packet mark (mark.bpf.h), corrects the TTLs for a pop, and
+ * offers exceptions to the helper (exception.bpf.h).
+ */
 #ifndef DAEMON_BPF_LINK_BPF_H
 #define DAEMON_BPF_LINK_BPF_H
 
@@ -12,7 +16,9 @@ enum {
     IPV6_HOP_LIMIT_AT = 7,
 };
 
-/* The helper switches a Router Alert by the label beneath, so that one is judged. */
+/*
+ * The helper forwards a Router Alert by the label beneath it, so the accept list judges that one.
+ */
 static __always_inline __u32 label_under_alerts(struct __sk_buff *skb, __u32 entry)
 {
     UNROLLED
@@ -26,7 +32,10 @@ static __always_inline __u32 label_under_alerts(struct __sk_buff *skb, __u32 ent
     return LABEL_IMPLICIT_NULL;
 }
 
-/* One store writes a label and its generation, so no race parts them. */
+/*
+ * Checks a small cache of accepted labels, then the trie. A cache slot holds a label and the list's
+ * generation in one word, so another CPU never sees one without the other.
+ */
 static __always_inline bool is_accepted(struct __sk_buff *skb, struct interface_entry *link,
                                         __u32 top)
 {
@@ -56,9 +65,10 @@ static __always_inline int refuse(struct interface_entry *link)
 }
 
 /*
- * The common pop, in place, which is far cheaper than the call that the program on lo needs. Linux
- * takes its step from the label's TTL or, where ttl-propagate is off, from IP's; so both are
- * raised.
+ * For the last label's pop onto lo: adds 1 to the TTL now, which cancels the step that Linux will
+ * take. Writing in place is far cheaper than give_ttl_step_back() on lo. Linux takes the step from
+ * the label's TTL or, where ttl-propagate is off, from IP's, so both are raised. Returns false if
+ * it changed nothing.
  */
 static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
 {
@@ -81,7 +91,7 @@ static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
     return true;
 }
 
-/* Of the IP packet under the only label. */
+/* Sets the TTL of the IP packet under the only label. */
 static __always_inline void write_ip_ttl(struct __sk_buff *skb, __u32 ttl)
 {
     __u32 first, word, sum;
@@ -98,7 +108,10 @@ static __always_inline void write_ip_ttl(struct __sk_buff *skb, __u32 ttl)
     }
 }
 
-/* RFC 3032 section 2.4.2, and no step for a pop that goes no further. Returns bits for the mark. */
+/*
+ * Before a pop: copies the top TTL into the label beneath (RFC 3032 section 2.4.2), less one if the
+ * pop sends the packet on. Lets a TTL of 1 survive a pop for this host. Returns bits for the mark.
+ */
 static __always_inline __u32 prepare_pop(struct __sk_buff *skb, __u32 top, enum label_action action)
 {
     __u32 ttl = top & LABEL_TTL_MAX;
@@ -123,19 +136,25 @@ static __always_inline int take_echo_request(struct __sk_buff *skb, __u32 index_
     return offer_to_helper(skb, index_on_arrival);
 }
 
-static __always_inline void leave_mark(struct __sk_buff *skb, __u32 mark)
+static __always_inline void write_mark(struct __sk_buff *skb, __u32 mark)
 {
     skb->cb[CB_MARK] = mark;
     skb->tc_index = INDEX_COPY | (mark & INDEX_BITS);
 }
 
-/* The user's filters and shaper see a popped packet when it comes back, and not twice. */
+/*
+ * The verdict for a pop onto lo. TC_ACT_OK skips the user's filters and shaper, which see the
+ * packet when it comes back without the label, and so only once.
+ */
 static __always_inline int pass_to_pop(__u32 summary, bool stays_on_lo)
 {
     return (summary & SUMMARY_OURS) && !stays_on_lo ? TC_ACT_OK : TC_ACT_UNSPEC;
 }
 
-/* The two flags are constants. `with_options` adds mpls-accept-tc and mpls-echo. */
+/*
+ * Both flags are compile-time constants, so that a link pays only for what it uses: `with_list`
+ * adds mpls-accept, and `with_options` adds mpls-accept-tc and mpls-echo.
+ */
 static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list, bool with_options)
 {
     __u32 top, summary, mark, index = skb->tc_index;
@@ -158,9 +177,12 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
     if ((link->settings.flags & INTERFACE_RESTRICTED) &&
         !(with_list && is_accepted(skb, link, top)))
         return refuse(link);
-    if (with_options && may_exceed_class(top, link->settings.highest_class) &&
-        !(limit_classes(skb, link) && read_word(skb, 0, &top)))
-        return refuse(link);
+    if (with_options && may_exceed_class(top, link->settings.highest_class)) {
+        if (!limit_classes(skb, link))
+            return refuse(link);
+        if (!read_word(skb, 0, &top))
+            return refuse(link);
+    }
     summary = summary_of(top);
     action = action_of(summary);
     if (with_options && (link->settings.flags & INTERFACE_ECHO) && (top & LABEL_BOTTOM_BIT) &&
@@ -172,12 +194,12 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
         mark |= index & MARK_TTL_RAISED;
     } else if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_BOTTOM_BIT) &&
                raise_last_ttls(skb, top & LABEL_TTL_MAX)) {
-        leave_mark(skb, mark | MARK_TTL_RAISED);
+        write_mark(skb, mark | MARK_TTL_RAISED);
         return pass_to_pop(summary, mark & MARK_POPS_ON_LO);
     }
     if (__builtin_expect(action != LABEL_SWAPPED, false))
         mark |= prepare_pop(skb, top, action);
-    leave_mark(skb, mark);
+    write_mark(skb, mark);
     if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_TTL_MAX) != 0)
         return pass_to_pop(summary, (top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO));
     if (__builtin_expect(is_plainly_fine(top, summary, skb->len - LABEL_ENTRY_SIZE), true))

@@ -1,4 +1,4 @@
-/* The maps, as both the kernel programs and the daemon see them. */
+/* The layout of the eBPF maps, for both the programs and mplscpd, which creates and fills them. */
 #ifndef DAEMON_BPF_MAPS_H
 #define DAEMON_BPF_MAPS_H
 
@@ -10,7 +10,7 @@ enum map {
     MAP_LABEL_PAGES,     /* the pages after the first, each a map made when a label needs it */
     MAP_MORE_INTERFACES, /* those whose slot is taken; a trie, which is small while it is empty */
     MAP_ACCEPTED,        /* the accept lists, as prefixes of labels */
-    MAP_PUNT,            /* the program that takes exceptions to the helper, while that runs */
+    MAP_PUNT,            /* take_punt(), for a tail call, while the helper runs */
     MAP_COUNT,
 };
 
@@ -32,20 +32,23 @@ enum {
     KEY_BITS = 64,
 };
 
-/* For each label: the bytes that may follow it, an enum label_action, and flags. 0 is unknown. */
+/*
+ * A label's summary, which daemon/labels.c derives from its route: the bytes that may follow the
+ * label within the next hop's MTU, an enum label_action, and flags. 0 means that no route is known.
+ */
 enum {
     SUMMARY_ROOM_MASK = 0xffffff,
     SUMMARY_ACTION_SHIFT = 24,
     SUMMARY_ACTION_MASK = 3,
-    SUMMARY_BY_SERVED_LINK = 1 << 26,
-    SUMMARY_OURS = 1 << 27,
+    SUMMARY_BY_SERVED_LINK = 1 << 26, /* a next hop is a link that the helper serves */
+    SUMMARY_OURS = 1 << 27,           /* the plugin installed the route */
 };
 
 struct label_page {
     __u32 summaries[LABELS_IN_PAGE];
 };
 
-/* What a packet carries from the hook where it came in to the next: see mark.bpf.h. */
+/* The fields of the packet mark: see mark.bpf.h. */
 enum {
     MARK_LENGTH_MASK = 0xff,
     MARK_TTL_RAISED = 1 << 8,
@@ -61,7 +64,7 @@ enum {
 
 enum interface_flag {
     INTERFACE_INPUT = 1 << 0,
-    INTERFACE_HOOKED = 1 << 1,     /* a program at its ingress has limited its exceptions */
+    INTERFACE_HOOKED = 1 << 1,     /* has our ingress program, which rate-limits exceptions */
     INTERFACE_HAS_POLICY = 1 << 2, /* a link whose MPLSCP is Opened */
     INTERFACE_RESTRICTED = 1 << 3, /* by an accept list */
     INTERFACE_SERVED = 1 << 4,     /* by the helper */
@@ -73,10 +76,10 @@ enum {
     HEADER_VARIES = 0xff,
 };
 
-/* What the daemon writes of an interface. */
+/* The part of an interface's entry that mplscpd writes. The programs write the rest. */
 struct interface_settings {
     __u32 generation; /* of its accept list, in the bits above a label's */
-    __u32 mark;       /* what all its labelled packets have of it: the signature and flags */
+    __u32 mark;       /* the signature and flags for its labelled packets' mark */
     __u8 flags;
     __u8 header_length;
     __u8 pushed_class, highest_class;
@@ -99,11 +102,11 @@ struct common {
     struct interface_entry interfaces[INTERFACE_SLOTS]; /* by index, modulo */
 };
 
-/* Of both tries. */
+/* The key of MAP_MORE_INTERFACES and of MAP_ACCEPTED. */
 struct trie_key {
     __u32 prefix_length;
     __be32 ifindex;
-    __be32 entry; /* a label, where a stack entry has it; 0 for a port */
+    __be32 entry; /* a label, shifted as in a stack entry; 0 for an interface */
 };
 
 _Static_assert(sizeof(struct interface_entry) == 72 && sizeof(struct trie_key) == 12 &&

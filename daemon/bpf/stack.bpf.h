@@ -40,7 +40,10 @@ static __always_inline bool read_word(struct __sk_buff *skb, __u32 at, __u32 *wo
     return true;
 }
 
-/* With no call, so only from the packet's head; or NULL. For tc programs and constant numbers. */
+/*
+ * A pointer into the packet, with no helper call; NULL if the bytes are not in the skb's linear
+ * part. Only for tc programs, and only with a constant offset and size.
+ */
 static __always_inline void *peek(const struct __sk_buff *skb, __u32 at, __u32 size)
 {
     /* NOLINTBEGIN(performance-no-int-to-ptr): the verifier knows these for pointers */
@@ -72,7 +75,10 @@ static __always_inline bool read_word_near(struct __sk_buff *skb, __u32 at, __u3
     return peek_word(skb, at, word) || read_word(skb, at, word);
 }
 
-/* By a call: a program that writes in place has every cloned packet copied before it runs. */
+/*
+ * Uses the helper call, because the kernel unclones every packet for a program that writes in
+ * place.
+ */
 static __always_inline bool write_word(struct __sk_buff *skb, __u32 at, __u32 word)
 {
     __be32 raw = bpf_htonl(word);
@@ -89,8 +95,9 @@ static __always_inline void write_ttl(struct __sk_buff *skb, __u32 entry_at, __u
 }
 
 /*
- * A tunnel may show its outer headers, whose length no program is told. But the stack can be read
- * where the kernel knows it to be, and then looked for.
+ * On a tunnel device, the packet's data may start with outer headers of unknown length. This reads
+ * the first bytes of the label stack relative to the network header, and searches the data for
+ * them.
  */
 static __always_inline __u32 find_stack(struct __sk_buff *skb)
 {

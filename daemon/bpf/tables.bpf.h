@@ -1,11 +1,14 @@
-/* Looking ports and labels up, in the kernel. */
+/* How the eBPF programs look up an interface's entry and a label's summary in mplscpd's maps. */
 #ifndef DAEMON_BPF_TABLES_BPF_H
 #define DAEMON_BPF_TABLES_BPF_H
 
 #include "daemon/bpf/maps.h"
 #include "daemon/bpf/stack.bpf.h"
 
-/* With no map in the object, it needs no BTF and no relocation, which are slow to load. */
+/*
+ * A placeholder constant, which programs.c replaces with the map before it loads a program. With no
+ * map declared in the object file, libbpf needs neither BTF nor relocation, which are slow.
+ */
 #define MAP(which)                                                                                 \
     __extension__({                                                                                \
         void *map;                                                                                 \
@@ -18,7 +21,10 @@ static __always_inline struct common *common(void)
     return MAP(MAP_COMMON);
 }
 
-/* The verifier follows the rest of a program once for each value that it can tell apart. */
+/*
+ * Returns the value unchanged, but hides it from the verifier. The verifier explores the rest of a
+ * program once for each value that it can tell apart; this lets it merge those paths.
+ */
 static __always_inline __u32 opaque(__u32 value)
 {
     return value ^ *(volatile __u32 *)&common()->zero;
@@ -39,7 +45,10 @@ static __always_inline bool is_explicit_null(__u32 label)
     return label == LABEL_IPV4_NULL || label == LABEL_IPV6_NULL;
 }
 
-/* The barriers keep the bound on the label, and the two paths apart, as the verifier wants them. */
+/*
+ * The summary (maps.h) of the label in a stack entry. The barriers stop clang from dropping the
+ * bound on the index or merging the two lookups, either of which the verifier would refuse.
+ */
 static __always_inline __u32 summary_of(__u32 entry)
 {
     const struct label_page *page;

@@ -1,4 +1,8 @@
-/* At the ingress of any other interface with MPLS input, for the packets that leave by a link. */
+/*
+ * The program at the ingress of any other interface with MPLS input, such as an Ethernet. For
+ * packets that will leave by a link, it corrects the TTLs of a pop and offers exceptions to the
+ * helper (exception.bpf.h).
+ */
 #ifndef DAEMON_BPF_TRANSIT_BPF_H
 #define DAEMON_BPF_TRANSIT_BPF_H
 
@@ -37,7 +41,7 @@ static __always_inline void copy_ttl_down(struct __sk_buff *skb, __u32 at, __u32
             write_ttl(skb, at + i * LABEL_ENTRY_SIZE, ttl);
 }
 
-static __always_inline int watch(struct __sk_buff *skb, __u32 at, __u32 top)
+static __always_inline int examine_transit(struct __sk_buff *skb, __u32 at, __u32 top)
 {
     __u32 index = skb->tc_index, summary = summary_of(top);
     bool fine = is_plainly_fine(top, summary, skb->len - at - LABEL_ENTRY_SIZE);

@@ -114,7 +114,10 @@ struct echo_message {
     uint32_t handle, sequence;
     uint64_t sent, received;
 
-    /* Of a stack of FECs, the lowest that is not Nil; but Nil if that is on top (section 4.4.1). */
+    /*
+     * The one FEC that is checked: the lowest that is not Nil, or Nil if that is on top (section
+     * 4.4.1).
+     */
     struct echo_fec fec;
     uint16_t mapping_type;
     size_t mapping_count;

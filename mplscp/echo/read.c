@@ -1,3 +1,4 @@
+/* Decodes an MPLS echo request or reply from untrusted bytes. */
 #include "mplscp/echo/message.h"
 
 #include "mplscp/wire.h"
@@ -24,7 +25,7 @@ static bool skip(struct span *rest, size_t length)
     return true;
 }
 
-/* Routers leave the last one's alignment out. */
+/* Takes the next TLV off `rest`. Some routers leave out the last one's padding. */
 static bool take_tlv(struct span *rest, struct tlv *tlv)
 {
     const uint8_t *header = rest->bytes;
@@ -32,8 +33,9 @@ static bool take_tlv(struct span *rest, struct tlv *tlv)
     if (!skip(rest, ECHO_TLV_HEADER_SIZE))
         return false;
     *tlv = (struct tlv){get16(header), {rest->bytes, get16(header + 2)}};
-    return skip(rest, tlv->value.length) &&
-           skip(rest, smaller(-tlv->value.length % 4, rest->length));
+    if (!skip(rest, tlv->value.length))
+        return false;
+    return skip(rest, smaller(-tlv->value.length % 4, rest->length));
 }
 
 static bool is_among(uint32_t types, uint16_t type)
@@ -57,7 +59,7 @@ static enum echo_code read_fec(struct tlv tlv, struct echo_fec *fec)
         return is_among(TUNNELS_AND_PSEUDOWIRES, tlv.type) ? ECHO_NO_CODE : ECHO_NOT_UNDERSTOOD;
     if (family == AF_INET6)
         fec->type--;
-    /* Some count the alignment in the length. */
+    /* Some routers count the padding in the length. */
     if (!skip(&tlv.value, fec->type == FEC_VPN ? DISTINGUISHER_SIZE : 0) ||
         tlv.value.length <= size || tlv.value.length > size + 4 || tlv.value.bytes[size] > size * 8)
         return ECHO_MALFORMED;
@@ -116,16 +118,21 @@ static bool read_mapping(struct tlv tlv, struct echo_mapping *mapping)
     mapping->router = address_from(family, at + 4);
     mapping->interface = address_from(mapping->unnumbered ? AF_INET : family, at + 4 + size);
     at = rest.bytes - 4;
-    if (tlv.type == TLV_OLD_MAPPING)
-        return skip(&rest, get16(at + 2)) && read_labels(rest, mapping);
+    if (tlv.type == TLV_OLD_MAPPING) {
+        if (!skip(&rest, get16(at + 2))) /* the multipath data */
+            return false;
+        return read_labels(rest, mapping);
+    }
     mapping->code = at[0];
     mapping->subcode = at[1];
     if (get16(at + 2) > rest.length)
         return false;
-    for (rest.length = get16(at + 2); rest.length > 0;)
-        if (!take_tlv(&rest, &tlv) ||
-            (tlv.type == SUB_TLV_LABELS && !read_labels(tlv.value, mapping)))
+    for (rest.length = get16(at + 2); rest.length > 0;) {
+        if (!take_tlv(&rest, &tlv))
             return false;
+        if (tlv.type == SUB_TLV_LABELS && !read_labels(tlv.value, mapping))
+            return false;
+    }
     return true;
 }
 
@@ -141,8 +148,8 @@ static enum echo_code read_tlv(struct tlv tlv, struct echo_message *message)
     case TLV_OLD_MAPPING:
     case TLV_MAPPING:
         message->mapping_type = tlv.type;
-        sound = message->mapping_count == ECHO_MAPPINGS_MAX ||
-                read_mapping(tlv, &message->mappings[message->mapping_count++]);
+        if (message->mapping_count < ECHO_MAPPINGS_MAX)
+            sound = read_mapping(tlv, &message->mappings[message->mapping_count++]);
         break;
     case TLV_PAD:
         message->pad = value;
@@ -153,9 +160,10 @@ static enum echo_code read_tlv(struct tlv tlv, struct echo_message *message)
         message->tos = sound ? value.bytes[0] : 0;
         break;
     case TLV_RECEIVED_STACK:
-        sound = value.length > 0 && skip(&value, value.bytes[0] <= 2   ? 12
-                                                 : value.bytes[0] == 3 ? 36
-                                                                       : 24);
+        if (value.length == 0)
+            return ECHO_MALFORMED;
+        /* Past the addresses, whose size depends on the address type (section 3.7). */
+        sound = skip(&value, value.bytes[0] <= 2 ? 12 : value.bytes[0] == 3 ? 36 : 24);
         message->received_stack = value;
         break;
     case TLV_ENTERPRISE:
@@ -194,7 +202,9 @@ enum echo_code echo_read(struct span rest, struct echo_message *message)
         struct tlv tlv;
 
         at = rest.bytes;
-        fault = take_tlv(&rest, &tlv) ? read_tlv(tlv, message) : ECHO_MALFORMED;
+        if (!take_tlv(&rest, &tlv))
+            return ECHO_MALFORMED;
+        fault = read_tlv(tlv, message);
         if (fault == ECHO_MALFORMED)
             return fault;
         if (fault == ECHO_NOT_UNDERSTOOD && message->unknown_count < ECHO_UNKNOWN_MAX)

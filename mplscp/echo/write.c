@@ -1,3 +1,4 @@
+/* Encodes an MPLS echo request or reply, with its IP and UDP headers. */
 #include "mplscp/echo/message.h"
 
 #include "mplscp/checksum.h"

@@ -1,3 +1,4 @@
+/* Parses and checks the IPv4 or IPv6 header under a label stack. */
 #include "slowpath/packets/datagram.h"
 
 #include <netinet/icmp6.h>

@@ -36,10 +36,12 @@ enum datagram_kind {
 
 enum datagram_kind datagram_parse(const uint8_t *bytes, size_t length, struct datagram *datagram);
 
-/* One host, somewhere that a router may send to. */
+/*
+ * False for multicast, broadcast, loopback, unspecified, IPv6 link-local and IPv4-mapped addresses.
+ */
 bool address_is_routable_unicast(const struct address *address);
 
-/* RFC 1812 section 4.3.2.7 and RFC 4443 section 2.4. */
+/* Whether an ICMP error may be sent about it (RFC 1812 section 4.3.2.7, RFC 4443 section 2.4). */
 bool datagram_deserves_error(const struct datagram *datagram);
 
 #endif

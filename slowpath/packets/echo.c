@@ -1,3 +1,4 @@
+/* The responder's side of RFC 8029 section 4.4: see echo.h. */
 #include "slowpath/packets/echo.h"
 
 #include <netinet/ip.h>
@@ -37,7 +38,10 @@ static bool has_expired(const struct exchange *exchange)
     return exchange->stack.length == 0 || label_entry_read(exchange->stack.bytes).ttl <= 1;
 }
 
-/* It looks up only the label that mpls-accept has judged. One beneath comes in by its own turn. */
+/*
+ * Whether the request ends at this host. Only the label that mpls-accept has judged is looked up:
+ * one under a local pop comes in by the link again, and is examined then.
+ */
 static bool stops_here(struct exchange *exchange)
 {
     const struct host *host = exchange->host;
@@ -88,7 +92,7 @@ static struct reach reach_host(const struct exchange *exchange, int vrf,
     return exchange->host->find_reach(vrf, address, (uint32_t)address_size(address->family) * 8);
 }
 
-/* Whether what arrived is the bottom of what the hop before said that it would send. */
+/* Whether the received labels are the bottom of the stack in the previous hop's mapping. */
 static bool labels_match(const struct echo_mapping *mapping, struct span stack)
 {
     size_t left = stack.length;
@@ -113,7 +117,7 @@ static bool mapping_matches(const struct exchange *exchange, const struct echo_m
 
     if (echo_neighbour_is_any(router))
         return true;
-    /* A link-local address is in no one table. */
+    /* A link-local address cannot be looked up without its interface, so it is taken as ours. */
     return labels_match(mapping, exchange->from_label) &&
            (!address_is_routable_unicast(router) ||
             reach_host(exchange, exchange->link_vrf, router).kind == REACH_OWN ||
@@ -205,8 +209,9 @@ static void compose(struct exchange *exchange, enum echo_code fault)
 }
 
 /*
- * In the link's VRF. A link in none may carry a VPN, whose own hosts are answered too:
- * the VRF that the label leads into is taken if it has the longer route to the source.
+ * Picks the VRF and the source address of the reply. That is the link's VRF. But a link in no VRF
+ * may carry a VPN, whose hosts are answered too: the VRF that the label leads into is taken if it
+ * has the longer route to the requester.
  */
 static bool find_way_back(const struct exchange *exchange, int *vrf, struct address *from)
 {
@@ -247,15 +252,19 @@ static bool send_reply(struct exchange *exchange, enum echo_code fault)
 
     if ((request->reply_mode != REPLY_BY_UDP && !envelope.router_alert) ||
         ((request->flags & ECHO_ONLY_IF_EXPIRED) && !has_expired(exchange)) ||
-        !address_is_routable_unicast(&ip->source) ||
-        !host->may_send_error(exchange->arrival->ifindex) ||
-        !find_way_back(exchange, &vrf, &envelope.source))
+        !address_is_routable_unicast(&ip->source))
+        return false;
+    if (!host->may_send_error(exchange->arrival->ifindex))
+        return false;
+    if (!find_way_back(exchange, &vrf, &envelope.source))
         return false;
     compose(exchange, fault);
-    do
+    do /* with fewer mappings each time, until it fits */
         length = echo_write(&envelope, &exchange->reply, packet, ip->length + ECHO_GROWTH_MAX);
     while (length == 0 && exchange->reply.mapping_count-- > 0);
-    return length > 0 && host->route_ip(vrf, &ip->source, packet, length) == SEND_DONE;
+    if (length == 0)
+        return false;
+    return host->route_ip(vrf, &ip->source, packet, length) == SEND_DONE;
 }
 
 bool echo_handle(const struct host *host, const struct arrival *arrival, bool labelled)

@@ -1,3 +1,4 @@
+/* RFC 3032's rules for expired, oversized and alerted packets: see exception.h. */
 #include "slowpath/packets/exception.h"
 
 #include <string.h>
@@ -11,25 +12,25 @@ enum {
     STACK_MAX = ICMP_STACK_MAX,
 };
 
-/* A packet, and where the walk down its stack has led. */
+/* A packet, and what the lookups of its labels have found. */
 struct walk {
     const struct host *host;
     const struct arrival *arrival;
     size_t stack_length;
-    size_t switched_at; /* the label that decides its way, under any local pops */
+    size_t switched_at; /* offset of the label that selects the next hop */
     struct label_route route;
-    bool pops_here; /* and the packet then comes in again, so the TTL step is not this label's */
+    bool pops_here; /* that label is a link's pop for this host, which takes no TTL step */
     uint8_t ttl;    /* RFC 3032 section 2.4.1: the top label's, whatever lies beneath */
     bool expired;
-    bool has_low_ttl; /* on some label that the kernel looks up, which it then drops */
+    bool has_low_ttl; /* a label that the kernel looks up has a TTL under 2 */
     bool alerted;
     struct label_entry alert;
-    size_t room; /* for a datagram on the way out */
+    size_t room; /* the largest datagram that fits under the outgoing labels */
     enum helper_outcome outcome;
 };
 
-/* Returns false: there is no more to do. */
-static bool settle(struct walk *walk, enum helper_outcome outcome)
+/* Records the packet's outcome. Returns false, which tells the caller to stop. */
+static bool finish(struct walk *walk, enum helper_outcome outcome)
 {
     walk->outcome = outcome;
     return false;
@@ -38,7 +39,9 @@ static bool settle(struct walk *walk, enum helper_outcome outcome)
 static bool measure_stack(struct walk *walk)
 {
     walk->stack_length = label_stack_length(walk->arrival->bytes, walk->arrival->length);
-    return walk->stack_length > 0 || settle(walk, OUTCOME_MALFORMED);
+    if (walk->stack_length == 0)
+        return finish(walk, OUTCOME_MALFORMED);
+    return true;
 }
 
 static struct label_entry entry_at(const struct walk *walk, size_t offset)
@@ -56,14 +59,14 @@ static bool walk_stack(struct walk *walk)
         if (entry.label == LABEL_ROUTER_ALERT) {
             /* RFC 3032 section 2.1: legal anywhere but at the bottom. */
             if (entry.bottom)
-                return settle(walk, OUTCOME_ALERT_AT_BOTTOM);
+                return finish(walk, OUTCOME_ALERT_AT_BOTTOM);
             if (!walk->alerted)
                 walk->alert = entry;
             walk->alerted = true;
             continue;
         }
         if (!walk->host->find_route(entry.label, &walk->route))
-            return settle(walk, OUTCOME_NO_ROUTE);
+            return finish(walk, OUTCOME_NO_ROUTE);
         action = walk->route.action;
         walk->pops_here =
             walk->arrival->pops_return &&
@@ -82,17 +85,20 @@ static bool uncovers_label(const struct walk *walk)
     return walk->pops_here && !entry_at(walk, walk->switched_at).bottom;
 }
 
-static bool find_way(struct walk *walk)
+static bool find_next_hop(struct walk *walk)
 {
     bool found = walk_stack(walk);
 
-    /* An alert that comes in again is noted then. */
+    /* If the packet will be reinjected with its alert, that is counted and logged next time. */
     if (walk->alerted && !uncovers_label(walk)) {
         walk->host->outcomes[OUTCOME_ROUTER_ALERT]++;
         walk->host->log_alert(walk->arrival->ifindex, entry_at(walk, walk->switched_at).label);
     }
-    return found && (walk->arrival->by_opened_link || walk->route.by_opened_link ||
-                     settle(walk, OUTCOME_LEFT_TO_KERNEL));
+    if (!found)
+        return false;
+    if (!walk->arrival->by_opened_link && !walk->route.by_opened_link)
+        return finish(walk, OUTCOME_LEFT_TO_KERNEL);
+    return true;
 }
 
 static size_t bytes_passed_on(const struct walk *walk)
@@ -100,7 +106,7 @@ static size_t bytes_passed_on(const struct walk *walk)
     return walk->stack_length - walk->switched_at - ENTRY;
 }
 
-/* With no label left to stand on, an alert would be at the bottom. */
+/* Whether the alert is pushed back. It is not if no label remains: it may not be at the bottom. */
 static bool alert_goes_on(const struct walk *walk)
 {
     return walk->alerted && walk->route.out.depth + bytes_passed_on(walk) > 0;
@@ -156,7 +162,10 @@ static bool send_by_label(const struct walk *walk, bool is_error, const uint8_t 
                                     (struct iovec[]){{stack, size}, {(void *)payload, length}});
 }
 
-/* The kernel will not pop a label under an alert, or one with TTL 1, though it goes no further. */
+/*
+ * Reinjects a packet for a local pop that the kernel refused: one under a Router Alert, or with a
+ * TTL under 2. If a label lies beneath, this does the pop itself.
+ */
 static bool pop_here(const struct walk *walk, const uint8_t *payload, size_t length)
 {
     size_t size = walk->stack_length - walk->switched_at;
@@ -187,11 +196,14 @@ static bool forward(const uint8_t *payload, size_t length, void *context)
         sent = pop_here(walk, payload, length);
     else
         sent = send_by_label(walk, false, payload, length);
-    return sent || settle(walk, OUTCOME_SEND_FAILED);
+    if (!sent)
+        return finish(walk, OUTCOME_SEND_FAILED);
+    return true;
 }
 
-/* That of the interface it came by; else, for a packet that loses its last label, the one it
- * enters. */
+/*
+ * The VRF of the incoming interface; else, if the packet loses its last label, the outgoing one's.
+ */
 static int vrf_of_packet(const struct walk *walk)
 {
     int vrf = walk->host->vrf_of(walk->arrival->ifindex);
@@ -272,11 +284,12 @@ static bool parse(struct walk *walk, const uint8_t *bytes, size_t length, struct
 {
     enum datagram_kind kind = datagram_parse(bytes, length, datagram);
 
-    return kind == DATAGRAM_SOUND ||
-           settle(walk, kind == DATAGRAM_NOT_IP ? OUTCOME_UNKNOWN_PAYLOAD : OUTCOME_MALFORMED);
+    if (kind == DATAGRAM_SOUND)
+        return true;
+    return finish(walk, kind == DATAGRAM_NOT_IP ? OUTCOME_UNKNOWN_PAYLOAD : OUTCOME_MALFORMED);
 }
 
-/* For one packet as it would be on the wire. An error ends the whole train of segments. */
+/* Handles one packet, or one segment of a GSO packet. Returning false stops the other segments. */
 static bool handle_dropped(const uint8_t *payload, size_t length, void *context)
 {
     struct walk *walk = context;
@@ -289,7 +302,7 @@ static bool handle_dropped(const uint8_t *payload, size_t length, void *context)
     if (!walk->expired && datagram.length <= walk->room)
         return forward(payload, datagram.length, walk); /* only its padding was too much */
     if (walk->expired || !fragment_is_allowed(&datagram))
-        return settle(walk, send_error(walk, &datagram));
+        return finish(walk, send_error(walk, &datagram));
     walk->outcome = OUTCOME_SEND_FAILED;
     if (!fragment_datagram(&datagram, walk->room, forward, walk))
         return false;
@@ -313,9 +326,9 @@ static void handle_segments(struct walk *walk, const uint8_t *payload, size_t le
         return;
     longest = offload_segment_length(offload, &datagram);
     if (!kernel_drops(walk, longest))
-        settle(walk, OUTCOME_LEFT_TO_KERNEL);
+        finish(walk, OUTCOME_LEFT_TO_KERNEL);
     else if (longest == 0)
-        settle(walk, OUTCOME_UNKNOWN_PAYLOAD);
+        finish(walk, OUTCOME_UNKNOWN_PAYLOAD);
     else
         offload_segment(offload, &datagram, handle_dropped, walk);
 }
@@ -348,10 +361,16 @@ static void prevent_forwarding(struct walk *walk, uint8_t *payload, size_t lengt
 static void handle(struct walk *walk)
 {
     const struct arrival *arrival = walk->arrival;
-    uint8_t *payload = arrival->bytes + walk->stack_length;
-    size_t length = arrival->length - walk->stack_length;
     const struct offload *offload = &arrival->offload;
+    uint8_t *payload;
+    size_t length;
 
+    if (!measure_stack(walk))
+        return;
+    if (!find_next_hop(walk))
+        return;
+    payload = arrival->bytes + walk->stack_length;
+    length = arrival->length - walk->stack_length;
     if (walk->pops_here && walk->ttl == 1 && !uncovers_label(walk))
         prevent_forwarding(walk, payload, length);
     walk->room = datagram_room(walk, walk->route.least_room);
@@ -360,12 +379,12 @@ static void handle(struct walk *walk)
     else
         walk->outcome = walk->pops_here ? OUTCOME_LEFT_TO_KERNEL : OUTCOME_FRAGMENTED;
     if (!kernel_drops(walk, length))
-        settle(walk, OUTCOME_LEFT_TO_KERNEL);
+        finish(walk, OUTCOME_LEFT_TO_KERNEL);
     else if (offload->segment_size > 0)
         handle_segments(walk, payload, length);
     else if ((offload->partial_checksum && offload->checksum_start < walk->stack_length) ||
              !offload_finish_checksum(offload, arrival->bytes, arrival->length))
-        settle(walk, OUTCOME_MALFORMED);
+        finish(walk, OUTCOME_MALFORMED);
     else
         handle_dropped(payload, length, walk);
 }
@@ -374,7 +393,6 @@ void exception_handle(const struct host *host, const struct arrival *arrival)
 {
     struct walk walk = {.host = host, .arrival = arrival};
 
-    if (measure_stack(&walk) && find_way(&walk))
-        handle(&walk);
+    handle(&walk);
     host->outcomes[walk.outcome]++;
 }

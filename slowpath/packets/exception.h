@@ -1,7 +1,11 @@
 /*
- * Decides what to do with one labelled packet that the kernel may have dropped.
- * It repeats the kernel's own lookups first, and acts only if those end in a
- * drop. It makes no system call: all that it needs is in struct host.
+ * Handles one labelled packet from the helper's capture socket. The kernel has its own copy, so
+ * exception_handle() first repeats mpls_forward()'s lookups, and acts only if those end in a drop;
+ * otherwise the packet would be forwarded twice. It then sends an ICMP error, fragments the packet,
+ * or forwards it past a Router Alert or a pop for this host.
+ *
+ * This code makes no system call. It reaches the kernel through struct host, which the unit tests
+ * and the fuzzer replace.
  */
 #ifndef SLOWPATH_PACKETS_EXCEPTION_H
 #define SLOWPATH_PACKETS_EXCEPTION_H
@@ -18,7 +22,7 @@ struct arrival {
     size_t length;
     int ifindex;
     bool by_opened_link;
-    bool pops_return; /* by a link where what a local pop uncovers comes in again */
+    bool pops_return; /* it came by a link, so hand_back() returns what a local pop uncovers */
     bool keeps_class;
     struct offload offload;
 };
@@ -39,7 +43,9 @@ struct host {
     void (*log_alert)(int in_ifindex, uint32_t label_beneath);
     enum send_result (*route_ip)(int vrf, const struct address *to, const uint8_t *packet,
                                  size_t length);
-    /* As if it had just arrived. `ttl_raised` says that the top TTL is one more than it came with.
+    /*
+     * Reinjects a labelled packet as if it had just arrived. `ttl_raised` says that we have added 1
+     * to its top TTL.
      */
     bool (*switch_again)(const struct arrival *arrival, bool ttl_raised,
                          const struct iovec parts[2]);

@@ -1,3 +1,4 @@
+/* Cuts an IPv4 or IPv6 datagram into fragments that fit under its labels. */
 #include "slowpath/packets/fragment.h"
 
 #include <netinet/ip.h>

@@ -1,3 +1,4 @@
+/* Builds Time Exceeded, Fragmentation Needed and Packet Too Big, with RFC 4950's label stack. */
 #include "slowpath/packets/icmp.h"
 
 #include <netinet/icmp6.h>

@@ -1,4 +1,4 @@
-/* What the kernel does with a label. */
+/* A label's route in the kernel, reduced to what the helper needs. */
 #ifndef SLOWPATH_PACKETS_LABEL_ROUTE_H
 #define SLOWPATH_PACKETS_LABEL_ROUTE_H
 

@@ -1,3 +1,4 @@
+/* Token buckets for each interface and for the whole helper: see limiter.h. */
 #include "slowpath/packets/limiter.h"
 
 enum {
@@ -25,7 +26,7 @@ static bool take(int64_t *full_at, int64_t now, int per_second, int burst)
     return true;
 }
 
-/* An interface that has none takes the fullest one over, whose owner loses nothing by that. */
+/* An interface with no bucket takes over the fullest one, whose owner loses least by that. */
 static int64_t *bucket_of(struct interface_bucket *buckets, int ifindex)
 {
     struct interface_bucket *fullest = buckets;
@@ -47,9 +48,9 @@ bool limiter_allows_error(int ifindex, int64_t now)
     static struct interface_bucket interfaces[INTERFACE_BUCKETS];
     static int64_t all;
 
-    return take(bucket_of(interfaces, ifindex), now, ERRORS_PER_SECOND_PER_INTERFACE,
-                ERROR_BURST) &&
-           take(&all, now, ERRORS_PER_SECOND, ERROR_BURST * 4);
+    if (!take(bucket_of(interfaces, ifindex), now, ERRORS_PER_SECOND_PER_INTERFACE, ERROR_BURST))
+        return false;
+    return take(&all, now, ERRORS_PER_SECOND, ERROR_BURST * 4);
 }
 
 bool limiter_is_within_share(int ifindex, int64_t now)

@@ -1,4 +1,7 @@
-/* Token buckets (RFC 4443 section 2.4). */
+/*
+ * The helper's rate limits, as token buckets: for ICMP errors and echo replies (RFC 4443 section
+ * 2.4), for log lines, and for an interface's share of a crowded queue.
+ */
 #ifndef SLOWPATH_PACKETS_LIMITER_H
 #define SLOWPATH_PACKETS_LIMITER_H
 

@@ -1,3 +1,4 @@
+/* Finishes partial checksums, and cuts GSO packets into TCP or UDP segments. */
 #include "slowpath/packets/offload.h"
 
 #include <netinet/in.h>

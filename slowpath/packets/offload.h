@@ -22,7 +22,7 @@ bool offload_finish_checksum(const struct offload *offload, uint8_t *packet, siz
 /* The length of the longest segment, or 0 if we cannot cut this datagram up. */
 size_t offload_segment_length(const struct offload *offload, const struct datagram *datagram);
 
-/* Only where that is not 0. Returns false if the sink stops. */
+/* Call only if offload_segment_length() is not 0. Returns false if the sink stops. */
 bool offload_segment(const struct offload *offload, const struct datagram *datagram,
                      piece_sink *sink, void *context);
 
