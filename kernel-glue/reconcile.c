@@ -275,7 +275,8 @@ static void note_failure(struct reconciler *reconciler)
     int error = reconciler->outcome.problem.error;
 
     reconciler->outcome.failed = true;
-    reconciler->outcome.lasting = error == EPERM || error == EACCES || error == EROFS;
+    reconciler->outcome.lasting = error == EPERM || error == EACCES || error == EROFS ||
+                                  error == EISDIR || error == ENOTDIR || error == EOPNOTSUPP;
 }
 
 static void fail(struct reconciler *reconciler)

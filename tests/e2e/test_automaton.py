@@ -336,15 +336,13 @@ def test_reopened_mplscp_still_holds_the_link_when_ip_ends(net, a):
 
 def test_ipcp_failing_late_leaves_the_interface_up(net, a):
     """Such an IPCP takes the interface down without having brought it up."""
-    net.file("user * secret 10.9.9.9\n", 0o600, "/etc/ppp/pap-secrets")
-    pppd, peer = net.scripted(a, "require-pap", "10.1.0.1:", "ipcp-accept-remote",
-                              "ipcp-restart", 200, *routes("198.51.100.0/24 encap mpls 100"),
-                              base=("nodetach", "noccp", "noipv6"))
-    peer.log_in(b"user", b"secret")
+    pppd, peer = net.scripted(a, "noipdefault", ":10.1.0.2", "ipcp-restart", 200,
+                              *routes("198.51.100.0/24 encap mpls 100"),
+                              base=("nodetach", "noauth", "noccp", "noipv6"))
     peer.open_mplscp()
     pppd.expect_up()
-    peer.open_ipcp("10.1.0.77")
-    pppd.expect("not authorized")
+    peer.open_ipcp()
+    pppd.expect("Could not determine local IP address")
     peer.settle()
     assert a.run("ip", "link", "show", "ppp0", "up")
     a.expect_routes("198.51.100.0/24")
