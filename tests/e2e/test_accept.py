@@ -13,7 +13,9 @@ from harness.shaping import HAS_TCX, filter_ingress, wait_for_hook
 from harness.waiting import until
 
 
-class Gate:
+class RestrictedLink:
+    """A link with an accept list, on a host that also has labels which are not on it."""
+
     def __init__(self, net, host, accept="routes,2000-2999", *options):
         self.host = host
         host.ip("address replace 192.0.2.1/32 dev lo")
@@ -37,72 +39,72 @@ class Gate:
 
 
 def test_listed_labels_pass_and_others_are_counted(net, a):
-    gate = Gate(net, a)
+    link = RestrictedLink(net, a)
     passing = [(100,), (2000,), (2999,), (0,), (0, 100), (2, 0, 2000), (100, 2000), (2000, 0, 100)]
     refused = [(666,), (1999,), (3000,), (7,), (0, 666), (2, 666), (100, 666), (2000, 666),
                (0, 100, 2, 2999, 666), (666, 100), (0,) * 40 + (666,), (100,) * 40 + (666,)]
-    assert [labels for labels in passing + refused if gate.delivers(*labels)] == passing
+    assert [labels for labels in passing + refused if link.delivers(*labels)] == passing
     a.expect_counter("accept_dropped", len(refused))
 
 
 def test_labels_under_a_router_alert_are_judged(net, a):
-    gate = Gate(net, a)
+    link = RestrictedLink(net, a)
     a.wait_for_helper()
     for labels in ((1, 666), (1, 100, 666), (100, 1, 666), (1, 2000, 666), (2000, 1, 666),
                    (1, 1, 666), (1,) * 20 + (666,)):
-        gate.send(*labels, text=b"refused")
-    gate.send(1, 100, text=b"accepted")
-    assert gate.inbox.recv(100) == b"accepted"
+        link.send(*labels, text=b"refused")
+    link.send(1, 100, text=b"accepted")
+    assert link.inbox.recv(100) == b"accepted"
     a.expect_counter("accept_dropped", 7)
     assert a.counter("slowpath_router_alert") == 1
 
 
 def test_a_users_skbedit_opens_no_hole(net, a):
-    gate = Gate(net, a)
+    link = RestrictedLink(net, a)
     filter_ingress(a, "ppp0", "skbedit priority 1:1")
-    assert not gate.delivers(2000, 666) and gate.delivers(2000, 100)
+    assert not link.delivers(2000, 666) and link.delivers(2000, 100)
 
 
 def test_labels_that_are_only_passed_on_are_not_judged(net, a):
-    gate = Gate(net, a)
+    link = RestrictedLink(net, a)
     a.label_route("2500 as 301 dev ppp0", "2501 dev ppp0")
     for sent, seen in (((200, 666), [300, 666]), ((2500, 666, 7), [301, 666, 7]),
                        ((0, 100, 2501, 666), [666]), ((200,) + (666,) * 50, [300] + [666] * 50)):
-        gate.send(*sent)
-        assert [label for label, _ in labels_of(gate.peer.receive_raw(MPLS))[0]] == seen
+        link.send(*sent)
+        assert [label for label, _ in labels_of(link.peer.receive_raw(MPLS))[0]] == seen
     assert a.counter("accept_dropped") == 0
 
 
 def test_local_pop_added_later_opens_no_hole(net, a):
-    gate = Gate(net, a)
+    link = RestrictedLink(net, a)
     a.label_route("2500 dev lo", "2600 as 2500 dev lo", "2601 as 2500/2500 dev lo")
     for label in (2500, 2600, 2601):
-        assert not gate.delivers(label, 666)
-        gate.send(label, 100, text=b"listed")
-        assert gate.inbox.recv(100) == b"listed"
+        assert not link.delivers(label, 666)
+        link.send(label, 100, text=b"listed")
+        assert link.inbox.recv(100) == b"listed"
     a.expect_counter("accept_dropped", 3)
 
 
 def test_a_label_that_another_link_holds_is_not_among_our_routes(net, a):
-    gate = Gate(net, a, "routes", *routes("666 as 301"))
-    assert "refused" in gate.pppd.text and not gate.delivers(666)
+    link = RestrictedLink(net, a, "routes", *routes("666 as 301"))
+    assert "refused" in link.pppd.text and not link.delivers(666)
 
 
 def test_each_link_has_its_own_list_and_count(net, a):
-    gate = Gate(net, a, "2000")
-    gate.inbox.close()
-    other = Gate(net, a, "2000,666")
-    gate.inbox = other.inbox
-    assert not gate.delivers(2000, 666) and other.delivers(2000, 666)
+    link = RestrictedLink(net, a, "2000")
+    link.inbox.close()
+    other = RestrictedLink(net, a, "2000,666")
+    link.inbox = other.inbox
+    assert not link.delivers(2000, 666) and other.delivers(2000, 666)
     assert (a.counter("accept_dropped", "ppp0"), a.counter("accept_dropped", "ppp1")) == (1, 0)
     other.peer.hang_up(other.pppd)
-    assert not gate.delivers(2000, 666)
-    gate.peer.hang_up(gate.pppd)
+    assert not link.delivers(2000, 666)
+    link.peer.hang_up(link.pppd)
     a.expect_clean()
 
 
 def test_any_is_the_default(net, a):
-    assert Gate(net, a, "any").delivers(100, 666)
+    assert RestrictedLink(net, a, "any").delivers(100, 666)
     net.opened(a)
     assert a.link("ppp1")["accept"] == "any"
 
@@ -177,11 +179,11 @@ def test_a_users_filter_never_gets_ahead_of_ours(net, a):
 
 
 def test_filter_outlasts_a_script_that_resets_the_qdiscs(net, a):
-    gate = Gate(net, a)
+    link = RestrictedLink(net, a)
     for device, side in (("ppp0", "ingress"), ("lo", "egress")):
         a.attempt("tc", "qdisc", "del", "dev", device, "clsact")
         wait_for_hook(a, device, side)
-    assert not gate.delivers(666) and not gate.delivers(2000, 666)
+    assert not link.delivers(666) and not link.delivers(2000, 666)
 
 
 @pytest.mark.parametrize("secret, warnings", [

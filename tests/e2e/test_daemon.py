@@ -31,7 +31,7 @@ def inbox(a):
     return Inbox(a)
 
 
-def assert_guarded(inbox, peer, interface="ppp0"):
+def assert_policy_in_force(inbox, peer, interface="ppp0"):
     for label in (666, 100):
         peer.send_raw(MPLS, stack(label) + udp(*ENDS, b"%d" % label))
     assert inbox.receive()[:2] == (b"100", interface)
@@ -78,7 +78,7 @@ def test_cap_bpf_is_enough_for_the_second_link_too(net, a, inbox, lacking):
     for interface in ("ppp0", "ppp1"):
         pppd, peer = net.opened(a, *GUARDED[:4], "mpls-accept-tc", 3, "mpls-tc", 1,
                                 wrapper=("setpriv", "--bounding-set", lacking))
-        assert_guarded(inbox, peer, interface)
+        assert_policy_in_force(inbox, peer, interface)
         assert pppd.count("cannot") == 0 and a.link(interface)["slowpath"] == "running"
 
 
@@ -94,7 +94,7 @@ def test_a_successor_takes_over_with_no_packet_unjudged_or_lost(net, a, inbox, e
         def has_taken_over():
             nonlocal sent
             for number, (_, peer) in enumerate(links * 10):
-                assert_guarded(inbox, peer, f"ppp{number % 2}")
+                assert_policy_in_force(inbox, peer, f"ppp{number % 2}")
                 sent += 1
             return (victim not in a.daemons() and hooks(a) == before
                     and all(link["counters"]["accept_dropped"] for link in a.links()))
@@ -105,7 +105,7 @@ def test_a_successor_takes_over_with_no_packet_unjudged_or_lost(net, a, inbox, e
     a.expect_clean()
 
 
-def test_the_guard_and_the_classes_hold_while_no_daemon_can_start(net, a, b, inbox):
+def test_the_policy_and_the_classes_hold_while_no_daemon_can_start(net, a, b, inbox):
     net.ethernet(a, b)
     a.set("mpls/conf/eth0/input", 1)
     table = net.file("100 dev lo\n200 as 300\n")
@@ -113,7 +113,7 @@ def test_the_guard_and_the_classes_hold_while_no_daemon_can_start(net, a, b, inb
     with replaced(os.environ["MPLSCP_DAEMON"], net.file("")):
         os.kill(a.daemon(), signal.SIGKILL)
         assert "2 unchanged" in a.run("mplscpctl", "reload", "ppp0") and not a.daemons()
-        assert_guarded(inbox, peer)
+        assert_policy_in_force(inbox, peer)
         sender(b, "eth0", mac_address(a, "eth0"))(entry(200, tc=5, bottom=True) + bytes(40))
         assert classes_of(peer.receive_raw(MPLS)) == [(300, 5)]
         assert "has no mplscpd" in a.attempt("mplscpctl", "doctor").stdout
@@ -122,7 +122,7 @@ def test_the_guard_and_the_classes_hold_while_no_daemon_can_start(net, a, b, inb
         table.write_text("100 dev lo\n")
         assert a.attempt("mplscpctl", "reload", "ppp0").returncode == 1
         assert a.destinations() == {"100", "200"} and peer.settle() == []
-        assert_guarded(inbox, peer)
+        assert_policy_in_force(inbox, peer)
     peer.hang_up(pppd)
     until(lambda: not a.registry.exists(), "the killed daemon's files to go")
 
@@ -161,7 +161,7 @@ def test_without_a_daemon_ip_lives_and_the_advice_works(net, a, inbox, trouble):
     assert inbox.receive()[:2] == (b"popped", "ppp0")
     a.wait_for_helper()
     _, later_peer = net.opened(a, *GUARDED[:4], "unit", 2, wrapper=WITHOUT_BPF)
-    assert_guarded(inbox, later_peer, "ppp2")
+    assert_policy_in_force(inbox, later_peer, "ppp2")
 
 
 @pytest.mark.parametrize("folder, line", [("/run", "ReadWritePaths=/run"),
@@ -263,5 +263,5 @@ def test_links_whose_indexes_share_a_slot_are_told_apart(net, a, inbox):
     _, peer = net.opened(a, *GUARDED[:4])
     with a:
         assert socket.if_nametoindex("ppp0") == index
-    assert_guarded(inbox, peer)
+    assert_policy_in_force(inbox, peer)
     a.expect_counter("accept_dropped", 1)

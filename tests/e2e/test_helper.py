@@ -39,22 +39,22 @@ def assert_answers(peer):
 
 
 @contextlib.contextmanager
-def gated_helper(net):
+def paused_helper(net):
     """A helper that starts meanwhile waits until this pipe has been opened and closed."""
-    real, gate = net.file(Path(os.environ["MPLSCP_HELPER"]).read_bytes(), 0o755,
-                          net.directory / "mplscp-slowpath"), net.path("gate")
-    os.mkfifo(gate)
-    with replaced(os.environ["MPLSCP_HELPER"], net.script(f"read x <{gate}; exec {real}")):
-        yield gate
+    real, pipe = net.file(Path(os.environ["MPLSCP_HELPER"]).read_bytes(), 0o755,
+                          net.directory / "mplscp-slowpath"), net.path("pipe")
+    os.mkfifo(pipe)
+    with replaced(os.environ["MPLSCP_HELPER"], net.script(f"read x <{pipe}; exec {real}")):
+        yield pipe
 
 
 def test_up_means_that_the_helper_is_ready(net, a):
     """The link waits for it, but carries packets meanwhile."""
-    with gated_helper(net) as gate:
+    with paused_helper(net) as pipe:
         pppd, peer = net.scripted(a, *routes("200 as 300"), base=WITH_IP)
         peer.open_ipcp()
         peer.open_mplscp()
-        with gate.open("w"):
+        with pipe.open("w"):
             peer.send_raw(MPLS, stack(200) + b"payload")
             peer.receive_raw(MPLS)
             assert pppd.count("MPLSCP up") == 0
@@ -64,9 +64,9 @@ def test_up_means_that_the_helper_is_ready(net, a):
 
 def test_running_means_that_the_daemon_steers_packets_to_it(net, a, link):
     daemon = a.daemon()
-    with gated_helper(net) as gate:
+    with paused_helper(net) as pipe:
         os.kill(a.wait_for_helper(), signal.SIGKILL)
-        with gate.open("w"):
+        with pipe.open("w"):
             os.kill(daemon, signal.SIGSTOP)
     helper, = until(lambda: [pid for pid in a.helpers() if proc_status(pid)["NoNewPrivs"] == "1"])
     resting_wakeups(helper)
@@ -107,7 +107,7 @@ def test_a_first_burst_waits_whole_for_a_slow_helper(net, a, b, link, size):
         host.ip("link set eth0 mtu 9100")
     a.set("mpls/conf/eth0/input", 1)
     send, helper = sender(b, "eth0", mac_address(a, "eth0")), a.wait_for_helper()
-    until(lambda: send(EXPIRED) and a.counter("slowpath_time_exceeded"), "it to watch eth0")
+    until(lambda: send(EXPIRED) and a.counter("slowpath_time_exceeded"), "it to listen on eth0")
     until(lambda: is_listening(a) != HAS_TCX, "the socket to rest")
     before = a.counter("slowpath_time_exceeded")
     os.kill(helper, signal.SIGSTOP)

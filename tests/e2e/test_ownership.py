@@ -152,7 +152,7 @@ def test_an_ending_reads_neither_every_link_nor_the_routing_table(net, a, shared
     peer.hang_up(pppd)
     tracer.wait(60)
     calls = trace.read_text()
-    assert '.claims"' in calls and "NLM_F_REQUEST" in calls, "the pass was not traced"
+    assert '.claims"' in calls and "NLM_F_REQUEST" in calls, "the reconcile was not traced"
     assert calls.count('.link"') <= most
     assert not re.search("NLM_F_DUMP|NLM_F_REQUEST[|]NLM_F_ACK[|]0x300", calls)
     assert len(a.our_routes()) == 22 + len(shared)

@@ -260,7 +260,7 @@ def test_a_stopped_pppd_that_holds_the_lock_is_named_and_overtaken(net, a):
     stuck_peer.send(CONF_ACK, request.id)
     # A signal that strace has yet to pass on would be lost with it.
     until(lambda: "stopped by SIGSTOP" in stop.text, "it to stop")
-    assert list(a.registry.glob("*.claims")), "it is not in the middle of a pass"
+    assert list(a.registry.glob("*.claims")), "it is not in the middle of a reconcile"
     stop.detach()
     stuck.signal(signal.SIGSTOP)
     until(lambda: f"pppd {stuck.pid} is stopped, and holds the lock"

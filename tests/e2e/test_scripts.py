@@ -25,9 +25,9 @@ def test_arguments_and_environment_are_those_of_ip_up(net, a):
 
 
 def test_scripts_alternate_and_never_overlap(net, a):
-    log, gate = Log(net.path("scripts.log")), net.path("gate")
-    os.mkfifo(gate)
-    up = net.script(f"echo up >>{log.path}; cat {gate}; echo done >>{log.path}")
+    log, pipe = Log(net.path("scripts.log")), net.path("pipe")
+    os.mkfifo(pipe)
+    up = net.script(f"echo up >>{log.path}; cat {pipe}; echo done >>{log.path}")
     down = net.script(f"echo down >>{log.path}")
     pppd, peer = net.opened(a, "mpls-up-script", up, "mpls-down-script", down)
     for times in range(2, 6):
@@ -36,7 +36,7 @@ def test_scripts_alternate_and_never_overlap(net, a):
     pppd.process.terminate()
     peer.agree_to_hang_up()
     log.expect("up")
-    gate.write_text("")
+    pipe.write_text("")
     pppd.exit_status()
     assert log.text.split() == ["up", "done", "down"]
 

@@ -153,7 +153,8 @@ class Host:
         return self.attempt("ping", "-n", "-c1", f"-W{wait}", *flags, address).returncode == 0
 
     def processes(self, name=None):
-        """Everything that lives here was started by the test, if not always directly."""
+        """The ids of the processes in this namespace. The test has started them all, if not
+        always directly."""
         found = []
         for entry in os.listdir("/proc"):
             try:
@@ -175,11 +176,11 @@ class Host:
         return until(lambda: len(found := self.daemons()) == 1 and found[0], "one daemon")
 
     def catch_up(self):
-        """The daemon reads the kernel's events before it answers mplscpctl."""
+        """Returns once mplscpd has read the kernel's events: it does before it answers."""
         self.attempt("mplscpctl")
 
     def wait_for_helper(self, opened_links=1, counters="mplscpd.counters"):
-        """The counters start with the helper's pid and the links that it serves."""
+        """Returns the helper's pid once it serves so many links, as its counters file tells."""
         def covered():
             try:
                 start = (self.registry / counters).read_bytes()[:8]
@@ -190,7 +191,7 @@ class Host:
         return until(covered, "the helper")
 
     def expect_clean(self):
-        """Nothing of the plugin's is left."""
+        """Waits until the plugin's routes, processes, files and hooks have all gone."""
         self.expect_routes()
         until(lambda: not self.helpers() + self.daemons(), "the daemon and the helper to leave")
         until(lambda: not self.registry.exists(), "the registry to go")

@@ -60,7 +60,8 @@ def hang_up_all(daemons, *hosts):
 
 
 def footprint(host, pppd):
-    """Taken while both sleep: in passing, pppd holds a pipe to each script, and the lock."""
+    """The descriptors and memory of pppd and the helper, read while both sleep: a busy pppd also
+    has the lock open, and a pipe to each script."""
     helper = host.wait_for_helper()
 
     def at_rest():

@@ -1,4 +1,4 @@
-"""What a process costs."""
+"""Reads the memory, descriptors and wake-ups of a process from /proc."""
 import contextlib
 import os
 import re
@@ -43,7 +43,8 @@ def wakeups(pid):
 
 
 def sleep_number(pid):
-    """None while it runs. The same number twice means that it slept in between."""
+    """A count of its context switches, or None while it runs. If two calls return the same
+    number, the process has slept throughout."""
     status = proc_status(pid)
     return status["voluntary_ctxt_switches"] if status["State"].startswith("S") else None
 

@@ -18,8 +18,8 @@ WITH_IP = QUIET + ("10.1.0.1:10.1.0.2",)
 
 
 def patient(*options):
-    """For two pppd. On a busy host one can take longer to load its programs than the default
-    restart time, and the other's second request would then open MPLSCP twice."""
+    """Adds a long mplscp-restart to the options. On a busy host one pppd can wait longer for
+    mplscpd than the default, and the other's second request would then open MPLSCP twice."""
     if PLUGIN[-1] not in options:
         return options
     at = options.index(PLUGIN[-1]) + 1
@@ -91,7 +91,7 @@ class Network:
         return caller, answerer
 
     def scripted(self, host, *options, base=QUIET + ("noip",), plugin=PLUGIN, lcp=True, **more):
-        """A pppd with the plugin, and a peer that the test speaks for."""
+        """A pppd with the plugin, and a peer on its pty whose every packet the test chooses."""
         peer = Peer()
         self.peers.append(peer)
         pppd = self.pppd(host, peer.device, *SERIAL, *base, *plugin, *options, **more)
@@ -100,7 +100,7 @@ class Network:
         return pppd, peer
 
     def opened(self, host, *options, **more):
-        """The same, with MPLSCP up."""
+        """As scripted(), and MPLSCP is up when it returns."""
         pppd, peer = self.scripted(host, *options, **more)
         peer.open_mplscp()
         pppd.expect_up()
@@ -114,7 +114,7 @@ class Network:
             until(lambda: "state UP" in host.run("ip", "link", "show", name), "a carrier")
 
     def pppoe_server(self, host, interface, *options, sessions=64):
-        """Its end is 10.200.0.1; clients get 10.200.0.2 and up."""
+        """Returns the log of all its sessions. It has 10.200.0.1; clients get 10.200.0.2 and up."""
         log = Log(self.path(f"{host.name}.log"))
         words = " ".join(f'"{word}"' for word in ("logfile", log.path, *patient(*options)))
         file = self.file(words)

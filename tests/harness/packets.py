@@ -81,7 +81,7 @@ def listener(host):
 
 
 class Inbox:
-    """The same, with the interface that each datagram came in on, and its TTL."""
+    """As listener(), but it also tells which interface each datagram came in on, and its TTL."""
 
     def __init__(self, host, device=""):
         self.host = host
