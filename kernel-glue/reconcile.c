@@ -388,6 +388,7 @@ static bool compare_routes(struct reconciler *reconciler, struct problem *proble
     reconciler->places.known &= !wanted;
     if (!route_sync_compare(&reconciler->sync, &reconciler->places, problem))
         return false;
+    reconciler->owes_wakeups |= reconciler->sync.lost_any;
     claims_backup_take(&reconciler->claims_backup, entry);
     return true;
 }

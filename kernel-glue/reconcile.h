@@ -70,7 +70,7 @@ struct reconciler {
     int lock_delay;              /* 0 unless the last reconcile_run() found the lock taken */
     int64_t retry_at, repair_at; /* 0 for none */
     bool reads_every_link;       /* next time, because a partial scan was not enough */
-    bool owes_wakeups;           /* a link that waits for a freed route could not be told */
+    bool owes_wakeups;           /* links that wait for a freed or lost route are yet to be told */
     bool policy_timed_out;       /* mplscpd's answer is still welcome */
 
     /* The reconcile in progress. */

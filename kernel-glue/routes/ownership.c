@@ -135,6 +135,12 @@ bool ownership_is_kept(struct ownership *ownership, uint64_t digest)
     return ownership->needs_the_rest;
 }
 
+void ownership_list_waiters(struct ownership *ownership, uint64_t digest)
+{
+    if (ownership->partial && digest_set_has(contested(ownership), ~digest))
+        ownership->needs_the_rest = true;
+}
+
 bool ownership_lets_go(struct ownership *ownership, const struct claims *wanted)
 {
     const struct digest_set *released = &ownership->released.digests;
@@ -148,7 +154,7 @@ bool ownership_lets_go(struct ownership *ownership, const struct claims *wanted)
         any = true;
         if (!ownership->partial)
             break;
-        ownership->needs_the_rest |= digest_set_has(contested(ownership), ~digest);
+        ownership_list_waiters(ownership, digest);
         /* If it is the last to claim a shared route, it reads every link, and so prunes. */
         if (digest_set_has(contested(ownership), digest))
             ownership_is_kept(ownership, digest);

@@ -82,6 +82,9 @@ void ownership_note_awaited(struct ownership *ownership, uint64_t digest);
 /* Writes what those two have noted. Call it before writing claims that rest on them. */
 bool ownership_publish(struct ownership *ownership, struct problem *problem);
 
+/* Sets needs_the_rest if a link that was not listed may be waiting for this route. */
+void ownership_list_waiters(struct ownership *ownership, uint64_t digest);
+
 /* Before the claims change to these. Returns true if any route is let go. */
 bool ownership_lets_go(struct ownership *ownership, const struct claims *wanted);
 

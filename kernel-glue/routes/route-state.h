@@ -60,6 +60,7 @@ struct route_sync {
     size_t deferred;                /* label routes kept only because of goal.accepted_labels */
     size_t undeleted;               /* deletions that failed; those routes stay claimed */
     bool freed_any; /* this link or a dead one let go of a route, whoever deleted it */
+    bool lost_any;  /* a route that this link had has gone, and it may be unable to put it back */
     struct problem deletion_error;
 };
 

@@ -84,12 +84,25 @@ static bool claim_missing_routes(const struct route_sync *sync, struct problem *
     return true;
 }
 
+static void find_lost_routes(struct route_sync *sync)
+{
+    for (const struct route_state *state = sync->states; state < sync->states + sync->goal.count;
+         state++) {
+        if (state->standing == ROUTE_IN_PLACE ||
+            !ownership_owned_before(sync->ownership, state->digest))
+            continue;
+        sync->lost_any = true;
+        ownership_list_waiters(sync->ownership, state->digest);
+    }
+}
+
 bool route_sync_compare(struct route_sync *sync, const struct route_places *places,
                         struct problem *problem)
 {
     /* With nothing claimed there is nothing to delete, and an addition finds what is there. */
     if (sync->ownership->released.digests.count > 0 && !route_compare(sync, places, problem))
         return false;
+    find_lost_routes(sync);
     old_routes_pair(sync);
     sync->freed_any = ownership_lets_go(sync->ownership, &sync->wanted);
     return claim_missing_routes(sync, problem);

@@ -214,3 +214,11 @@ def test_a_route_whose_deletion_fails_stays_claimed(net, a):
     assert not a.our_routes()
     peer.hang_up(heir)
     a.expect_clean()
+
+
+def test_a_waiting_link_gets_a_prefix_whose_holder_cannot_put_it_back(net, a):
+    net.opened(a, LEAN, *routes("198.51.100.0/24 encap mpls 100 dev eth0"))
+    waiter, _ = net.opened(a, LEAN, *routes("198.51.100.0/24 encap mpls 200"))
+    assert waiter.count("held by ppp0") == 1
+    a.ip("link set eth0 down")
+    until(lambda: a.our_routes() == ["198.51.100.0/24 encap mpls 200 dev ppp1 scope link"])
