@@ -1,7 +1,8 @@
 /*
- * Which netlink events concern a link. An event has a few keys, and a link tells the daemon which
- * keys it waits for; so the events of other links and of routing daemons do not wake it. A link
- * and a daemon of different releases must make them alike.
+ * Turns a netlink event into a few 64-bit keys. The plugin subscribes with mplscpd to the keys that
+ * concern its link, and mplscpd wakes it only for an event with one of those. So changes made by
+ * other links or by routing daemons wake no pppd. A plugin and an mplscpd of different releases
+ * must compute the same keys, so the numbers below must not change.
  */
 #ifndef KERNEL_GLUE_NETLINK_EVENT_KEYS_H
 #define KERNEL_GLUE_NETLINK_EVENT_KEYS_H

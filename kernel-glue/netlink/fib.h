@@ -1,4 +1,4 @@
-/* Routes as the kernel holds them. */
+/* Reads the kernel's IPv4, IPv6 and MPLS routes, and builds the requests that change them. */
 #ifndef KERNEL_GLUE_NETLINK_FIB_H
 #define KERNEL_GLUE_NETLINK_FIB_H
 
@@ -9,11 +9,11 @@ enum {
     ANY_PROTOCOL = 0,
 };
 
-/* It lasts until its reader returns. The hops' device and over_link mean nothing here. */
+/* Valid until the fib_reader returns. The hops have an ifindex, but no `device` or `over_link`. */
 struct fib_route {
     struct route route;
     uint8_t protocol;
-    const struct link_address *link_vias; /* one for each hop; empty unless it is given so */
+    const struct link_address *link_vias; /* for each hop, its "via link" address; else empty */
 };
 
 typedef void fib_reader(const struct fib_route *route, void *context);
@@ -22,13 +22,13 @@ typedef void fib_reader(const struct fib_route *route, void *context);
 void fib_read(struct nlmsghdr *message, fib_reader *reader, void *context);
 
 /*
- * Of one family, or of all three for AF_UNSPEC. While others change the IPv6
- * table, the kernel may list a route of that twice or not at all, and not say so.
+ * Lists the routes of one family, or of all three for AF_UNSPEC. While another program changes the
+ * IPv6 table, the kernel may list an IPv6 route twice or not at all, and does not say so.
  */
 bool fib_dump(struct nl_sock *socket, int family, uint8_t protocol, fib_reader *reader,
               void *context, struct problem *problem);
 
-/* Of one family, and only those that leave by this interface unless it is 0. */
+/* The same for one family, and only the routes that leave by this interface unless it is 0. */
 bool fib_dump_by(struct nl_sock *socket, uint8_t family, uint8_t protocol, int ifindex,
                  fib_reader *reader, void *context, struct problem *problem);
 

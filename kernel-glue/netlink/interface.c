@@ -117,7 +117,11 @@ static bool list_whole(struct nl_sock *socket, struct nl_msg *(*request)(void),
         items->count = 0;
         error = netlink_ask(socket, request(), reader, items, problem);
     }
-    return error == 0 && (!items->failed || complain(problem, "out of memory"));
+    if (error != 0)
+        return false;
+    if (items->failed)
+        return complain(problem, "out of memory");
+    return true;
 }
 
 static struct nl_msg *request_interfaces(void)

@@ -1,4 +1,7 @@
-/* Network interfaces. A name can change at any time; the index only with the namespace. */
+/*
+ * Reads network interfaces, their addresses and their counters over rtnetlink. An interface's name
+ * can change at any time; its index changes only when it moves to another namespace.
+ */
 #ifndef KERNEL_GLUE_NETLINK_INTERFACE_H
 #define KERNEL_GLUE_NETLINK_INTERFACE_H
 
@@ -54,10 +57,11 @@ bool interface_read(struct nlmsghdr *message, struct interface *interface);
 /* From an RTM_NEWNETCONF message. Returns false unless it tells of MPLS input. */
 bool interface_input_read(struct nlmsghdr *message, int *ifindex, bool *input);
 
-/* The bytes that it can carry under so many labels of a label route's; 0 if it can carry none. */
+/* The bytes that fit beneath `depth` outgoing labels on this interface; 0 if it cannot carry any.
+ */
 uint32_t interface_room(const struct interface *interface, uint32_t depth);
 
-/* By either kind of name, or by index if name is NULL. errno is ENODEV if there is none. */
+/* By name or alternative name, or by index if name is NULL. errno is ENODEV if there is none. */
 bool interface_get(struct nl_sock *socket, int index, const char *name, struct interface *interface,
                    struct problem *problem);
 

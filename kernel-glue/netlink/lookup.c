@@ -3,7 +3,7 @@
 #include "mplscp/wire.h"
 
 enum {
-    LONGER_ROUTES_MAX = 64, /* that are stepped over */
+    LONGER_ROUTES_MAX = 64, /* more specific routes that lookup_prefix() skips before it gives up */
 };
 
 struct question {
@@ -58,11 +58,13 @@ static bool ask(struct nl_sock *socket, struct question question, struct answer 
     if (question.in_ifindex != 0)
         nla_put_u32(request, RTA_IIF, (uint32_t)question.in_ifindex);
     answer->route->route.hop_count = 0;
-    return netlink_ask(socket, request, read_answer, answer, &none_there) == 0 &&
-           answer->route->route.hop_count > 0;
+    if (netlink_ask(socket, request, read_answer, answer, &none_there) != 0)
+        return false;
+    return answer->route->route.hop_count > 0;
 }
 
-/* To the first address after a prefix of `length`, unless that leaves the one of `outer`. */
+/* Moves the address just past its prefix of `length`. False if it then leaves its prefix of
+ * `outer`. */
 static bool step_past(struct address *address, uint32_t length, uint32_t outer)
 {
     *address = address_network(address, length);
@@ -84,7 +86,8 @@ static enum reach_kind kind_of(struct nl_sock *socket, const struct answer *answ
 
     if (answer->type != RTN_UNICAST)
         return answer->type == RTN_LOCAL ? REACH_OWN : REACH_NONE;
-    /* Any route may name a point-to-point link alone, but only its peer's is the kernel's own. */
+    /* On a point-to-point link any route may lack a gateway; only the kernel's own leads to the
+     * peer. */
     return hop->via.family == AF_UNSPEC && hop->out.depth == 0 &&
                    (answer->protocol == RTPROT_KERNEL ||
                     (interface_get(socket, hop->ifindex, NULL, &device, &gone) && device.ethernet))

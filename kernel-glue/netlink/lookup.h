@@ -23,7 +23,7 @@ struct found_route {
     struct route_buffer whole;
 };
 
-/* The route that holds all of a prefix. `source` may be none. */
+/* Finds the most specific route that covers the whole prefix. `source` may be none. */
 void lookup_prefix(struct nl_sock *socket, int vrf, const struct address *source,
                    const struct address *prefix, uint32_t length, struct found_route *found);
 

@@ -27,7 +27,8 @@ struct exchange {
     bool interrupted;
 };
 
-/* A batch's last request, to build the next in: malloc() would be a quarter of our work. */
+/* The last request added to a batch is reused for the next: malloc() would take a quarter of our
+ * time. */
 static struct nl_msg *spare;
 
 struct nl_sock *netlink_open(struct problem *problem)
@@ -129,8 +130,10 @@ static void read_answer(struct nlmsghdr *message, void *context)
 
 static int run(struct nl_sock *socket, void *requests, size_t length, struct exchange *exchange)
 {
-    int error = nl_sendto(socket, requests, length) < 0 ? errno : 0;
+    int error = 0;
 
+    if (nl_sendto(socket, requests, length) < 0)
+        error = errno;
     while (error == 0 && !exchange->done)
         error = receive(socket, read_answer, exchange);
     if (error != 0) {
@@ -213,7 +216,7 @@ void netlink_batch_add(struct netlink_batch *batch, struct nl_msg *request, uint
 bool netlink_batch_send(struct nl_sock *socket, struct netlink_batch *batch,
                         netlink_refused *refused, void *context, struct problem *problem)
 {
-    /* The kernel answers only refusals, and this, which marks the end. */
+    /* The kernel replies only to requests that fail. This one asks for an ack, to mark the end. */
     const struct nlmsghdr last = {
         .nlmsg_len = sizeof(last),
         .nlmsg_type = NLMSG_NOOP,

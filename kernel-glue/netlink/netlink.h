@@ -1,4 +1,7 @@
-/* rtnetlink requests, singly or in batches, with the kernel's own words for a refusal. */
+/*
+ * Sends rtnetlink requests, singly or in batches, and reads the replies. When the kernel refuses a
+ * request, the problem holds its extended-ack message, or else the text of the errno.
+ */
 #ifndef KERNEL_GLUE_NETLINK_NETLINK_H
 #define KERNEL_GLUE_NETLINK_NETLINK_H
 
@@ -9,11 +12,11 @@
 #include "mplscp/text.h"
 
 enum {
-    /* So that a refusal of each one still fits in the socket's buffer. */
+    /* Requests in a batch: few enough that an error reply to each fits in the socket's buffer. */
     NETLINK_BATCH_MAX = 100,
     NETLINK_BATCH_SIZE = 32768,
 
-    DUMP_ATTEMPTS = 100, /* for one that the kernel says was interrupted */
+    DUMP_ATTEMPTS = 100, /* for a dump that ends with NLM_F_DUMP_INTR */
 };
 
 typedef void netlink_reader(struct nlmsghdr *message, void *context);
@@ -27,10 +30,10 @@ struct netlink_batch {
 
 struct nl_sock *netlink_open(struct problem *problem);
 
-/* A non-blocking socket for events, and the RTNLGRP_ groups that it hears; the list ends in 0. */
+/* A non-blocking socket for events, subscribed to these RTNLGRP_ groups; the list ends in 0. */
 struct nl_sock *netlink_listen(const int *groups, struct problem *problem);
 
-/* Reads the events that wait. Returns false if some were lost. */
+/* Reads every queued event. Returns false if the kernel dropped some for lack of room. */
 bool netlink_drain(struct nl_sock *socket, netlink_reader *reader, void *context);
 
 /* NULL if memory is short, which netlink_ask() reports. */
@@ -49,6 +52,8 @@ int netlink_ask(struct nl_sock *socket, struct nl_msg *request, netlink_reader *
                 void *context, struct problem *problem);
 
 bool netlink_batch_has_room(const struct netlink_batch *batch);
+
+/* Takes the request over. If the kernel refuses it, the batch's callback gets the tag. */
 void netlink_batch_add(struct netlink_batch *batch, struct nl_msg *request, uint32_t tag);
 
 /* Sends and empties the batch. Returns false only if the exchange itself failed. */

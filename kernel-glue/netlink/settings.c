@@ -49,8 +49,10 @@ long sysctl_read(const char *format, ...)
 static bool write_number(const char *path, long value, struct problem *problem)
 {
     int fd = open(path, O_WRONLY | O_CLOEXEC);
-    bool written = fd >= 0 && dprintf(fd, "%ld\n", value) > 0;
+    bool written = false;
 
+    if (fd >= 0)
+        written = dprintf(fd, "%ld\n", value) > 0;
     if (!written)
         complain(problem, "cannot write %ld to %s: %s%s", value, path, strerror(errno),
                  errno == EROFS ? " (to mend it, give pppd's unit: ProtectKernelTunables=no)" : "");
@@ -79,8 +81,8 @@ const char *mpls_missing_module(void)
 }
 
 /*
- * The kernel loads a module for whoever names what it provides, so this takes no CAP_SYS_MODULE.
- * The request names labels, and is then refused for its prefix length.
+ * The kernel loads mpls_iptunnel when a route request names MPLS encapsulation, so this needs no
+ * CAP_SYS_MODULE. The request changes nothing: the kernel then refuses its prefix length.
  */
 static void ask_for_modules(void)
 {
@@ -95,7 +97,9 @@ static void ask_for_modules(void)
         netlink_ask(netlink, request, NULL, NULL, &expected);
     }
     nl_socket_free(netlink);
-    /* That brings mpls_router along, unless the kernel lacks mpls_iptunnel. No such socket exists.
+    /*
+     * mpls_iptunnel depends on mpls_router. If the kernel lacks the first, asking for an AF_MPLS
+     * socket loads the second; the call always fails, so there is nothing to close.
      */
     if (!mpls_routing_present())
         socket(AF_MPLS, SOCK_RAW | SOCK_CLOEXEC, 0);
@@ -105,8 +109,9 @@ bool mpls_load_modules(struct problem *problem)
 {
     if (mpls_missing_module() != NULL)
         ask_for_modules();
-    return mpls_routing_present() ||
-           complain(problem, "this kernel has no MPLS routing: the module mpls_router "
+    if (mpls_routing_present())
+        return true;
+    return complain(problem, "this kernel has no MPLS routing: the module mpls_router "
                              "(CONFIG_MPLS_ROUTING) is missing or cannot be loaded");
 }
 
@@ -133,7 +138,9 @@ bool mpls_label_table_grow(uint32_t highest_label, struct problem *problem)
     if (now < 0)
         return complain(problem, "cannot read " SYSCTL_ROOT LABEL_TABLE_SIZE ": %s",
                         strerror(errno));
-    return now >= size || write_number(SYSCTL_ROOT LABEL_TABLE_SIZE, size, problem);
+    if (now >= size)
+        return true;
+    return write_number(SYSCTL_ROOT LABEL_TABLE_SIZE, size, problem);
 }
 
 bool mpls_input_is_on(const char *interface)
@@ -146,5 +153,7 @@ bool mpls_input_set(const char *interface, bool on, struct problem *problem)
     char path[PATH_SIZE];
 
     snprintf(path, sizeof(path), SYSCTL_ROOT INPUT, interface);
-    return mpls_input_is_on(interface) == on || write_number(path, on, problem);
+    if (mpls_input_is_on(interface) == on)
+        return true;
+    return write_number(path, on, problem);
 }

@@ -1,4 +1,4 @@
-/* The kernel's MPLS modules and sysctls, which netlink cannot set. */
+/* Loads the kernel's MPLS modules, and reads and writes the sysctls that netlink cannot set. */
 #ifndef KERNEL_GLUE_NETLINK_SETTINGS_H
 #define KERNEL_GLUE_NETLINK_SETTINGS_H
 

@@ -1,10 +1,11 @@
 /*
- * The routes that a link may have in the kernel, as it writes them down before it
- * adds them. Each is claimed by its digest; and since the kernel takes next hops
- * out of a multipath route when their interface goes, by one for each hop too.
+ * Reads and writes a link's claims: the routes that it wants, or may still have in the kernel.
+ * ownership.h says what they are for. A route is claimed by its route_digest(). The kernel takes a
+ * next hop out of a multipath route when its interface goes, so each next hop is claimed too.
  *
- * IPv6 routes are also noted whole, for deleting them unseen: the kernel edits
- * their mtu and src in place, and a dump may skip them while others are changing.
+ * For an IPv6 route the claim also has the prefix, interface and gateway, which are enough to
+ * delete it without having seen it. That is needed because a dump may skip IPv6 routes while the
+ * table changes, and because the kernel edits their mtu and src in place, which changes the digest.
  *
  * A claim is pending while the link wants the route but has not seen it in place. A link that
  * claims a route, and has a pending claim with the same key, agrees to that replacement.

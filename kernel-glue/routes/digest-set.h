@@ -1,4 +1,4 @@
-/* A set of route digests. */
+/* A hash set of 64-bit values that are hashes already: route digests, route keys and event keys. */
 #ifndef KERNEL_GLUE_ROUTES_DIGEST_SET_H
 #define KERNEL_GLUE_ROUTES_DIGEST_SET_H
 

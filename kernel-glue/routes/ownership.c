@@ -6,7 +6,7 @@
 /* The digests of shared routes, and the complements of those of routes that a link waits for. */
 #define CONTESTED "contested"
 
-/* Links of release 0.2, which leave this file while they run, do not write the one above. */
+/* This file exists while links of release 0.2 run. They do not write "contested". */
 #define SIGN_OF_OLD_LINKS "hooks-1"
 
 const struct registry_entry *ownership_neighbour(const struct ownership *ownership, size_t index)
@@ -31,7 +31,8 @@ bool ownership_read(struct ownership *ownership, const struct registry *registry
                     const char *own_id, struct registry_partial_scan *scan)
 {
     *ownership = (struct ownership){.registry = registry, .own_id = own_id};
-    /* A server's links often all share a route, and then any one of them settles it. */
+    /* A server's links often all share a route, and any one of them then shows that it must stay.
+     */
     if (scan != NULL && registry_has(registry, CONTESTED, ""))
         scan->sample = REGISTRY_FEW_LINKS;
     ownership->failed = !registry_list(registry, scan, &ownership->entries, &ownership->problem);
@@ -166,8 +167,9 @@ bool ownership_lets_go(struct ownership *ownership, const struct claims *wanted)
 
 bool ownership_may_delete(struct ownership *ownership, const struct route *found)
 {
-    return claims_cover(&ownership->released, found) &&
-           !ownership_is_kept(ownership, route_digest(found));
+    if (!claims_cover(&ownership->released, found))
+        return false;
+    return !ownership_is_kept(ownership, route_digest(found));
 }
 
 static const struct registry_entry *find_owner(struct ownership *ownership, uint64_t digest)

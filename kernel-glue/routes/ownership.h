@@ -1,17 +1,29 @@
 /*
- * Who owns a route.
+ * Decides which of the kernel's routes a link may delete or replace.
  *
- * A link claims a route, by its digest, before it adds it. A route is deleted
- * only if it carries our protocol number, was claimed by this link or by a
- * dead one, and no other live link claims it. So shared routes go with their
- * last user, a crash at any point leaves a claim for the next link to find,
- * and a route that someone else put there, or over ours, matches nothing.
- * The same holds for replacing a route, except that other links may claim it
- * if each has a pending claim on the same successor.
+ * The kernel does not record which pppd added a route, so each link keeps claims (claims.h): a file
+ * in the registry with the digest of every route that it wants or may still have in the kernel. The
+ * link writes a claim before it adds the route, and removes the claim after the route is deleted.
+ * So wherever a pppd is killed, its claims cover its routes.
  *
- * Among many links, a sync reads the dead and at most a few others. A link that may share a route,
- * or waits for one, says so in the file "contested"; only for a route named there must the others
- * be read. A sync that has read every link takes out of that file what no longer holds.
+ * A link deletes a route only if all of these are true:
+ *   - the route has our protocol number, 181;
+ *   - this link claims it, or a dead link does;
+ *   - no other live link claims it.
+ * So a route that several links share goes with the last of them, the next link to sync clears up
+ * after a killed pppd, and a route that another program put there, or over ours, is never touched.
+ * The rule for replacing is the same, except that other live links may claim the route if each of
+ * them has a pending claim on the same successor.
+ *
+ * Reading every link's claims at each sync would be quadratic on a server. Beyond a few links, a
+ * sync therefore lists only the dead links and a sample of the live ones. That is safe because of
+ * the registry's file "contested", which has the digest of each route that more than one link may
+ * claim, and the complement of the digest of each route that a link waits for. The link that comes
+ * second to a route adds it there. A sync that is about to delete or give up a contested route sets
+ * needs_the_rest, and its caller starts again with every link listed. Only such a complete sync
+ * can tell which entries are stale, and it removes them.
+ *
+ * A struct ownership is read when a sync begins, and is valid until the lock is released.
  */
 #ifndef KERNEL_GLUE_ROUTES_OWNERSHIP_H
 #define KERNEL_GLUE_ROUTES_OWNERSHIP_H
@@ -23,7 +35,6 @@ enum {
     LINK_NAME_TEXT_SIZE = DEVICE_NAME_SIZE + sizeof(" (pppd -2147483648)"),
 };
 
-/* True for as long as the registry stays locked. */
 struct ownership {
     const struct registry *registry;
     const char *own_id;
@@ -35,13 +46,14 @@ struct ownership {
     struct digest_set contested;
     bool kept_known, contested_known, contested_grew;
     bool partial;        /* some live links were not read: see struct registry_partial_scan */
-    bool needs_the_rest; /* one of those may matter, so the pass must start again */
+    bool needs_the_rest; /* one of those may matter, so the sync must start again */
     bool any_dead;
     bool failed;
     struct problem problem;
 };
 
-/* own_id is "" for an onlooker. `skim` may be NULL. */
+/* Lists the links, and reads this link's and the dead links' claims. own_id is "" for mplscpctl.
+ * `scan` may be NULL. */
 bool ownership_read(struct ownership *ownership, const struct registry *registry,
                     const char *own_id, struct registry_partial_scan *scan);
 void ownership_free(struct ownership *ownership);
@@ -54,7 +66,7 @@ bool ownership_owned_before(const struct ownership *ownership, uint64_t digest);
 /* Another live link claims it. Answers true, and sets `failed`, if it cannot be sure. */
 bool ownership_is_kept(struct ownership *ownership, uint64_t digest);
 
-/* For a route with our protocol number. */
+/* The rule for deleting, for a route that has our protocol number. */
 bool ownership_may_delete(struct ownership *ownership, const struct route *found);
 
 /* Another link that is alive, or NULL if entry `index` is not one. */
@@ -69,7 +81,7 @@ void ownership_visit_neighbours(struct ownership *ownership, claims_visitor *vis
 /* "ppp0 (pppd 123)" */
 void ownership_name_link(const struct registry_entry *link, char text[LINK_NAME_TEXT_SIZE]);
 
-/* Says whose route it is that stands in the way. Returns that link's interface, or 0. */
+/* Writes "held by ..." for a route that is in the way. Returns its link's ifindex, or 0 if none. */
 int ownership_name_owner(struct ownership *ownership, const struct fib_route *found,
                          struct problem *reason);
 
@@ -85,7 +97,10 @@ bool ownership_publish(struct ownership *ownership, struct problem *problem);
 /* Sets needs_the_rest if a link that was not listed may be waiting for this route. */
 void ownership_list_waiters(struct ownership *ownership, uint64_t digest);
 
-/* Before the claims change to these. Returns true if any route is let go. */
+/*
+ * Returns true if this link or a dead one claims a route that `wanted` lacks. Sets needs_the_rest
+ * if a link that was not listed may share such a route, or wait for it.
+ */
 bool ownership_lets_go(struct ownership *ownership, const struct claims *wanted);
 
 /* Call after this link's claims are final. Forgets the dead, and prunes "contested". */

@@ -200,9 +200,11 @@ bool route_blockers_inspect(struct route_sync *sync, struct problem *problem)
 
     if (inspection.blockers == NULL)
         return complain(problem, "out of memory");
-    inspected = inspect_labels(&inspection, problem) &&
-                inspect_family(&inspection, AF_INET, problem) &&
-                inspect_family(&inspection, AF_INET6, problem);
+    inspected = inspect_labels(&inspection, problem);
+    if (inspected)
+        inspected = inspect_family(&inspection, AF_INET, problem);
+    if (inspected)
+        inspected = inspect_family(&inspection, AF_INET6, problem);
     for (size_t i = 0; inspected && i < sync->goal.count; i++)
         if (sync->states[i].standing == ROUTE_BLOCKED)
             unblock(sync, &sync->states[i], &inspection.blockers[i]);

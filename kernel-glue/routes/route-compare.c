@@ -50,6 +50,14 @@ static bool add_if_claimed(struct route_sync *sync, const struct route *found)
     return true;
 }
 
+/* Returns true if the route is a wanted one or an old one, and is now marked as that. */
+static bool account_for(struct route_sync *sync, const struct route *found)
+{
+    if (adopt(sync, found))
+        return true;
+    return add_if_claimed(sync, found);
+}
+
 /* Each hop of an IPv6 route is a route of its own to the kernel, and some may be someone else's. */
 static bool add_claimed_hops(struct route_sync *sync, const struct route *found)
 {
@@ -82,10 +90,14 @@ static void compare_ipv6(struct comparison *comparison, const struct route *foun
 {
     struct route_sync *sync = comparison->sync;
     uint64_t key = route_key(found);
+    bool accounted;
 
     if (digest_set_has(&comparison->accounted, key))
         return; /* listed twice */
-    if (adopt(sync, found) || add_if_claimed(sync, found) || add_claimed_hops(sync, found)) {
+    accounted = account_for(sync, found);
+    if (!accounted)
+        accounted = add_claimed_hops(sync, found);
+    if (accounted) {
         digest_set_add(&comparison->accounted, key);
         return;
     }
@@ -110,8 +122,8 @@ static void compare(const struct fib_route *listed, void *context)
         return;
     if (listed->route.family == AF_INET6)
         compare_ipv6(comparison, &listed->route);
-    else if (!adopt(comparison->sync, &listed->route))
-        add_if_claimed(comparison->sync, &listed->route);
+    else
+        account_for(comparison->sync, &listed->route);
 }
 
 /* A deletion names the protocol, the interface and the gateway, so it hits no one else's route. */

@@ -1,4 +1,4 @@
-/* Whether a route in the kernel serves for a wanted one, given what the kernel does to routes. */
+/* Compares a route that the kernel lists with a wanted one, where their digests cannot. */
 #ifndef KERNEL_GLUE_ROUTES_ROUTE_MATCH_H
 #define KERNEL_GLUE_ROUTES_ROUTE_MATCH_H
 

@@ -21,7 +21,7 @@ void route_places_add(struct route_places *places, const struct route *route, in
     places->families[family].ifindex = ifindex;
 }
 
-/* It has taken its IP routes along, and asking for them would walk the whole table. */
+/* The kernel has then deleted its IP routes, and a dump would walk the whole table for nothing. */
 static bool is_down_or_gone(struct nl_sock *socket, int ifindex)
 {
     struct interface interface;
@@ -43,10 +43,12 @@ bool route_places_visit(const struct route_places *places, struct nl_sock *socke
         uint8_t family = i == 0 ? AF_INET : AF_INET6;
         int ifindex = places->families[i].ifindex;
 
+        if (!places->families[i].any || is_down_or_gone(socket, ifindex))
+            continue;
+        if (fib_dump_by(socket, family, ROUTE_PROTOCOL, ifindex, reader, context, problem))
+            continue;
         /* A dump also fails if the interface has just gone. */
-        if (places->families[i].any && !is_down_or_gone(socket, ifindex) &&
-            !fib_dump_by(socket, family, ROUTE_PROTOCOL, ifindex, reader, context, problem) &&
-            !is_down_or_gone(socket, ifindex))
+        if (!is_down_or_gone(socket, ifindex))
             return false;
     }
     return true;

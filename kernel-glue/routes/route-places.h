@@ -1,4 +1,7 @@
-/* Where a link's few routes are, so that its ending need not list those of a thousand others. */
+/*
+ * Remembers a link's labels, and the interface of its IP routes. On teardown the link then asks the
+ * kernel for just those, instead of dumping the routes of every other link on a server.
+ */
 #ifndef KERNEL_GLUE_ROUTES_ROUTE_PLACES_H
 #define KERNEL_GLUE_ROUTES_ROUTE_PLACES_H
 
@@ -9,7 +12,7 @@ enum {
 };
 
 struct route_places {
-    bool known; /* false once there are too many */
+    bool known; /* false if there are too many labels, or no sync has finished */
     size_t label_count;
     uint32_t labels[LABELS_ASKED_SINGLY];
     struct {
@@ -21,7 +24,7 @@ struct route_places {
 /* `ifindex` is that of its first next hop. */
 void route_places_add(struct route_places *places, const struct route *route, int ifindex);
 
-/* Gives the reader at least those routes in these places that have our protocol number. */
+/* Calls the reader for each route of our protocol in these places, and maybe for others. */
 bool route_places_visit(const struct route_places *places, struct nl_sock *socket,
                         fib_reader *reader, void *context, struct problem *problem);
 

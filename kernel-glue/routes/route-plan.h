@@ -1,4 +1,5 @@
-/* Fills in what a route's text leaves to the host: its table, its interfaces and its MTU. */
+/* Asks the kernel for what a route's text leaves open: its VRF's table, its interfaces and its MTU.
+ */
 #ifndef KERNEL_GLUE_ROUTES_ROUTE_PLAN_H
 #define KERNEL_GLUE_ROUTES_ROUTE_PLAN_H
 

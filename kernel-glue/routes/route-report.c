@@ -150,10 +150,13 @@ static bool take_report(struct reader *reader, struct route_report *report)
     struct route_extras extras = {0};
     struct stored_route stored;
     struct route route;
+    bool taken;
 
-    if (!(reader->of_0_2 ? take_route_of_0_2(reader, &stored, &extras.metrics)
-                         : take(reader, &stored, sizeof(stored))) ||
-        stored.hop_count == 0 || stored.hop_count > ROUTE_HOPS_MAX ||
+    if (reader->of_0_2)
+        taken = take_route_of_0_2(reader, &stored, &extras.metrics);
+    else
+        taken = take(reader, &stored, sizeof(stored));
+    if (!taken || stored.hop_count == 0 || stored.hop_count > ROUTE_HOPS_MAX ||
         stored.reason_length >= REASON_SIZE)
         return false;
     for (size_t i = 0; i < stored.hop_count; i++) {
@@ -167,8 +170,11 @@ static bool take_report(struct reader *reader, struct route_report *report)
     route.hops = hops;
     if (stored.has_extras || extras.metrics.values[METRIC_MTU] != 0)
         route.extras = &extras;
-    return (!stored.has_extras || take(reader, &extras, sizeof(extras))) &&
-           take(reader, report->reason, stored.reason_length) && route_copy(&report->route, &route);
+    if (stored.has_extras && !take(reader, &extras, sizeof(extras)))
+        return false;
+    if (!take(reader, report->reason, stored.reason_length))
+        return false;
+    return route_copy(&report->route, &route);
 }
 
 bool route_report_read(const struct registry *registry, const struct registry_entry *entry,
@@ -193,8 +199,9 @@ bool route_report_read(const struct registry *registry, const struct registry_en
             vector_add(reports, &report, sizeof(report));
     }
     vector_free(&file);
-    return (whole && !reports->failed) ||
-           complain(problem, "cannot read all the routes of pppd %d", entry->status.pid);
+    if (whole && !reports->failed)
+        return true;
+    return complain(problem, "cannot read all the routes of pppd %d", entry->status.pid);
 }
 
 void route_report_free(struct vector *reports)
@@ -237,9 +244,11 @@ bool accept_report_is_given(const struct registry *registry, const char *id)
 {
     struct problem unreadable;
     struct vector file = {0};
-    bool given =
-        registry_read(registry, id, REGISTRY_ACCEPT, 1, &file, &unreadable) && file.count > 0;
+    bool given;
 
+    if (!registry_read(registry, id, REGISTRY_ACCEPT, 1, &file, &unreadable))
+        return false;
+    given = file.count > 0;
     vector_free(&file);
     return given;
 }

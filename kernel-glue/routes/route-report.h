@@ -1,4 +1,4 @@
-/* A link's routes and accept list in the registry, for mplscpctl. */
+/* The plugin writes a link's ID.routes and ID.accept in the registry, and mplscpctl reads them. */
 #ifndef KERNEL_GLUE_ROUTES_ROUTE_REPORT_H
 #define KERNEL_GLUE_ROUTES_ROUTE_REPORT_H
 
@@ -17,7 +17,7 @@ struct route_report {
     char reason[REASON_SIZE];
 };
 
-/* sync is the pass that has just dealt with them, or NULL. */
+/* `sync` has just dealt with these routes, and gives the reasons; or it is NULL. */
 bool route_report_write(const struct registry *registry, const char *id,
                         const struct route_set *set, const struct route_sync *sync,
                         struct problem *problem);

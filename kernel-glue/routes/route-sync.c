@@ -230,7 +230,9 @@ bool route_sync_step(struct route_sync *sync, struct problem *problem)
         return true;
     if (sync->blocked > 0) {
         sync->next_state = 0;
-        return route_blockers_inspect(sync, problem) && claim_missing_routes(sync, problem);
+        if (!route_blockers_inspect(sync, problem))
+            return false;
+        return claim_missing_routes(sync, problem);
     }
     old_routes_decide(sync);
     sync->deleting = true;

@@ -1,4 +1,5 @@
-/* A clock that every process reads alike and nobody sets, and delays that grow. */
+/* CLOCK_BOOTTIME, which all our processes can compare and nobody can set; and exponential back-off.
+ */
 #ifndef KERNEL_GLUE_STATE_CLOCK_H
 #define KERNEL_GLUE_STATE_CLOCK_H
 

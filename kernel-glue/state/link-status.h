@@ -1,6 +1,7 @@
 /*
- * What a link tells the registry. pppd outlives upgrades, so fields are only
- * ever added at the end of link_status, where an older file reads as zeros.
+ * The content of a link's ID.link file, which other links, mplscpd and mplscpctl read. A pppd goes
+ * on running through an upgrade, so files of every release are read side by side. Fields are
+ * therefore only ever added at the end, where an older and shorter file reads as zeros.
  */
 #ifndef KERNEL_GLUE_STATE_LINK_STATUS_H
 #define KERNEL_GLUE_STATE_LINK_STATUS_H
@@ -25,7 +26,7 @@ struct link_status {
     bool rejected;                    /* by the peer */
     bool dial_in;                     /* the peer authenticated itself to us */
     bool listening;                   /* pppd serves the control socket in this phase */
-    bool waiting;                     /* for a route that another link holds */
+    bool waiting;                     /* for a route that another link owns, which must wake it */
     bool filtering;                   /* its accept list is in force */
     bool wants_old_helper;            /* the one that releases 0.1 and 0.2 start by themselves */
     char interface[DEVICE_NAME_SIZE]; /* its last known name */
@@ -36,30 +37,31 @@ struct link_status {
     bool has_policy; /* false for a link of release 0.1, which has none of the rest */
     bool pop_on_lo;
     struct class_policy class;
-    bool of_old_programs[3]; /* false, so that links of release 0.2 take theirs away */
-    int32_t waits_for;       /* the interface of that other link, or 0 if there are several */
+    bool of_old_programs[3]; /* always false, so that links of 0.2 detach their eBPF programs */
+    int32_t waits_for;       /* with `waiting`: the ifindex of that link, or 0 if several */
     uint32_t unused[3];
     char hook_fault[REASON_SIZE];  /* why its popped packets enter on lo */
     char class_fault[REASON_SIZE]; /* why some interface does not carry classes */
 
-    bool uses_daemon; /* false before release 0.3, which has none of the rest */
-    bool policy_in_force;
-    bool served; /* by the helper, if that runs */
+    bool uses_daemon;     /* false before release 0.3, which has none of the rest */
+    bool policy_in_force; /* mplscpd has confirmed its ingress policy */
+    bool served;          /* by the helper, if that runs */
     bool echo;
-    bool lacks_daemon; /* one that can guard it */
-    bool daemon_is_of_system;
-    bool away;     /* its interface is in another namespace */
+    bool lacks_daemon;        /* it has no mplscpd that can enforce an ingress policy */
+    bool daemon_is_of_system; /* it uses the system's mplscpd, not one that a pppd started */
+    bool away;                /* its interface is in another namespace */
     bool retrying; /* its last reconcile failed, and `reason` says why; it may be up all the same */
 };
 
 _Static_assert(offsetof(struct link_status, hook_fault) == 544 && sizeof(struct link_status) == 952,
                "the same on every ABI");
 
-/* A reason that names its remedy is one that doctor has a check of its own for. */
+/* Starts the remedy within a reason. doctor skips such a reason, having its own check for the
+ * cause. */
 #define REASON_REMEDY " (to mend it, "
 #define REASON_AWAY "the interface has been moved to another network namespace"
 
-/* By choice or not. */
+/* Its popped packets enter on lo: by mpls-pop-on-lo, or because mplscpd's hook is missing. */
 static inline bool link_pops_on_lo(const struct link_status *status)
 {
     return !status->has_policy || status->pop_on_lo || status->hook_fault[0] != '\0';

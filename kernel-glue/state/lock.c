@@ -17,17 +17,18 @@ enum {
 
 _Static_assert(sizeof(off_t) == 8, "the byte of a namespace lies far into the file");
 
-static int held = -1;
+static int held = -1; /* the open lock file, while this process has the lock */
 static pid_t held_by;
 static struct timespec last_overtaking; /* the file's time stamp, when the lock was taken */
 
-/* Who has been in the way at each level. Release 0.1's locks all show as process -1. */
+/* Which process had each level when we last tried, and since when. Release 0.1's show as pid -1. */
 static struct obstacle {
     pid_t pid;
     int64_t since;
 } obstacles[LEVELS];
 
-/* Level 0 is the byte that release 0.1 locks. A process's lock tells others its id. */
+/* Level 0 is the byte that release 0.1 locks. F_GETLK gives the pid for a POSIX lock, not an OFD
+ * one. */
 static struct flock byte_at(const struct registry *registry, int level)
 {
     return (struct flock){
@@ -41,14 +42,15 @@ static struct flock byte_at(const struct registry *registry, int level)
 bool process_is_stopped(pid_t pid)
 {
     char text[128] = "";
-    const char *name_end;
+    const char *name_end = NULL;
     FILE *file;
 
     snprintf(text, sizeof(text), "/proc/%d/stat", pid);
     file = fopen(text, "re");
     if (file == NULL)
         return false;
-    name_end = fgets(text, sizeof(text), file) != NULL ? strrchr(text, ')') : NULL;
+    if (fgets(text, sizeof(text), file) != NULL)
+        name_end = strrchr(text, ')');
     fclose(file);
     return name_end != NULL && strncmp(name_end, ") T", 3) == 0;
 }
@@ -57,7 +59,7 @@ static bool is_stuck(struct obstacle *obstacle, pid_t holder)
 {
     if (obstacle->since != 0 && obstacle->pid == holder)
         return process_is_stopped(holder) || now_milliseconds() - obstacle->since >= PATIENCE_MS;
-    /* In a mass hang-up it is nearly always a new one, and not worth a look at /proc. */
+    /* Read /proc only on meeting the same pid twice: in a mass hang-up it nearly always differs. */
     *obstacle = (struct obstacle){holder, now_milliseconds()};
     return false;
 }
@@ -75,7 +77,9 @@ static int take_level(int fd, const struct registry *registry, bool *overtakes)
             obstacles[level].since = 0;
             continue;
         }
-        if ((!taken && errno != EAGAIN && errno != EACCES) || fcntl(fd, F_GETLK, &byte) != 0)
+        if (!taken && errno != EAGAIN && errno != EACCES)
+            return errno;
+        if (fcntl(fd, F_GETLK, &byte) != 0)
             return errno;
         if (byte.l_type == F_UNLCK && taken)
             obstacles[level].since = 0;
@@ -95,20 +99,30 @@ static struct stat stat_of(int fd)
     return status;
 }
 
+static bool fail(int error, struct problem *problem)
+{
+    errno = error;
+    complain(problem, "cannot lock " PATH ": %s", strerror(error));
+    errno = error;
+    return false;
+}
+
 bool registry_lock(const struct registry *registry, struct problem *problem)
 {
     struct timespec now[2] = {{.tv_nsec = UTIME_OMIT}};
     bool overtakes = false;
-    /* Closing a second descriptor would release the first one's lock. */
-    int fd = held < 0 ? open(PATH, O_RDWR | O_CREAT | O_CLOEXEC, 0600) : -1;
-    int error = fd >= 0 ? take_level(fd, registry, &overtakes) : held < 0 ? errno : EAGAIN;
+    int fd, error;
 
+    /* Closing a second descriptor would release the first one's lock. */
+    if (held >= 0)
+        return fail(EAGAIN, problem);
+    fd = open(PATH, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return fail(errno, problem);
+    error = take_level(fd, registry, &overtakes);
     if (error != 0) {
-        if (fd >= 0)
-            close(fd);
-        complain(problem, "cannot lock " PATH ": %s", strerror(error));
-        errno = error;
-        return false;
+        close(fd);
+        return fail(error, problem);
     }
     if (overtakes && clock_gettime(CLOCK_REALTIME, &now[1]) == 0)
         futimens(fd, now);

@@ -68,7 +68,9 @@ bool registry_open(struct registry *registry, struct problem *problem)
         return complain(problem, "cannot read /proc/self/ns/net: %s", strerror(errno));
     registry->namespace = status.st_ino;
     registry->directory = open(directory_of(registry).text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    return registry->directory >= 0 || errno == ENOENT || fail(registry, "open", problem);
+    if (registry->directory < 0 && errno != ENOENT)
+        return fail(registry, "open", problem);
+    return true;
 }
 
 void registry_close(struct registry *registry)
@@ -80,19 +82,26 @@ void registry_close(struct registry *registry)
     rmdir(directory_of(registry).text);
 }
 
-/* The mode is set apart because the umask is the caller's of a setuid pppd. */
+/* chmod() sets the mode, because a setuid pppd has the umask of whoever ran it. */
 static bool make_directory(const char *path)
 {
-    return mkdir(path, 0755) == 0 ? chmod(path, 0755) == 0 : errno == EEXIST;
+    if (mkdir(path, 0755) != 0)
+        return errno == EEXIST;
+    return chmod(path, 0755) == 0;
 }
 
 /* The last link to leave may remove the directory between any two steps. */
 bool registry_create(struct registry *registry, struct problem *problem)
 {
-    while (registry_open(registry, problem) && registry->directory < 0)
-        if (!make_directory(REGISTRY_ROOT) || !make_directory(directory_of(registry).text))
+    while (registry_open(registry, problem)) {
+        if (registry->directory >= 0)
+            return true;
+        if (!make_directory(REGISTRY_ROOT))
             return fail(registry, "write to", problem);
-    return registry->directory >= 0;
+        if (!make_directory(directory_of(registry).text))
+            return fail(registry, "write to", problem);
+    }
+    return false;
 }
 
 int registry_create_locked(const struct registry *registry, const char *id, const char *suffix,
@@ -105,9 +114,13 @@ int registry_create_locked(const struct registry *registry, const char *id, cons
     if (fd < 0)
         return -1;
     snprintf(self.text, sizeof(self.text), "/proc/self/fd/%d", fd);
-    if (fcntl(fd, F_OFD_SETLK, &whole) != 0 || write(fd, data, size) != (ssize_t)size ||
-        fchmod(fd, 0644) != 0 ||
-        linkat(AT_FDCWD, self.text, registry->directory, name_of(id, suffix).text,
+    if (fcntl(fd, F_OFD_SETLK, &whole) != 0)
+        return close_keeping_errno(fd);
+    if (write(fd, data, size) != (ssize_t)size)
+        return close_keeping_errno(fd);
+    if (fchmod(fd, 0644) != 0)
+        return close_keeping_errno(fd);
+    if (linkat(AT_FDCWD, self.text, registry->directory, name_of(id, suffix).text,
                AT_SYMLINK_FOLLOW) != 0)
         return close_keeping_errno(fd);
     return fd;
@@ -126,10 +139,12 @@ bool registry_make_id(int ifindex, char id[REGISTRY_ID_SIZE], struct problem *pr
 int registry_enrol(struct registry *registry, const char *id, const struct link_status *status,
                    struct problem *problem)
 {
-    for (int attempt = 0; attempt < ENROL_ATTEMPTS && registry_create(registry, problem);
-         attempt++) {
-        int entry = registry_create_locked(registry, id, REGISTRY_STATUS, status, sizeof(*status));
+    for (int attempt = 0; attempt < ENROL_ATTEMPTS; attempt++) {
+        int entry;
 
+        if (!registry_create(registry, problem))
+            return -1;
+        entry = registry_create_locked(registry, id, REGISTRY_STATUS, status, sizeof(*status));
         if (entry >= 0)
             return entry;
         fail(registry, "write to", problem);
@@ -158,7 +173,7 @@ void registry_remove(const struct registry *registry, const char *id, const char
 
 void registry_forget(const struct registry *registry, const char *id)
 {
-    /* The status goes last: it is how the rest is found if this is cut short. */
+    /* The status file goes last: if pppd is killed here, the next link finds the others by it. */
     static const char *const suffixes[] = {REGISTRY_DRAFT,  REGISTRY_ROUTES, REGISTRY_ACCEPT,
                                            REGISTRY_CLAIMS, REGISTRY_SOCKET, REGISTRY_STATUS};
 
@@ -169,7 +184,7 @@ void registry_forget(const struct registry *registry, const char *id)
 bool registry_read_locked(const struct registry *registry, const char *id, const char *suffix,
                           void *data, size_t size, bool *alive)
 {
-    /* Only a write lock stands in a read lock's way, and only root can take one. */
+    /* Probe with a read lock: only a write lock conflicts, and no user but root can take that. */
     struct flock probe = {.l_type = F_RDLCK, .l_whence = SEEK_SET};
     int fd = openat(registry->directory, name_of(id, suffix).text, O_RDONLY | O_CLOEXEC);
     bool got;
@@ -178,7 +193,9 @@ bool registry_read_locked(const struct registry *registry, const char *id, const
     *alive = false;
     if (fd < 0)
         return false;
-    got = fcntl(fd, F_OFD_GETLK, &probe) == 0 && read(fd, data, size) >= 0;
+    got = fcntl(fd, F_OFD_GETLK, &probe) == 0;
+    if (got)
+        got = read(fd, data, size) >= 0;
     *alive = got && probe.l_type != F_UNLCK;
     close_keeping_errno(fd);
     return got;
@@ -218,7 +235,7 @@ static bool list_ids(const struct registry *registry, size_t enough, struct vect
         }
     }
     close_keeping_errno(fd);
-    /* The last link has removed the directory. */
+    /* ENOENT: the last link has just removed the directory. */
     return (length >= 0 || errno == ENOENT) && !ids->failed;
 }
 
@@ -239,9 +256,12 @@ bool registry_list(const struct registry *registry, struct registry_partial_scan
 {
     size_t enough = scan != NULL && scan->socket < 0 ? REGISTRY_FEW_LINKS + 1 : SIZE_MAX;
     struct vector ids = {0};
-    bool listed = registry->directory < 0 || list_ids(registry, enough, &ids) ||
-                  fail(registry, "list", problem);
+    bool listed = true;
 
+    if (registry->directory < 0)
+        return true;
+    if (!list_ids(registry, enough, &ids))
+        listed = fail(registry, "list", problem);
     for (size_t i = 0; listed && i < ids.count; i++) {
         char *id = (char *)ids.items + i * REGISTRY_ID_SIZE;
 
@@ -249,8 +269,8 @@ bool registry_list(const struct registry *registry, struct registry_partial_scan
         if (scan != NULL && ids.count > REGISTRY_FEW_LINKS && i >= scan->sample &&
             (scan->socket < 0 || interface_is_there(scan->socket, id)))
             scan->left_out_any = true;
-        else
-            listed = list_entry(registry, id, entries) || fail(registry, "read", problem);
+        else if (!list_entry(registry, id, entries))
+            listed = fail(registry, "read", problem);
     }
     vector_free(&ids);
     return listed;
@@ -260,14 +280,19 @@ FILE *registry_begin(const struct registry *registry, const char *id, struct pro
 {
     int fd = openat(registry->directory, name_of(id, REGISTRY_DRAFT).text,
                     O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    FILE *file = fd >= 0 && fchmod(fd, 0644) == 0 ? fdopen(fd, "w") : NULL;
+    FILE *file = NULL;
 
-    if (file != NULL)
-        return file;
-    if (fd >= 0)
+    if (fd < 0) {
+        fail(registry, "write to", problem);
+        return NULL;
+    }
+    if (fchmod(fd, 0644) == 0)
+        file = fdopen(fd, "w");
+    if (file == NULL) {
         close_keeping_errno(fd);
-    fail(registry, "write to", problem);
-    return NULL;
+        fail(registry, "write to", problem);
+    }
+    return file;
 }
 
 bool registry_commit(const struct registry *registry, const char *id, const char *suffix,
@@ -275,10 +300,12 @@ bool registry_commit(const struct registry *registry, const char *id, const char
 {
     bool whole = !ferror(file);
 
-    return (fclose(file) == 0 && whole &&
-            renameat(registry->directory, name_of(id, REGISTRY_DRAFT).text, registry->directory,
-                     name_of(id, suffix).text) == 0) ||
-           fail(registry, "write to", problem);
+    if (fclose(file) != 0 || !whole)
+        return fail(registry, "write to", problem);
+    if (renameat(registry->directory, name_of(id, REGISTRY_DRAFT).text, registry->directory,
+                 name_of(id, suffix).text) != 0)
+        return fail(registry, "write to", problem);
+    return true;
 }
 
 bool registry_write(const struct registry *registry, const char *id, const char *suffix,
@@ -286,27 +313,43 @@ bool registry_write(const struct registry *registry, const char *id, const char 
 {
     FILE *file = registry_begin(registry, id, problem);
 
-    if (file != NULL && size > 0)
+    if (file == NULL)
+        return false;
+    if (size > 0)
         fwrite(data, 1, size, file);
-    return file != NULL && registry_commit(registry, id, suffix, file, problem);
+    return registry_commit(registry, id, suffix, file, problem);
+}
+
+static bool read_items(int fd, size_t item_size, struct vector *items)
+{
+    struct stat status;
+
+    if (fstat(fd, &status) != 0)
+        return false;
+    items->items = malloc((size_t)status.st_size + 1);
+    if (items->items == NULL)
+        return false;
+    if (read(fd, items->items, (size_t)status.st_size) != status.st_size)
+        return false;
+    items->count = items->capacity = (size_t)status.st_size / item_size;
+    return true;
 }
 
 bool registry_read(const struct registry *registry, const char *id, const char *suffix,
                    size_t item_size, struct vector *items, struct problem *problem)
 {
     int fd = openat(registry->directory, name_of(id, suffix).text, O_RDONLY | O_CLOEXEC);
-    struct stat status;
+    bool whole;
 
     *items = (struct vector){0};
-    if (fd < 0)
-        return errno == ENOENT || registry->directory < 0 || fail(registry, "read", problem);
-    if (fstat(fd, &status) == 0 && (items->items = malloc((size_t)status.st_size + 1)) != NULL &&
-        read(fd, items->items, (size_t)status.st_size) == status.st_size) {
-        items->count = items->capacity = (size_t)status.st_size / item_size;
-        close(fd);
+    if (fd < 0 && (errno == ENOENT || registry->directory < 0))
         return true;
-    }
+    if (fd < 0)
+        return fail(registry, "read", problem);
+    whole = read_items(fd, item_size, items);
     close_keeping_errno(fd);
+    if (whole)
+        return true;
     vector_free(items);
     return fail(registry, "read", problem);
 }
@@ -330,7 +373,9 @@ int registry_bind(const struct registry *registry, const char *id, const char *s
         return -1;
     registry_remove(registry, id, suffix);
     /* On Linux, the file that bind() makes takes its mode from the socket. */
-    if (fchmod(fd, 0600) != 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)) != 0)
+    if (fchmod(fd, 0600) != 0)
+        return close_keeping_errno(fd);
+    if (bind(fd, (struct sockaddr *)&address, sizeof(address)) != 0)
         return close_keeping_errno(fd);
     return fd;
 }

@@ -1,19 +1,28 @@
 /*
- * The registry: what the links of one network namespace know of each other.
+ * The registry: the files by which the pppds of one network namespace know of each other, and by
+ * which mplscpctl knows of them. It is the directory /run/mplscp/net-INODE, named for the
+ * namespace's inode. The first link makes it and the last removes it.
  *
- * It is the directory /run/mplscp/net-INODE. Each link has an id, made of a random
- * number and the index of its interface, and
+ * Each link has an id, made of a random number and the index of its interface, and these files:
  *
- *   ID.link    a struct link_status, write-locked for as long as its pppd lives
- *   ID.claims  the routes that the link may have in the kernel
- *   ID.routes  how each of its routes fared, for mplscpctl
- *   ID.accept  its mpls-accept list as text, unless that is "any"; for mplscpctl
- *   ID.sock    its control socket
+ *   ID.link    a struct link_status, which the link overwrites in place
+ *   ID.claims  the routes that the link may have in the kernel: see routes/ownership.h
+ *   ID.routes  its configured routes and why any is not installed, for mplscpctl
+ *   ID.accept  its mpls-accept list as text, if it was given one, for mplscpctl
+ *   ID.sock    its control socket, for mplscpctl and for wake-ups from other links
  *
- * The kernel drops a lock however its holder dies, so a process id is never
- * trusted for liveness. Everyone may read the files, but only root can take a
- * write lock. Whoever changes routes, or anything else that links share, holds
- * the namespace's lock: see lock.h.
+ * The three in the middle are written as ID.new and renamed, so a reader never sees half of one.
+ *
+ * A link is alive for as long as ID.link is write-locked (F_OFD_SETLK). The kernel drops that lock
+ * however pppd dies, so liveness never rests on a process id. Everyone may read the files, but only
+ * root can open them for writing, and so only root can take that lock.
+ *
+ * A link removes its own files when its interface goes. If its pppd is killed, or cannot delete its
+ * routes, the files stay unlocked: it is then a dead link. The next link to sync its routes deletes
+ * the dead link's routes, and then its files.
+ *
+ * Whoever changes routes, claims, or anything else that links share must first take the namespace's
+ * lock, which is a different one: see lock.h.
  */
 #ifndef KERNEL_GLUE_STATE_REGISTRY_H
 #define KERNEL_GLUE_STATE_REGISTRY_H
@@ -49,12 +58,13 @@ struct registry_entry {
 };
 
 /*
- * Keeps a listing cheap. Among more than a few links, it leaves out those whose interface is
- * there: a killed pppd's is not.
+ * Makes registry_list() cheap on a server. Among more than REGISTRY_FEW_LINKS links, it skips each
+ * link whose interface still exists. The interface of a killed pppd is gone, so dead links are
+ * still found.
  */
 struct registry_partial_scan {
-    int socket;    /* any, to ask after interfaces; or -1, to leave out all */
-    size_t sample; /* so many are read in any case */
+    int socket;    /* any socket, for SIOCGIFNAME; or -1, to skip dead links too */
+    size_t sample; /* this many links are listed in any case */
     bool left_out_any;
 };
 
@@ -75,11 +85,11 @@ int registry_enrol(struct registry *registry, const char *id, const struct link_
 void registry_publish(int entry, const struct link_status *status);
 void registry_forget(const struct registry *registry, const char *id);
 
-/* Adds a struct registry_entry for every link, alive or dead. `skim` may be NULL. */
+/* Adds a struct registry_entry for every link, alive or dead. `scan` may be NULL. */
 bool registry_list(const struct registry *registry, struct registry_partial_scan *scan,
                    struct vector *entries, struct problem *problem);
 
-/* These work on the file named id followed by suffix. */
+/* These work on the file whose name is id followed by suffix. */
 bool registry_write(const struct registry *registry, const char *id, const char *suffix,
                     const void *data, size_t size, struct problem *problem);
 bool registry_has(const struct registry *registry, const char *id, const char *suffix);
@@ -96,7 +106,8 @@ bool registry_commit(const struct registry *registry, const char *id, const char
 bool registry_read(const struct registry *registry, const char *id, const char *suffix,
                    size_t item_size, struct vector *items, struct problem *problem);
 
-/* A file that appears whole and already locked. Returns its descriptor, or -1 and errno. */
+/* Creates a file that is complete and locked once it has a name. Returns its fd, or -1 and errno.
+ */
 int registry_create_locked(const struct registry *registry, const char *id, const char *suffix,
                            const void *data, size_t size);
 

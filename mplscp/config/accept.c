@@ -12,8 +12,9 @@ static bool add_range(struct accept_list *list, char *item, struct problem *prob
 
     if (dash != NULL)
         *dash = '\0';
-    if (!number_parse(item, "label", 0, LABEL_LAST, &range.first, problem) ||
-        !number_parse(dash != NULL ? dash + 1 : item, "end of range", range.first, LABEL_LAST,
+    if (!number_parse(item, "label", 0, LABEL_LAST, &range.first, problem))
+        return false;
+    if (!number_parse(dash != NULL ? dash + 1 : item, "end of range", range.first, LABEL_LAST,
                       &range.last, problem))
         return false;
     if (list->count == ACCEPT_RANGES_MAX)

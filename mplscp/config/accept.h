@@ -1,4 +1,7 @@
-/* The labels that a peer may use (RFC 3032 section 7): "any" or "routes,2000-2999". */
+/*
+ * Parses and formats the value of mpls-accept: the labels that a peer may use (RFC 3032 section 7),
+ * such as "any" or "routes,2000-2999".
+ */
 #ifndef MPLSCP_CONFIG_ACCEPT_H
 #define MPLSCP_CONFIG_ACCEPT_H
 
@@ -16,8 +19,8 @@ struct label_range {
 
 /* All zeros is "any". */
 struct accept_list {
-    bool restricted;
-    bool own_routes;
+    bool restricted; /* false for "any" */
+    bool own_routes; /* "routes": the labels of the link's own installed routes */
     size_t count;
     struct label_range ranges[ACCEPT_RANGES_MAX];
 };

@@ -63,11 +63,14 @@ bool ip_command_read(struct words *words, struct ip_command *command, struct pro
         if (!read_flag(words, &command->family, problem))
             return false;
     }
-    if (!words_take_keyword(words, "route|rout|rou|ro|r"))
-        return !has_ip || refuse_next(words, "ip command", "route", problem);
-    command->present = true;
-    return words_take_keyword(words, "add|a|replace|rep|repl|change|chg") ||
-           refuse_next(words, "route command", "add, change or replace", problem);
+    command->present = words_take_keyword(words, "route|rout|rou|ro|r");
+    if (!command->present && has_ip)
+        return refuse_next(words, "ip command", "route", problem);
+    if (!command->present)
+        return true;
+    if (!words_take_keyword(words, "add|a|replace|rep|repl|change|chg"))
+        return refuse_next(words, "route command", "add, change or replace", problem);
+    return true;
 }
 
 static void start_words(struct words *words, char copy[COMMAND_TEXT_SIZE], const char *text)
@@ -84,10 +87,10 @@ size_t prompt_length(const char *line)
     char copy[COMMAND_TEXT_SIZE];
     struct words words;
 
-    /* A route that is one word and a comment starts with a digit. */
+    /* "100 # ip ..." is a route with a comment, and not the prompt "100 #". */
     if (isdigit((unsigned char)*at) || *at == '#')
         return 0;
-    /* Such as "(env) " or "[root@pe1 ~]". */
+    /* Skip bracketed parts of the prompt, which may hold spaces: "(env) ", "[root@pe1 ~]". */
     while ((*at == '(' || *at == '[') && strpbrk(at, ")]") != NULL) {
         at = strpbrk(at, ")]") + 1;
         at += space_length(at);

@@ -1,4 +1,7 @@
-/* What stands before a route in a script, an `ip -batch` file or a pasted terminal. */
+/*
+ * Skips what stands before a route that was copied from a script, an `ip -batch` file or a
+ * terminal: a shell prompt, and the words of the ip command.
+ */
 #ifndef MPLSCP_CONFIG_IP_COMMAND_H
 #define MPLSCP_CONFIG_IP_COMMAND_H
 
@@ -10,10 +13,10 @@ struct ip_command {
     int family;   /* from ip's flags, or AF_UNSPEC */
 };
 
-/* The bytes of a shell's prompt, such as "root@pe1:~#", before a command. Else 0. */
+/* The length of the shell prompt, such as "root@pe1:~#", before an ip command; or 0. */
 size_t prompt_length(const char *line);
 
-/* Passes over such as "sudo ip -M route add", if that is there. */
+/* Consumes a leading command such as "sudo ip -M route add", if there is one. */
 bool ip_command_read(struct words *words, struct ip_command *command, struct problem *problem);
 
 /* The line is "# ip route add ...": a comment, but maybe meant as root's prompt. */

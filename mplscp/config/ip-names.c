@@ -28,8 +28,8 @@ static bool find_in_file(const char *path, const char *name, uint32_t max, uint3
 
         words_start(&words, line);
         number = words_take(&words);
-        found = words.next != NULL && strcmp(words.next, name) == 0 &&
-                number_parse(number, name, 0, max, value, &ignored);
+        if (words.next != NULL && strcmp(words.next, name) == 0)
+            found = number_parse(number, name, 0, max, value, &ignored);
     }
     fclose(file);
     return found;
@@ -76,8 +76,9 @@ static bool realm_parse(const char *word, uint32_t max, uint32_t *realm, struct 
     *realm = 0;
     if (isdigit((unsigned char)word[0]))
         return number_parse(word, "realm", 0, max, realm, problem);
-    return find_by_name("rt_realms", word, UINT16_MAX, realm) || strcmp(word, "unknown") == 0 ||
-           complain(problem,
+    if (find_by_name("rt_realms", word, UINT16_MAX, realm) || strcmp(word, "unknown") == 0)
+        return true;
+    return complain(problem,
                     "unknown realm \"%.64s\"; allowed: 0 to %u, or a name in "
                     "/etc/iproute2/rt_realms",
                     word, UINT16_MAX);
@@ -92,8 +93,9 @@ bool realms_parse(const char *word, uint32_t *realms, struct problem *problem)
     if (slash == NULL)
         return realm_parse(word, UINT32_MAX, realms, problem);
     text_append(first, sizeof(first), "%.*s", (int)(slash - word), word);
-    if (!realm_parse(first, UINT16_MAX, &from, problem) ||
-        !realm_parse(slash + 1, UINT16_MAX, realms, problem))
+    if (!realm_parse(first, UINT16_MAX, &from, problem))
+        return false;
+    if (!realm_parse(slash + 1, UINT16_MAX, realms, problem))
         return false;
     *realms |= from << 16;
     return true;

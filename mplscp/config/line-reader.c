@@ -15,7 +15,7 @@ void line_reader_start(struct line_reader *reader, FILE *file)
     reader->start_length = fread(reader->start, 1, sizeof(reader->start), file);
     if (reader->start_length < sizeof(reader->start))
         return;
-    /* With no mark, UTF-16 shows by the zero byte in its first character. */
+    /* Without a byte-order mark, a zero byte in the first character gives UTF-16 away. */
     reader->big_endian = (start[0] == 0xfe && start[1] == 0xff) || (start[0] == 0 && start[1] != 0);
     reader->wide = reader->big_endian || (start[0] == 0xff && start[1] == 0xfe) ||
                    (start[0] != 0 && start[1] == 0);
@@ -41,7 +41,7 @@ static int next_unit(struct line_reader *reader)
     return reader->big_endian ? first << 8 | second : second << 8 | first;
 }
 
-/* Surrogates can stand only in comments, so they need no pairing. */
+/* Stores one code unit, UTF-16 as UTF-8. Surrogates are not paired: only comments can hold them. */
 static size_t store(const struct line_reader *reader, char *at, int unit)
 {
     if (!reader->wide || unit < 0x80) {

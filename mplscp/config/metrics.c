@@ -22,13 +22,13 @@ enum notation {
     AS_NAME,
 };
 
-/* The most that each allows is the most that the kernel stores unchanged. */
+/* Each max is the largest value that the kernel stores without clamping it. */
 static const struct metric_syntax {
     const char *keyword;
     uint32_t max;
     enum notation notation;
     uint32_t units_per_ms;
-    uint32_t min; /* other than 0 */
+    uint32_t min; /* 0, which means unset, is allowed too */
     bool always_locked;
 } syntaxes[METRIC_SLOTS] = {
     [RTAX_MTU] = {"mtu", .max = 65520, .min = 68}, /* RFC 791's least */
@@ -57,11 +57,13 @@ const char *metric_keyword(unsigned int metric)
 static bool take_number(const struct metric_syntax *syntax, struct words *words, uint32_t *value,
                         struct problem *problem)
 {
-    return words_take_keyword(words, "0") || number_parse(words_take(words), syntax->keyword,
-                                                          syntax->min, syntax->max, value, problem);
+    if (words_take_keyword(words, "0"))
+        return true;
+    return number_parse(words_take(words), syntax->keyword, syntax->min, syntax->max, value,
+                        problem);
 }
 
-/* Rounds up, as ip does, but in whole numbers, which lose nothing. */
+/* Multiplies the decimal fraction by scale and rounds up, as ip does, without floating point. */
 static uint64_t scale_fraction(const char *digits, size_t count, uint32_t scale)
 {
     uint64_t scaled = 0;
@@ -102,21 +104,25 @@ static bool take_time(const struct metric_syntax *syntax, struct words *words, u
                     syntax->keyword, word, UINT32_MAX / syntax->units_per_ms);
 }
 
-/* ip prints those that it has no name for as a hexadecimal number. */
+/* ip prints features that it has no name for as a hexadecimal number. */
 static bool take_features(struct words *words, uint32_t *features, struct problem *problem)
 {
     for (bool any = false;; any = true) {
         uint32_t bits;
 
-        if (words_take_keyword(words, "ecn"))
+        if (words_take_keyword(words, "ecn")) {
             bits = FEATURE_ECN;
-        else if (words_take_keyword(words, "tcp_usec_ts"))
+        } else if (words_take_keyword(words, "tcp_usec_ts")) {
             bits = FEATURE_USEC_TIMESTAMPS;
-        else if (words->next == NULL || strncmp(words->next, "0x", 2) != 0)
-            return any || complain(problem, "bad features \"%.64s\"; allowed: ecn, tcp_usec_ts",
-                                   words->next);
-        else if (!number_parse(words_take(words), "features", 0, FEATURES_ALL, &bits, problem))
-            return false;
+        } else if (words->next != NULL && strncmp(words->next, "0x", 2) == 0) {
+            if (!number_parse(words_take(words), "features", 0, FEATURES_ALL, &bits, problem))
+                return false;
+        } else if (any) {
+            return true;
+        } else {
+            return complain(problem, "bad features \"%.64s\"; allowed: ecn, tcp_usec_ts",
+                            words->next);
+        }
         *features |= bits;
     }
 }

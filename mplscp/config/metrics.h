@@ -1,4 +1,6 @@
-/* A push route's metrics, such as mtu and advmss, as the kernel holds them and as ip spells them.
+/*
+ * Parses and formats a push route's RTA_METRICS, such as mtu and advmss, in the words of ip(8).
+ * The clause "metric N" is not one of them: that is the route's priority.
  */
 #ifndef MPLSCP_CONFIG_METRICS_H
 #define MPLSCP_CONFIG_METRICS_H
@@ -8,9 +10,9 @@
 
 /* The kernel's RTAX_ numbers. */
 enum {
-    METRIC_LOCKS = 1, /* a bit for each of the others */
+    METRIC_LOCKS = 1, /* its value has a bit for each metric that is locked */
     METRIC_MTU = 2,
-    METRIC_CONGESTION_CONTROL = 16, /* the one that is a name */
+    METRIC_CONGESTION_CONTROL = 16, /* its value is a name, and not a number */
     METRIC_SLOTS = 18,
 };
 

@@ -12,8 +12,8 @@ const char *attribute_name(enum attribute_type type)
     return type == ATTRIBUTE_FRAMED_ROUTE ? "Framed-Route" : "Filter-Id";
 }
 
-/* Without the space around it, and without the quotes that an options file would need. */
-static char *bare(char *text)
+/* Strips, in place, surrounding space and the quotes that an options file would need. */
+static char *unquote(char *text)
 {
     size_t length;
 
@@ -48,9 +48,11 @@ static bool read_policy(const char *name, const char *value, struct policy *poli
 
 static bool read_route(const char *name, const char *value, char *route, struct problem *problem)
 {
+    if (strcasecmp(name, "mpls-route") != 0)
+        return complain(problem, "unexpected \"%.64s\"; allowed in a Framed-Route: mpls-route",
+                        name);
     memcpy(route, value, strlen(value) + 1);
-    return strcasecmp(name, "mpls-route") == 0 ||
-           complain(problem, "unexpected \"%.64s\"; allowed in a Framed-Route: mpls-route", name);
+    return true;
 }
 
 bool attribute_is_ours(const struct attribute *attribute)
@@ -89,7 +91,7 @@ enum setting_kind peer_setting_read(const struct attribute *attribute, struct po
     while (*value != '\0' && space_length(value) == 0)
         value++;
     length = (size_t)(value - name);
-    value = bare(value);
+    value = unquote(value);
     name[length] = '\0';
     if (attribute->type == ATTRIBUTE_FRAMED_ROUTE)
         return read_route(name, value, route, problem) ? SETTING_ROUTE : SETTING_WRONG;

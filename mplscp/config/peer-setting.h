@@ -1,4 +1,4 @@
-/* One of a peer's settings, as a RADIUS attribute gives it: "mpls-accept routes". */
+/* Parses one RADIUS attribute that holds an option for a peer, such as "mpls-accept routes". */
 #ifndef MPLSCP_CONFIG_PEER_SETTING_H
 #define MPLSCP_CONFIG_PEER_SETTING_H
 
@@ -20,7 +20,7 @@ struct attribute {
 };
 
 enum setting_kind {
-    SETTING_FOREIGN,
+    SETTING_FOREIGN, /* the attribute is meant for another program */
     SETTING_WRONG,
     SETTING_ROUTE,
     SETTING_POLICY,
@@ -28,10 +28,10 @@ enum setting_kind {
 
 const char *attribute_name(enum attribute_type type);
 
-/* It begins with "mpls-". */
+/* Its value begins with "mpls-". */
 bool attribute_is_ours(const struct attribute *attribute);
 
-/* Gives a route's text, which is not checked here, or changes the policy. */
+/* Copies a route's text to `route` without parsing it, or applies another option to `policy`. */
 enum setting_kind peer_setting_read(const struct attribute *attribute, struct policy *policy,
                                     char route[ATTRIBUTE_VALUE_MAX + 1], struct problem *problem);
 

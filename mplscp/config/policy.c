@@ -26,8 +26,9 @@ bool pushed_class_parse(const char *word, uint8_t *pushed, struct problem *probl
             return true;
         }
     }
-    return highest_class_parse(word, pushed, problem) ||
-           complain(problem, "bad traffic class \"%.64s\"; allowed: dscp, priority, or 0 to %d",
+    if (highest_class_parse(word, pushed, problem))
+        return true;
+    return complain(problem, "bad traffic class \"%.64s\"; allowed: dscp, priority, or 0 to %d",
                     word, LABEL_CLASS_MAX);
 }
 

@@ -1,4 +1,4 @@
-/* What a link does to the labelled packets that cross it, beside routing them. */
+/* A link's options, other than its routes, that say how labelled packets are treated. */
 #ifndef MPLSCP_CONFIG_POLICY_H
 #define MPLSCP_CONFIG_POLICY_H
 
@@ -8,19 +8,19 @@ enum {
     CLASS_TEXT_SIZE = sizeof("priority"),
 };
 
-/* This stands in a link's status too, so it must not change. */
+/* Part of struct link_status, which other releases read, so its layout must not change. */
 struct class_policy {
     uint8_t pushed;  /* mpls-tc */
     uint8_t highest; /* mpls-accept-tc */
-    bool keep;
+    bool keep;       /* mpls-keep-tc */
 };
 
 struct policy {
     struct accept_list accept;
-    bool accept_is_given; /* even as "any" */
+    bool accept_is_given; /* mpls-accept was written, if only as "any" */
     struct class_policy class;
     bool pop_on_lo;
-    bool slowpath; /* the helper serves it */
+    bool slowpath; /* mplscp-slowpath handles the link's exception packets */
     bool echo;
 };
 
@@ -30,7 +30,7 @@ bool pushed_class_parse(const char *word, uint8_t *pushed, struct problem *probl
 bool highest_class_parse(const char *word, uint8_t *highest, struct problem *problem);
 void pushed_class_format(uint8_t pushed, char text[CLASS_TEXT_SIZE]);
 
-/* It refuses the peer something, so MPLS must not run without it. */
+/* The policy limits the peer's labels or classes, so MPLS must stay off until it is enforced. */
 bool policy_restricts(const struct policy *policy);
 
 #endif

@@ -23,8 +23,8 @@ bool route_listener_tell(const struct route_listener *listener, enum route_verdi
 /* A route's lines, joined. */
 struct entry {
     char text[ROUTE_TEXT_SIZE];
-    size_t length;     /* may pass the size */
-    unsigned int line; /* its first; 0 if there is no route yet */
+    size_t length;     /* may exceed the size of `text`, which is then an error */
+    unsigned int line; /* the number of its first line; 0 if there is no route yet */
     bool continued;    /* its last line ended in a backslash */
 };
 
@@ -35,17 +35,19 @@ struct loading {
     struct entry entry;
     unsigned int commented_line; /* the first that is a comment but looks like a command */
     bool any_entry;
-    bool sound;
+    bool sound; /* no error so far */
 };
 
-/* These two return false to stop the reading. */
+/* This and finish_entry() return false to stop the reading. */
 static bool tell(struct loading *loading, enum route_verdict verdict, unsigned int line,
                  const struct problem *problem)
 {
-    loading->sound = loading->sound && route_verdict_is_harmless(verdict);
-    return route_listener_tell(loading->listener, verdict, (struct place){loading->name, line},
-                               problem) &&
-           verdict != ROUTE_NO_ROOM;
+    if (!route_verdict_is_harmless(verdict))
+        loading->sound = false;
+    if (!route_listener_tell(loading->listener, verdict, (struct place){loading->name, line},
+                             problem))
+        return false;
+    return verdict != ROUTE_NO_ROOM;
 }
 
 static bool finish_entry(struct loading *loading)
@@ -65,7 +67,9 @@ static bool finish_entry(struct loading *loading)
             route_set_add(loading->set, entry->text, (struct place){loading->name, line}, &problem);
     entry->length = entry->line = 0;
     loading->any_entry = true;
-    return verdict == ROUTE_ADDED || tell(loading, verdict, line, &problem);
+    if (verdict == ROUTE_ADDED)
+        return true;
+    return tell(loading, verdict, line, &problem);
 }
 
 /* Cuts off the prompt, the comment and a closing backslash. Returns what is left. */
@@ -148,7 +152,7 @@ static bool refuse_size(struct loading *loading)
     return false;
 }
 
-/* A stream is taken in whole first, so that an endless one is refused before any line is judged. */
+/* Reads a pipe into memory first, so that an endless one is refused before any line is parsed. */
 static bool read_stream(struct loading *loading, FILE *stream)
 {
     char *bytes = malloc(ROUTE_FILE_MAX + 1);
@@ -161,7 +165,10 @@ static bool read_stream(struct loading *loading, FILE *stream)
         complain(&problem, "cannot read: %s", strerror(errno));
         tell(loading, ROUTE_WRONG, 0, &problem);
     } else {
-        sound = size > ROUTE_FILE_MAX ? refuse_size(loading) : read_lines(loading, file);
+        if (size > ROUTE_FILE_MAX)
+            refuse_size(loading);
+        else
+            sound = read_lines(loading, file);
         fclose(file);
     }
     free(bytes);
@@ -174,25 +181,28 @@ bool route_stream_load(struct route_set *set, FILE *file, const char *name,
     struct loading loading = {.set = set, .name = name, .listener = listener, .sound = true};
     struct stat status;
 
-    /* A file in memory has no descriptor, and an end. */
+    /* A stream from fmemopen() has no descriptor, and cannot be endless. */
     if (fileno(file) < 0)
         return read_lines(&loading, file);
     if (fstat(fileno(file), &status) != 0 || !S_ISREG(status.st_mode))
         return read_stream(&loading, file);
-    return status.st_size > ROUTE_FILE_MAX ? refuse_size(&loading) : read_lines(&loading, file);
+    if (status.st_size > ROUTE_FILE_MAX)
+        return refuse_size(&loading);
+    return read_lines(&loading, file);
 }
 
 static FILE *open_regular(const char *path, struct problem *problem)
 {
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
     struct stat status;
-    FILE *file;
+    FILE *file = NULL;
 
     if (fd < 0) {
         complain(problem, "cannot open: %s", strerror(errno));
         return NULL;
     }
-    file = fstat(fd, &status) == 0 && S_ISREG(status.st_mode) ? fdopen(fd, "r") : NULL;
+    if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode))
+        file = fdopen(fd, "r");
     if (file == NULL) {
         complain(problem, "not a regular file");
         close(fd);

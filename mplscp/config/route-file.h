@@ -1,4 +1,7 @@
-/* Route files: one route a line, and # comments. A backslash or "nexthop" continues one. */
+/*
+ * Loads a route file into a route set. A file has one route a line, and # comments. A route goes on
+ * after a closing backslash, and on a line that starts with "nexthop".
+ */
 #ifndef MPLSCP_CONFIG_ROUTE_FILE_H
 #define MPLSCP_CONFIG_ROUTE_FILE_H
 
@@ -7,10 +10,11 @@
 #include "mplscp/config/route-set.h"
 
 enum {
-    ROUTE_FILE_MAX = 80 << 20, /* above the most routes, each on the longest line */
+    ROUTE_FILE_MAX = 80 << 20, /* enough for ROUTE_SET_MAX lines of ROUTE_LINE_MAX bytes */
 };
 
-/* Hears each fault as "FILE:LINE: what". Returns false to stop the reading. */
+/* The callback gets each error or warning as "FILE:LINE: what", and returns false to stop reading.
+ */
 struct route_listener {
     bool (*notify)(void *context, enum route_verdict verdict, const char *message);
     void *context;
@@ -19,11 +23,11 @@ struct route_listener {
 bool route_listener_tell(const struct route_listener *listener, enum route_verdict verdict,
                          struct place place, const struct problem *problem);
 
-/* Each returns false if the file had a fault that is not harmless. */
+/* These two return false if the file had an error; a warning does not count. */
 bool route_stream_load(struct route_set *set, FILE *file, const char *name,
                        const struct route_listener *listener);
 
-/* Only a regular file, since a pipe or a device could block a daemon for good. */
+/* Accepts only a regular file, since a pipe or a device could block pppd for good. */
 bool route_file_load(struct route_set *set, const char *path,
                      const struct route_listener *listener);
 

@@ -1,4 +1,7 @@
-/* The route syntax: [ip ... route add] [CLAUSE]... DESTINATION [CLAUSE]... [nexthop [CLAUSE]...]...
+/*
+ * Parses one route, in the syntax of ip-route(8):
+ *
+ *   [ip ... route add] [CLAUSE]... DESTINATION [CLAUSE]... [nexthop [CLAUSE]...]...
  */
 #include "mplscp/config/route.h"
 
@@ -17,12 +20,12 @@ struct parser {
     struct words words;
     struct route_buffer *buffer;
     struct route *route;
-    struct next_hop *hop; /* being read */
+    struct next_hop *hop; /* the one being read */
     struct problem *problem;
     struct route_wording wording;
     const char *keyword; /* of the clause being read */
-    unsigned int metric; /* that it sets, if it does */
-    uint64_t seen;       /* a bit for each clause, of the route and of this hop */
+    unsigned int metric; /* the RTAX_ number that the clause sets, if any */
+    uint64_t seen;       /* a bit for each clause read so far, for the route or for this hop */
 };
 
 static const char *take_value(struct parser *parser, const char *what)
@@ -38,29 +41,37 @@ static bool take_number(struct parser *parser, uint32_t min, uint32_t max, uint3
 {
     const char *word = take_value(parser, "a number");
 
-    return word != NULL && number_parse(word, parser->keyword, min, max, value, parser->problem);
+    if (word == NULL)
+        return false;
+    return number_parse(word, parser->keyword, min, max, value, parser->problem);
 }
 
 static bool take_stack(struct parser *parser)
 {
     const char *word = take_value(parser, "labels, such as 100 or 100/200,");
 
-    return word != NULL && label_stack_parse(word, &parser->hop->out, parser->problem);
+    if (word == NULL)
+        return false;
+    return label_stack_parse(word, &parser->hop->out, parser->problem);
 }
 
 static bool take_address(struct parser *parser, struct address *address)
 {
     const char *word = take_value(parser, "an address");
 
-    return word != NULL && address_parse(word, address, parser->problem);
+    if (word == NULL)
+        return false;
+    return address_parse(word, address, parser->problem);
 }
 
 static bool refuse_value(struct parser *parser, const char *allowed)
 {
     const char *word = take_value(parser, allowed);
 
-    return word != NULL && complain(parser->problem, "bad %s \"%.64s\"; allowed: %s",
-                                    parser->keyword, word, allowed);
+    if (word == NULL)
+        return false;
+    return complain(parser->problem, "bad %s \"%.64s\"; allowed: %s", parser->keyword, word,
+                    allowed);
 }
 
 static int take_family(struct words *words)
@@ -98,8 +109,9 @@ static bool read_weight(struct parser *parser)
     if (!take_number(parser, 1, UINT8_MAX + 1, &weight))
         return false;
     parser->hop->extra_weight = (uint8_t)(weight - 1);
-    return weight == 1 || parser->route->family != AF_MPLS ||
-           complain(parser->problem,
+    if (weight == 1 || parser->route->family != AF_MPLS)
+        return true;
+    return complain(parser->problem,
                     "bad weight \"%u\": Linux weighs a label's next hops alike; allowed: 1",
                     weight);
 }
@@ -148,7 +160,9 @@ static bool read_device(struct parser *parser)
     parser->hop->over_link =
         words_take_keyword(&parser->words, "$IFNAME|${IFNAME}|\"$IFNAME\"|\"${IFNAME}\"|"
                                            "$1|\"$1\"|$PPP_IFACE|\"$PPP_IFACE\"");
-    return parser->hop->over_link || take_device_name(parser, parser->hop->device);
+    if (parser->hop->over_link)
+        return true;
+    return take_device_name(parser, parser->hop->device);
 }
 
 static bool read_vrf(struct parser *parser)
@@ -165,7 +179,9 @@ static bool read_table(struct parser *parser)
 {
     const char *word = take_value(parser, "a table's number or name");
 
-    return word != NULL && table_parse(word, &parser->route->table, parser->problem);
+    if (word == NULL)
+        return false;
+    return table_parse(word, &parser->route->table, parser->problem);
 }
 
 static bool read_metric(struct parser *parser)
@@ -178,15 +194,18 @@ static bool read_realms(struct parser *parser)
 {
     const char *word = take_value(parser, "a realm, or two as FROM/TO,");
 
-    return word != NULL && realms_parse(word, &parser->hop->realms, parser->problem);
+    if (word == NULL)
+        return false;
+    return realms_parse(word, &parser->hop->realms, parser->problem);
 }
 
 static bool read_tos(struct parser *parser)
 {
     const char *word = take_value(parser, "a number or name");
 
-    return word != NULL &&
-           dsfield_parse(word, &route_buffer_extras(parser->buffer)->tos, parser->problem);
+    if (word == NULL)
+        return false;
+    return dsfield_parse(word, &route_buffer_extras(parser->buffer)->tos, parser->problem);
 }
 
 static void presume_ipv6(struct parser *parser)
@@ -341,7 +360,7 @@ static struct clause clause_at(size_t number)
     return (struct clause){metric_keyword(metric_of(number)), FOR_PUSH, read_metric};
 }
 
-/* ip takes the start of a keyword, as in "proto" and "realm". Here it must fit only one. */
+/* ip accepts the start of a keyword, such as "proto". So do we, if only one keyword starts so. */
 static size_t find_clause(const char *word)
 {
     size_t length, found = NO_CLAUSE, count = 0;
@@ -426,17 +445,21 @@ static bool refuse_word(struct parser *parser, const char *word)
 
 static bool read_clauses(struct parser *parser)
 {
-    /* Those before the destination were read with no knowing what they were for. */
+    /* Clauses before the destination were read before the kind of route was known. */
     for (size_t number = 0; parser->seen >> number != 0; number++)
         if ((parser->seen >> number & 1) && !suits_route(parser, number))
             return refuse_word(parser, clause_at(number).keyword);
     while (parser->words.next != NULL) {
         size_t number = find_clause(parser->words.next);
-        bool suits = suits_route(parser, number);
+        bool parsed;
 
-        if (!suits && !words_take_keyword(&parser->words, "nexthop"))
-            return refuse_word(parser, parser->words.next);
-        if (!(suits ? read_clause(parser, number) : start_hop(parser)))
+        if (suits_route(parser, number))
+            parsed = read_clause(parser, number);
+        else if (words_take_keyword(&parser->words, "nexthop"))
+            parsed = start_hop(parser);
+        else
+            parsed = refuse_word(parser, parser->words.next);
+        if (!parsed)
             return false;
     }
     return true;
@@ -462,6 +485,7 @@ static bool read_destination(struct parser *parser)
 {
     int flagged = parser->wording.command.family;
     const char *word;
+    bool parsed;
 
     for (size_t leading; (leading = find_clause(parser->words.next)) != NO_CLAUSE;)
         if (!read_clause(parser, leading))
@@ -478,10 +502,15 @@ static bool read_destination(struct parser *parser)
                         "bad destination \"%.64s\"; allowed: a label from %d to %d, a prefix "
                         "such as 198.51.100.0/24, or default",
                         word != NULL ? word : "", LABEL_FIRST, LABEL_LAST);
-    if (!(strpbrk(word, ".:/") == NULL ? read_label : read_prefix)(parser, word))
+    if (strpbrk(word, ".:/") == NULL)
+        parsed = read_label(parser, word);
+    else
+        parsed = read_prefix(parser, word);
+    if (!parsed)
         return false;
-    return flagged == AF_UNSPEC || flagged == parser->route->family ||
-           complain(parser->problem,
+    if (flagged == AF_UNSPEC || flagged == parser->route->family)
+        return true;
+    return complain(parser->problem,
                     "bad destination \"%.64s\" for ip's family flag; allowed: an %s prefix", word,
                     flagged == AF_INET ? "IPv4" : "IPv6");
 }
@@ -501,7 +530,11 @@ bool route_parse(const char *line, struct route_buffer *parsed, struct problem *
                         sizeof(copy) - 1);
     memcpy(copy, line, length + 1);
     words_start(&parser.words, copy + prompt_length(copy));
-    return ip_command_read(&parser.words, &parser.wording.command, problem) &&
-           read_destination(&parser) && read_clauses(&parser) &&
-           route_settle(parsed, &parser.wording, problem);
+    if (!ip_command_read(&parser.words, &parser.wording.command, problem))
+        return false;
+    if (!read_destination(&parser))
+        return false;
+    if (!read_clauses(&parser))
+        return false;
+    return route_settle(parsed, &parser.wording, problem);
 }

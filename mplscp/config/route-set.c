@@ -72,6 +72,12 @@ static enum route_verdict judge_clash(const struct route *route, const struct pl
     return ROUTE_WRONG;
 }
 
+static enum route_verdict out_of_memory(struct problem *problem)
+{
+    complain(problem, "out of memory");
+    return ROUTE_NO_ROOM;
+}
+
 enum route_verdict route_set_add(struct route_set *set, const char *line, struct place place,
                                  struct problem *problem)
 {
@@ -89,11 +95,12 @@ enum route_verdict route_set_add(struct route_set *set, const char *line, struct
         complain(problem, "too many routes; allowed: at most %d for a link", ROUTE_SET_MAX);
         return ROUTE_NO_ROOM;
     }
-    if (((set->routes == NULL || set->count == set->capacity) && !grow(set)) ||
-        !route_copy(&added.route, &parsed.route)) {
-        complain(problem, "out of memory");
-        return ROUTE_NO_ROOM;
+    if (set->routes == NULL || set->count == set->capacity) {
+        if (!grow(set))
+            return out_of_memory(problem);
     }
+    if (!route_copy(&added.route, &parsed.route))
+        return out_of_memory(problem);
     set->routes[set->count++] = added;
     *slot_for(set, added.key) = (uint16_t)set->count;
     return ROUTE_ADDED;

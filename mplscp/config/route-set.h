@@ -25,7 +25,8 @@ struct placed_route {
 struct route_set {
     struct placed_route *routes;
     size_t count, capacity;
-    uint16_t *slots; /* by key: 1 + an index into routes, or 0; twice capacity */
+    uint16_t
+        *slots; /* a hash table by key, of twice the capacity: 1 + an index into routes, or 0 */
 };
 
 enum route_verdict {

@@ -34,8 +34,9 @@ static bool check_push_hop(const struct route *route, const struct next_hop *hop
                         hop->ttl);
     if (hop->onlink && hop->via.family == AF_UNSPEC)
         return complain(problem, "\"onlink\" needs \"via ADDRESS\"");
-    return route->family == AF_INET || hop->via.family != AF_INET ||
-           refuse_family(route, "via", &hop->via, problem);
+    if (route->family == AF_INET6 && hop->via.family == AF_INET)
+        return refuse_family(route, "via", &hop->via, problem);
+    return true;
 }
 
 static bool check_selectors(const struct route *route, struct problem *problem)
@@ -44,13 +45,14 @@ static bool check_selectors(const struct route *route, struct problem *problem)
 
     if (route->family == AF_INET6 && extras->from.family == AF_INET)
         return refuse_family(route, "from", &extras->from, problem);
-    if (route->family == AF_INET6)
-        return extras->tos == 0 ||
-               complain(problem, "Linux has no \"tos\" for an IPv6 route; allowed: on IPv4 only, "
+    if (route->family == AF_INET6 && extras->tos != 0)
+        return complain(problem, "Linux has no \"tos\" for an IPv6 route; allowed: on IPv4 only, "
                                  "or in an ip rule that picks a table");
-    return extras->from_length == 0 ||
-           complain(problem, "Linux ignores the \"from\" of an IPv4 route, which would then take "
-                             "every source; allowed: on IPv6, or in an ip rule that picks a table");
+    if (route->family != AF_INET6 && extras->from_length != 0)
+        return complain(problem,
+                        "Linux ignores the \"from\" of an IPv4 route, which would then take "
+                        "every source; allowed: on IPv6, or in an ip rule that picks a table");
+    return true;
 }
 
 /* ip takes a realm for IPv6 and a pref for IPv4, and the kernel keeps neither. */
@@ -89,17 +91,17 @@ static bool settle_table(struct route *route, struct problem *problem)
                         "bad vrf \"%s\" for a label route, of which there is one table; to pop "
                         "into it, write \"dev %s\"",
                         route->vrf, route->vrf);
-    if (route->vrf[0] != '\0')
-        return route->table == 0 ||
-               complain(problem, "\"vrf %s\" and \"table %u\" each name a table; allowed: one",
+    if (route->vrf[0] != '\0' && route->table != 0)
+        return complain(problem, "\"vrf %s\" and \"table %u\" each name a table; allowed: one",
                         route->vrf, route->table);
-    if (route->table == 0)
+    if (route->vrf[0] == '\0' && route->table == 0)
         route->table = ROUTE_TABLE_MAIN;
-    return route->family != AF_MPLS || route->table == ROUTE_TABLE_MAIN ||
-           complain(problem, "bad table \"%u\" for a label route; allowed: main", route->table);
+    if (route->family == AF_MPLS && route->table != ROUTE_TABLE_MAIN)
+        return complain(problem, "bad table \"%u\" for a label route; allowed: main", route->table);
+    return true;
 }
 
-/* A hop that names no way goes over the link. */
+/* A next hop with neither "dev" nor "via" leaves by the PPP link. */
 static bool settle_hops(struct route *route, const struct route_wording *wording,
                         struct problem *problem)
 {
@@ -125,6 +127,11 @@ bool route_settle(struct route_buffer *buffer, const struct route_wording *wordi
 {
     struct route *route = &buffer->route;
 
-    return settle_table(route, problem) && settle_hops(route, wording, problem) &&
-           (route->family == AF_MPLS || finish_push(buffer, wording, problem));
+    if (!settle_table(route, problem))
+        return false;
+    if (!settle_hops(route, wording, problem))
+        return false;
+    if (route->family == AF_MPLS)
+        return true;
+    return finish_push(buffer, wording, problem);
 }

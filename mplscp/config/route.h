@@ -1,4 +1,8 @@
-/* A push route (IPv4 or IPv6) or a label route, in iproute2's syntax. */
+/*
+ * One route. A push route has an IPv4 or IPv6 prefix, and puts labels on the packets for it. A
+ * label route has an incoming label, and swaps or pops it. The same struct holds a route as it was
+ * written in the options and as the kernel lists it.
+ */
 #ifndef MPLSCP_CONFIG_ROUTE_H
 #define MPLSCP_CONFIG_ROUTE_H
 
@@ -28,9 +32,9 @@ enum router_preference {
     PREFERENCE_LOW = 3,
 };
 
-/* With neither device nor over_link, via picks the device. */
+/* It leaves by `device`, by the PPP link (over_link) or, with neither, by the way to `via`. */
 struct next_hop {
-    struct label_stack out;
+    struct label_stack out; /* the labels that it pushes */
     struct address via;
     char device[DEVICE_NAME_SIZE];
     int32_t ifindex; /* 0 until the kernel has been asked */
@@ -41,9 +45,9 @@ struct next_hop {
     uint32_t realms;
 };
 
-/* What few routes have. It is kept apart, so that the others stay cheap to copy and to digest. */
+/* Rare attributes. They are kept apart, so that routes without them are cheap to copy and hash. */
 struct route_extras {
-    /* The kernel files the route under these too: `from` for IPv6, and `tos` for IPv4. */
+    /* These are part of the route's key too: `from` for IPv6, and `tos` for IPv4. */
     struct address from; /* none if its length is 0 */
     uint8_t from_length;
     uint8_t tos;
@@ -53,7 +57,7 @@ struct route_extras {
 };
 
 struct route {
-    /* What the kernel files the route under. */
+    /* The key, by which the kernel finds the route. */
     int family; /* AF_INET, AF_INET6 or AF_MPLS */
     uint32_t label;
     struct address destination;
@@ -65,7 +69,7 @@ struct route {
     /* What it does. */
     struct address source;
     enum ttl_propagation ttl_propagate;
-    bool lists_hops; /* with "nexthop", as it must if there are several */
+    bool lists_hops; /* it is written with "nexthop", as it must be if there are several */
     size_t hop_count;
     struct next_hop *hops;
     const struct route_extras *extras; /* NULL is as all zeros: read it by route_extras() */
@@ -83,7 +87,7 @@ uint32_t route_mtu(const struct route *route);
 
 void route_buffer_fill(struct route_buffer *buffer, const struct route *route);
 
-/* For changing them. */
+/* Returns the buffer's own extras, which the caller may change. */
 struct route_extras *route_buffer_extras(struct route_buffer *buffer);
 
 /* The copy has its parts on the heap, until route_free(). */
@@ -101,12 +105,13 @@ void route_format(const struct route *route, char text[ROUTE_TEXT_SIZE]);
 /* Adds a push route's "from" or "tos" clause, if it has one. */
 void route_selectors_append(char *out, size_t size, const struct route *route);
 
-/* Equal for routes that cannot both be in the kernel. */
+/* A hash of the key. The kernel refuses a second route with the same key under NLM_F_EXCL. */
 uint64_t route_key(const struct route *route);
 
 /*
- * Equal for routes that the kernel cannot tell apart, once their interfaces are
- * known. Daemons of different releases compare these, so it must not change.
+ * A hash of the key and of all that the route does, with its interfaces by index. It is equal for a
+ * route as we ask for it and as the kernel lists it. Links of different releases compare digests in
+ * one another's claims, so the way it is computed must not change.
  */
 uint64_t route_digest(const struct route *route);
 

@@ -8,7 +8,7 @@ static size_t one_space(const char *text)
 {
     const uint8_t *at = (const uint8_t *)text;
 
-    /* A colour code, as in a recording of ip's output. */
+    /* An ANSI colour code, as in a recording of ip's output. */
     if (at[0] == '\033' && at[1] == '[') {
         size_t end = 2 + strspn(text + 2, "0123456789;");
 
@@ -87,6 +87,8 @@ bool keyword_is_among(const char *word, const char *keywords)
 
 bool words_take_keyword(struct words *words, const char *keywords)
 {
-    return words->next != NULL && keyword_is_among(words->next, keywords) &&
-           words_take(words) != NULL;
+    if (words->next == NULL || !keyword_is_among(words->next, keywords))
+        return false;
+    words_take(words);
+    return true;
 }
