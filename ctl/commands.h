@@ -26,6 +26,7 @@ enum flag {
     FLAG_MTU,
     FLAG_MAX_HOPS,
     FLAG_ALL,
+    FLAG_BRIEF,
     FLAGS,
 };
 

@@ -21,8 +21,8 @@ static const struct command {
     unsigned int flags; /* a bit for each that it takes */
     int (*run)(const struct invocation *invocation);
 } commands[] = {
-    {"show", "[IFNAME] [--json]", "show links, routes and counters (the default)", 0, 1,
-     1 << FLAG_JSON, command_show},
+    {"show", "[IFNAME | PEER]", "show links (the default), also with --brief or --json", 0, 1,
+     1 << FLAG_JSON | 1 << FLAG_BRIEF, command_show},
     {"check", "FILE...", "check route files; - is standard input", 1, INT_MAX, 0, command_check},
     {"reload", "IFNAME | --all", "apply edited route files to a live link, or to all", 1, 1,
      1 << FLAG_ALL, command_reload},
@@ -51,6 +51,7 @@ static const struct {
     [FLAG_MTU] = {"--mtu", "", "ping: find the largest packet that passes"},
     [FLAG_MAX_HOPS] = {"-m", "HOPS", "trace: the most to follow"},
     [FLAG_ALL] = {"--all", "", "in place of IFNAME"},
+    [FLAG_BRIEF] = {"--brief", "", "one line a link"},
 };
 
 const char *flag_name(enum flag flag)

@@ -192,6 +192,17 @@ static void print_refused(const struct reloads *set, const struct reload *reload
     route_report_free(&routes);
 }
 
+/* Standard output has the counts alone, for scripts. The next line says which files were read. */
+static void print_summary(const struct reloads *set, const struct reload *reload)
+{
+    char *rest = reload->summary;
+
+    print_lines(stdout, set, name_of(reload), strsep(&rest, "\n"));
+    fflush(stdout);
+    if (rest != NULL)
+        print_lines(stderr, set, name_of(reload), rest);
+}
+
 /* A server has more links than the usual limit of 1,024 descriptors allows for. */
 static void allow_a_socket_for_each_link(void)
 {
@@ -222,7 +233,7 @@ static int reload_links(struct reloads *set)
         const struct reload *reload = &set->reloads[i];
 
         if (reload->summary != NULL && reload->result != FAILED)
-            print_lines(stdout, set, name_of(reload), reload->summary);
+            print_summary(set, reload);
         if (reload->result == PARTLY_DONE)
             print_refused(set, reload);
         if (reload->result != DONE)

@@ -7,6 +7,14 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "mplscp/text.h"
+
+#define BRIEF_COLUMNS "%-15s %-20s %-9s %12s %11s %8s\n"
+
+enum {
+    UPTIME_SIZE = 40,
+};
+
 static const char *bold = "", *good = "", *bad = "", *plain = "";
 
 static void choose_colours(void)
@@ -43,10 +51,23 @@ static void print_setting(json_object *link, const char *key, const char *title,
         printf("  %s%s%s: %s\n", bold, title, plain, strcmp(value, "true") == 0 ? "yes" : value);
 }
 
+static void format_uptime(json_object *link, char text[UPTIME_SIZE])
+{
+    json_object *uptime = json_object_object_get(link, "uptime");
+    int64_t seconds = json_object_get_int64(uptime);
+
+    snprintf(text, UPTIME_SIZE, "%s", uptime == NULL ? "-" : "");
+    if (seconds >= 86400)
+        text_append(text, UPTIME_SIZE, "%" PRId64 "d ", seconds / 86400);
+    if (uptime != NULL)
+        text_append(text, UPTIME_SIZE, "%d:%02d:%02d", (int)(seconds / 3600 % 24),
+                    (int)(seconds / 60 % 60), (int)(seconds % 60));
+}
+
 static void print_state(json_object *link)
 {
     const char *reason = text_of(link, "reason");
-    int64_t seconds = json_object_get_int64(json_object_object_get(link, "uptime"));
+    char uptime[UPTIME_SIZE];
 
     printf("  %sstate%s: %s%s%s", bold, plain, reason == NULL ? good : bad, text_of(link, "state"),
            plain);
@@ -54,11 +75,8 @@ static void print_state(json_object *link)
         printf(" (%s)\n", reason);
         return;
     }
-    printf(", up ");
-    if (seconds >= 86400)
-        printf("%" PRId64 "d ", seconds / 86400);
-    printf("%d:%02d:%02d\n", (int)(seconds / 3600 % 24), (int)(seconds / 60 % 60),
-           (int)(seconds % 60));
+    format_uptime(link, uptime);
+    printf(", up %s\n", uptime);
     if (!json_object_get_boolean(json_object_object_get(link, "input")))
         printf("  %sinput%s: %soff%s\n", bold, plain, bad, plain);
 }
@@ -121,12 +139,59 @@ static void print_link(json_object *link)
     print_counters(counters, "slowpath, all links", "slowpath_");
 }
 
-void show_text(json_object *links)
+void show_text(json_object *document)
 {
+    json_object *links = json_object_object_get(document, "links");
+    json_object *dialling = json_object_object_get(document, "dialling");
+
     choose_colours();
     for (size_t i = 0; i < json_object_array_length(links); i++) {
         if (i > 0)
             putchar('\n');
         print_link(json_object_array_get_idx(links, i));
     }
+    for (size_t i = 0; i < json_object_array_length(dialling); i++) {
+        json_object *pppd = json_object_array_get_idx(dialling, i);
+
+        printf("%s%sdialling: pppd %s%s\n", i + json_object_array_length(links) > 0 ? "\n" : "",
+               bold, text_of(pppd, "pid"), plain);
+        print_field(pppd, "linkname");
+    }
+}
+
+static void print_brief_link(json_object *link)
+{
+    static const char *const losses[] = {"rx_errors", "rx_dropped", "rx_noroute",
+                                         "tx_errors", "tx_dropped", "accept_dropped"};
+    json_object *routes = json_object_object_get(link, "routes");
+    json_object *counters = json_object_object_get(link, "counters");
+    char uptime[UPTIME_SIZE], route_count[48], drop_count[24], *space;
+    size_t installed = 0;
+    uint64_t drops = 0;
+
+    for (size_t i = 0; i < json_object_array_length(routes); i++)
+        if (json_object_get_boolean(
+                json_object_object_get(json_object_array_get_idx(routes, i), "installed")))
+            installed++;
+    for (size_t i = 0; i < COUNT_OF(losses); i++)
+        drops += json_object_get_uint64(json_object_object_get(counters, losses[i]));
+    format_uptime(link, uptime);
+    space = strchr(uptime, ' ');
+    if (space != NULL)
+        *space = '+'; /* one word for each column */
+    snprintf(route_count, sizeof(route_count), "%zu/%zu", installed,
+             json_object_array_length(routes));
+    snprintf(drop_count, sizeof(drop_count), "%" PRIu64, drops);
+    printf(BRIEF_COLUMNS, text_of(link, "interface"),
+           text_of(link, "peer") != NULL ? text_of(link, "peer") : "-", text_of(link, "state"),
+           uptime, route_count, drop_count);
+}
+
+void show_brief(json_object *document)
+{
+    json_object *links = json_object_object_get(document, "links");
+
+    printf(BRIEF_COLUMNS, "INTERFACE", "PEER", "STATE", "UPTIME", "ROUTES", "DROPS");
+    for (size_t i = 0; i < json_object_array_length(links); i++)
+        print_brief_link(json_object_array_get_idx(links, i));
 }

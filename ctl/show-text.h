@@ -4,6 +4,9 @@
 
 #include <json.h>
 
-void show_text(json_object *links);
+void show_text(json_object *document);
+
+/* A header, and one line for each link. */
+void show_brief(json_object *document);
 
 #endif

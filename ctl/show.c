@@ -10,6 +10,7 @@
 #include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/state/clock.h"
+#include "kernel-glue/state/dialling.h"
 #include "mplscp/config/accept.h"
 
 enum {
@@ -173,6 +174,25 @@ static json_object *describe_link(const struct snapshot *snapshot, const struct 
     return object;
 }
 
+static json_object *describe_dialling(const struct snapshot *snapshot, bool wanted)
+{
+    json_object *array = json_object_new_array();
+    struct vector pppds = {0};
+
+    if (wanted)
+        dialling_list(snapshot->registry.namespace, &pppds);
+    for (size_t i = 0; i < pppds.count; i++) {
+        const struct dialling_pppd *pppd = (struct dialling_pppd *)pppds.items + i;
+        json_object *object = json_object_new_object();
+
+        add_number(object, "pid", (uint64_t)pppd->pid);
+        add_text(object, "linkname", pppd->linkname);
+        json_object_array_add(array, object);
+    }
+    vector_free(&pppds);
+    return array;
+}
+
 int command_show(const struct invocation *invocation)
 {
     json_object *document, *links;
@@ -180,10 +200,17 @@ int command_show(const struct invocation *invocation)
     struct vector shadows = {0};
     struct problem problem;
     struct snapshot snapshot;
+    bool brief = invocation->flags[FLAG_BRIEF] != NULL;
 
-    if (!snapshot_take(&snapshot, invocation->count > 0 ? invocation->operands[0] : NULL))
+    if (brief && invocation->json) {
+        fail("--brief does not go with --json");
+        return EXIT_USAGE;
+    }
+    if (!snapshot_take_by_any_name(&snapshot,
+                                   invocation->count > 0 ? invocation->operands[0] : NULL))
         return EXIT_FAILURE;
-    if (!shadows_find(&snapshot, &shadows, &problem))
+    /* The brief form has no use for this, which reads the whole routing table. */
+    if (!brief && !shadows_find(&snapshot, &shadows, &problem))
         status = fail("cannot read the kernel's routes: %s", problem.text);
     document = json_object_new_object();
     links = json_object_new_array();
@@ -195,12 +222,14 @@ int command_show(const struct invocation *invocation)
         if (!link->readable)
             status = fail("%s: %s", link->interface.name, link->trouble.text);
     }
+    json_object_object_add(document, "dialling",
+                           describe_dialling(&snapshot, invocation->count == 0));
     if (invocation->json)
-        puts(json_object_to_json_string_ext(document, JSON_C_TO_STRING_PRETTY |
-                                                          JSON_C_TO_STRING_SPACED |
-                                                          JSON_C_TO_STRING_NOSLASHESCAPE));
+        print_json(document);
+    else if (brief)
+        show_brief(document);
     else
-        show_text(links);
+        show_text(document);
     json_object_put(document);
     shadows_free(&shadows);
     snapshot_free(&snapshot);

@@ -24,17 +24,18 @@ static bool find_interface(const struct snapshot *snapshot, const struct registr
     return !link->away || entry->status.uses_daemon;
 }
 
-static bool gather_links(struct snapshot *snapshot, const char *only, struct problem *problem)
+/* Either name may be NULL, for any. The registry has the peer's name in its printable form. */
+static void add_links(struct snapshot *snapshot, const char *interface, const char *peer)
 {
-    snapshot->links = calloc(snapshot->ownership.entries.count + 1, sizeof(*snapshot->links));
-    if (snapshot->links == NULL)
-        return complain(problem, "out of memory");
     for (size_t i = 0; i < snapshot->ownership.entries.count; i++) {
         const struct registry_entry *entry = ownership_neighbour(&snapshot->ownership, i);
         struct link_snapshot *link = &snapshot->links[snapshot->count];
 
-        if (entry == NULL || !find_interface(snapshot, entry, link) ||
-            (only != NULL && strcmp(only, link->interface.name) != 0))
+        if (entry == NULL || (peer != NULL && strcmp(peer, entry->status.peer) != 0))
+            continue;
+        if (!find_interface(snapshot, entry, link))
+            continue;
+        if (interface != NULL && strcmp(interface, link->interface.name) != 0)
             continue;
         link->entry = entry;
         link->status = &entry->status;
@@ -42,6 +43,20 @@ static bool gather_links(struct snapshot *snapshot, const char *only, struct pro
             accept_report_read(&snapshot->registry, entry->id, link->accept, &link->trouble) &&
             route_report_read(&snapshot->registry, entry, &link->routes, &link->trouble);
         snapshot->count++;
+    }
+}
+
+static bool gather_links(struct snapshot *snapshot, const char *only, struct problem *problem)
+{
+    struct link_status sought;
+
+    snapshot->links = calloc(snapshot->ownership.entries.count + 1, sizeof(*snapshot->links));
+    if (snapshot->links == NULL)
+        return complain(problem, "out of memory");
+    add_links(snapshot, only, NULL);
+    if (snapshot->count == 0 && snapshot->takes_peer_name && only != NULL && only[0] != '\0') {
+        STATUS_SET(sought.peer, only);
+        add_links(snapshot, NULL, sought.peer);
     }
     qsort(snapshot->links, snapshot->count, sizeof(*snapshot->links), compare_links);
     return only == NULL || snapshot->count > 0 ||
@@ -106,16 +121,26 @@ static bool take(struct snapshot *snapshot, const char *only, struct problem *pr
            find_routes(snapshot, problem);
 }
 
-bool snapshot_take(struct snapshot *snapshot, const char *only)
+static bool take_or_report(struct snapshot *snapshot, const char *only, bool takes_peer_name)
 {
     struct problem problem;
 
-    *snapshot = (struct snapshot){0};
+    *snapshot = (struct snapshot){.takes_peer_name = takes_peer_name};
     if (take(snapshot, only, &problem))
         return true;
     fail("%s", problem.text);
     snapshot_free(snapshot);
     return false;
+}
+
+bool snapshot_take(struct snapshot *snapshot, const char *only)
+{
+    return take_or_report(snapshot, only, false);
+}
+
+bool snapshot_take_by_any_name(struct snapshot *snapshot, const char *only)
+{
+    return take_or_report(snapshot, only, true);
 }
 
 void snapshot_free(struct snapshot *snapshot)

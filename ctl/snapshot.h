@@ -22,6 +22,7 @@ struct snapshot {
     struct ownership ownership;
     struct link_snapshot *links; /* by name */
     size_t count;
+    bool takes_peer_name;
     struct digest_set wanted_keys, present_keys, present;
     struct helper_snapshot {
         bool runs;
@@ -31,6 +32,9 @@ struct snapshot {
 
 /* With a name, only that link, which must exist. Prints its own errors. */
 bool snapshot_take(struct snapshot *snapshot, const char *only);
+
+/* The same; but if no interface has the name, takes the links of the peer that logged in by it. */
+bool snapshot_take_by_any_name(struct snapshot *snapshot, const char *only);
 void snapshot_free(struct snapshot *snapshot);
 
 bool snapshot_has_link_up(const struct snapshot *snapshot);

@@ -45,7 +45,8 @@ static size_t visible_length(const uint8_t *bytes, size_t length)
     if (code < smallest[count] || code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff))
         return 0;
     /* Zero-width marks, direction overrides and line separators. */
-    if ((code >= 0x2000 && code <= 0x206f) || code == 0xfeff)
+    if ((code >= 0x200b && code <= 0x200f) || (code >= 0x2028 && code <= 0x202e) ||
+        (code >= 0x2060 && code <= 0x206f) || code == 0xfeff)
         return 0;
     return count;
 }

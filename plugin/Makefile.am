@@ -7,6 +7,8 @@ mplscp_so_SOURCES = \
 	plugin/control-server.h \
 	plugin/data-rejects.c \
 	plugin/data-rejects.h \
+	plugin/dialling.c \
+	plugin/dialling.h \
 	plugin/discard-request.c \
 	plugin/discard-request.h \
 	plugin/driver.c \

@@ -21,6 +21,8 @@
 
 extern int baud_rate;
 extern bool demand;
+extern int hungup;
+extern char linkname[];
 extern bool multilink;
 extern char *option_source;
 extern char peer_authname[];

@@ -30,10 +30,15 @@ bool control_reload_is_final(void)
 
 void control_answer(char kind, const char *text)
 {
-    if (waiting_count > 0)
-        info("MPLSCP: reload: %s", text);
+    char read[CONTROL_ANSWER_MAX / 4], lines[CONTROL_ANSWER_MAX / 2];
+
+    if (waiting_count == 0)
+        return;
+    profile_describe_reload(read, sizeof(read));
+    info("MPLSCP: reload: %s; %s", text, read);
+    snprintf(lines, sizeof(lines), "%s\n%s", text, read);
     while (waiting_count > 0)
-        answer(&waiting[--waiting_count], kind, text);
+        answer(&waiting[--waiting_count], kind, lines);
 }
 
 static bool collect_fault(void *faults, enum route_verdict verdict, const char *message)

@@ -1,5 +1,6 @@
 #include "plugin/driver.h"
 
+#include <arpa/inet.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
@@ -195,10 +196,18 @@ static bool statistics_are_wanted(void)
 
 static void mpls_down(void *unused)
 {
+    char peer[sizeof(", peer ") + sizeof(link_status->peer)] = "", address[INET_ADDRSTRLEN];
+
     (void)unused;
+    inet_ntop(AF_INET, &ipcp_hisoptions[0].hisaddr, address, sizeof(address));
+    if (link_status->peer[0] != '\0')
+        text_append(peer, sizeof(peer), ", peer %s", link_status->peer);
+    else if (ipcp_hisoptions[0].hisaddr != 0)
+        text_append(peer, sizeof(peer), ", peer %s", address);
     if (!link_status->away && statistics_are_wanted())
         ppp_get_link_stats(NULL);
-    notice("MPLSCP down on %s", link_status->interface);
+    notice("MPLSCP down on %s%s: %s", link_status->interface, peer, link_status->reason);
+    events->changed();
     np_down(0, PROTOCOL_MPLSCP);
     scripts_follow(false);
 }
@@ -654,6 +663,11 @@ void driver_disown(void)
 struct link_status *driver_status(void)
 {
     return state != DETACHED ? link_status : NULL;
+}
+
+bool driver_is_removing(void)
+{
+    return state == REMOVING;
 }
 
 const char *driver_failure(void)

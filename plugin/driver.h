@@ -33,6 +33,9 @@ void driver_publish(void);
 /* Writes the configured routes and accept list to the registry, for mplscpctl. */
 void driver_list_profile(void);
 
+/* MPLSCP has closed, and "MPLSCP down" is yet to be logged with the status's reason. */
+bool driver_is_removing(void);
+
 /* Why the last reconcile failed, while it is being retried; otherwise "". */
 const char *driver_failure(void);
 

@@ -6,6 +6,7 @@
 
 #include "kernel-glue/unit-search.h"
 #include "mplscp/packet.h"
+#include "plugin/dialling.h"
 #include "plugin/discard-request.h"
 #include "plugin/options.h"
 #include "plugin/profile.h"
@@ -76,4 +77,5 @@ void plugin_init(void)
     *slot = &mplscp_protent;
     ppp_add_notify(NF_PHASE_CHANGE, switch_option_table, NULL);
     session_register_notifiers();
+    dialling_register_notifiers();
 }

@@ -1,6 +1,7 @@
 #include "plugin/profile.h"
 
 #include <stdint.h>
+#include <stdio.h>
 
 #include "mplscp/vector.h"
 
@@ -104,6 +105,27 @@ bool profile_differs_for_peer(void)
 {
     return routes.count > base_route_count ||
            !accept_list_equal(&profile.policy.accept, &base.policy.accept);
+}
+
+void profile_describe_reload(char *text, size_t size)
+{
+    size_t files = 0;
+
+    snprintf(text, size, "read ");
+    for (size_t i = 0; i < sources.count; i++) {
+        const struct source *source = (struct source *)sources.items + i;
+        char path[OPTION_VALUE_SIZE];
+
+        if (source->route != NULL)
+            continue;
+        text_escape(path, sizeof(path), source->name, strlen(source->name));
+        text_append(text, size, "%s%s", files > 0 ? ", " : "", path);
+        files++;
+    }
+    text_append(text, size,
+                "%s; secrets and RADIUS settings are read at login, and options when "
+                "pppd starts",
+                files > 0 ? "" : "nothing, since the link has no mpls-routes file");
 }
 
 bool profile_reload(const struct route_listener *listener)

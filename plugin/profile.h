@@ -47,6 +47,9 @@ size_t profile_base_route_count(void);
 /* This peer has more routes than the base, or another accept list. */
 bool profile_differs_for_peer(void);
 
+/* Says which files profile_reload() reads, and what it does not read. */
+void profile_describe_reload(char *text, size_t size);
+
 /* Reads every route file again. Replaces the routes only if no file has an error. */
 bool profile_reload(const struct route_listener *listener);
 

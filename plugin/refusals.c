@@ -15,8 +15,10 @@ enum {
 };
 
 static struct digest_set logged;
+static size_t refusals_logged;
 static bool others_are_reloading;
 
+/* `reason` is NULL for a route that had been refused and is now installed. */
 static void log_refusal(const struct placed_route *refused, const char *reason)
 {
     char where[PLACE_TEXT_SIZE];
@@ -24,7 +26,10 @@ static void log_refusal(const struct placed_route *refused, const char *reason)
 
     place_format(refused->place, where);
     route_format(&refused->route, text);
-    error("MPLSCP: %s: route \"%s\" refused: %s", where, text, reason);
+    if (reason != NULL)
+        error("MPLSCP: %s: route \"%s\" refused: %s", where, text, reason);
+    else
+        notice("MPLSCP: %s: route \"%s\" is now installed", where, text);
 }
 
 static bool needs_an_address(const struct route *route)
@@ -105,15 +110,20 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
     struct route_tally count = {.wanted = sync->goal.count,
                                 .installed = sync->goal.count - sync->refused};
     struct digest_set now = {0};
-    int fresh = 0;
+    int fresh = 0, recovered = 0;
+    size_t refusals;
 
     for (size_t i = 0; i < sync->goal.count; i++) {
         const struct placed_route *wanted = &sync->goal.set->routes[i];
         const struct route_state *state = &sync->states[i];
         const char *reason = route_sync_reason(sync, i);
 
-        if (reason == NULL)
+        if (reason == NULL) {
+            if (refusals_logged > 0 && digest_set_has(&logged, route_digest(&wanted->route)) &&
+                ++recovered <= LINES_MAX)
+                log_refusal(wanted, NULL);
             continue;
+        }
         count.missing += !state->predecessor_stays;
         if (addresses_pending && needs_an_address(&wanted->route)) {
             count.awaiting_addresses++;
@@ -128,6 +138,12 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
     }
     if (fresh > LINES_MAX)
         error("MPLSCP: %d more routes refused; mplscpctl lists them", fresh - LINES_MAX);
+    refusals = now.count;
+    /* One line clears the alert, also when a reload has taken the refused route out. */
+    if (refusals_logged > 0 && sync->refused == 0 && reconciler->goal.input)
+        notice("MPLSCP: %s has all its routes again", reconciler->entry.status.interface);
+    else if (refusals == 0 && sync->refused > 0)
+        refusals = refusals_logged; /* those that remain await an address or another link */
     log_route_warnings(&sync->goal, &now);
     log_mtu_warning(sync, &reconciler->entry.link, &now);
     /* A link that has failed to come up takes no labelled packet, and logs its own reason. */
@@ -135,6 +151,7 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
         log_hook_faults(&reconciler->entry.status, &now);
     refusals_forget();
     logged = now;
+    refusals_logged = refusals;
     return count;
 }
 
@@ -146,4 +163,5 @@ void refusals_await_other_links(bool awaits)
 void refusals_forget(void)
 {
     digest_set_free(&logged);
+    refusals_logged = 0;
 }

@@ -25,7 +25,7 @@ enum {
 
 /* Cleared at the end of each Network-Layer phase. */
 static struct {
-    bool started;
+    bool started, stopping;
     bool warned;        /* of a caller with every label */
     bool keeps_link_up; /* pppd counts us among the protocols that keep the link up */
     bool ended;         /* MPLSCP has stopped trying */
@@ -35,6 +35,7 @@ static struct {
     int attach_delay;
     ppp_exit_code_t exit_code;
     char fault[REASON_SIZE];
+    char closed_because[REASON_SIZE]; /* why MPLSCP last left Opened, if not for a fault */
 } session;
 
 static bool ipcp_is_up;
@@ -45,6 +46,8 @@ static const char *reason_for_not_up(void)
         return session.fault;
     if (driver_failure()[0] != '\0')
         return driver_failure();
+    if (session.closed_because[0] != '\0' && driver_is_removing())
+        return session.closed_because;
     if (!profile.enabled)
         return "nompls is set";
     if (!session.started)
@@ -243,7 +246,24 @@ static void on_data_rejected(int protocol)
         driver_stop_multicast();
 }
 
-static const struct ncp_events ncp_events = {on_mplscp_up, driver_close, on_mplscp_ended,
+/* While the plugin is being stopped, LCP is going down and its state tells why. */
+static void on_mplscp_down(void)
+{
+    const fsm *lcp = &lcp_fsm[0];
+    const char *why = session.stopping ? "LCP restarted" : "the peer restarted MPLSCP";
+
+    if (session.stopping && phase == PHASE_TERMINATE && lcp->term_reason != NULL)
+        why = lcp->term_reason; /* lcp_close()'s, such as "Peer not responding" */
+    else if (session.stopping && hungup)
+        why = "the line hung up";
+    else if (session.stopping && lcp->state == STOPPING)
+        why = "the peer closed LCP";
+    STATUS_SET(session.closed_because, why);
+    driver_close();
+    publish();
+}
+
+static const struct ncp_events ncp_events = {on_mplscp_up, on_mplscp_down, on_mplscp_ended,
                                              on_mplscp_change};
 
 /* No np_finished() here, so that a link with no IP is still up when its interface returns. */
@@ -345,6 +365,7 @@ static void stop(int unit)
     bool differed = profile_differs_for_peer();
 
     (void)unit;
+    session.stopping = true;
     ncp_stop();
     driver_end_session();
     timer_cancel(start_protocol);

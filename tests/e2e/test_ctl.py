@@ -181,7 +181,8 @@ def test_reload_reports_refusals(net, a):
 
 
 @pytest.mark.parametrize("line, offered", [("re", "reload"), ("reload ''", "ppp0"),
-                                           ("show --", "--json"), ("check /etc/pp", "/etc/ppp"),
+                                           ("show --j", "--json"), ("check /etc/pp", "/etc/ppp"),
+                                           ("show --b", "--brief"), ("reload -", "--all"),
                                            ("ping --m", "--mtu"), ("trace --fec l", "ldp"),
                                            ("ping --dev p", "ppp0"), ("trace 1", "10.0.0.0/8")])
 def test_completion(net, a, line, offered):

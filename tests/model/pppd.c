@@ -33,7 +33,9 @@ VARIABLE(multilink);
 VARIABLE(ipcp_protent);
 char peer_authname[256];
 int ppp_dev_fd;
-fsm ipcp_fsm[1];
+int hungup;
+fsm ipcp_fsm[1], lcp_fsm[1];
+ipcp_options ipcp_hisoptions[1];
 
 #ifdef HAVE_PPPD_2_5
 int debug;

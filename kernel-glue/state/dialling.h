@@ -1,0 +1,25 @@
+/*
+ * The pppds that have the plugin and no link: they are dialling, or waiting to dial again. Each
+ * has a file /run/mplscp/ID.dialling, locked like a link's status file. It is not in the
+ * namespace's directory, which exists only while that has a link.
+ */
+#ifndef KERNEL_GLUE_STATE_DIALLING_H
+#define KERNEL_GLUE_STATE_DIALLING_H
+
+#include "kernel-glue/state/registry.h"
+
+/* Fields are only ever added at the end. */
+struct dialling_pppd {
+    uint64_t namespace;
+    int32_t pid;
+    char linkname[252]; /* empty if it has none */
+};
+
+/* Returns the descriptor that keeps the file locked, or -1. */
+int dialling_announce(const char *linkname, char id[REGISTRY_ID_SIZE]);
+void dialling_withdraw(int fd, const char *id);
+
+/* Adds a struct dialling_pppd for each in the namespace. Removes the files of killed ones. */
+void dialling_list(uint64_t namespace, struct vector *pppds);
+
+#endif
