@@ -135,6 +135,15 @@ def test_units_with_few_privileges(net, a, b, systemd):
     lines[0].assert_fully_served(inbox)
     assert "nothing is broken" in systemd.run("mplscpctl", "doctor")
 
+    # Only systemd can put its socket back.
+    before = a.daemon()
+    systemd.run("rm", "-r", "/run/mplscp")
+    until(lambda: (found := a.daemons()) != [before] and len(found) == 1
+          and runs_in_its_unit(found[0])
+          and links(systemd).get("ppp1", {}).get("counters", {}).get("accept_dropped") == 0,
+          "the links to come over", SLOW / 2, 0.5)
+    lines[0].assert_fully_served(inbox)
+
     # A link in another namespace meets the same socket, and gets a daemon of its own.
     net.opened(b, "mpls-accept", "routes", wrapper=("nsenter", "-t", systemd.pid, "-m", "-p"))
     assert not runs_in_its_unit(b.daemon())
