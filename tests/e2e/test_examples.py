@@ -2,18 +2,23 @@
 import os
 import re
 import select
+import signal
 import socket
+import struct
 from pathlib import Path
 
 import pytest
 
 from harness.network import SERIAL
-from harness.packets import ETH_P_ALL, PORT, labels_of, listener, tap
+from harness.packets import ETH_P_ALL, ETH_P_MPLS, PORT, labels_of, listener, mac_address, tap
+from harness.peer import MPLSCP, TERM_REQ
 from harness.pppd import PLUGIN, Log, routes
+from harness.systemd import SLOW, Systemd
 from harness.waiting import until
 
 SOURCE = Path(os.environ["MPLSCP_SOURCE"])
 EXAMPLES = SOURCE / "examples"
+ETH_P_PPP_SES = 0x8864
 
 
 @pytest.fixture(autouse=True)
@@ -85,6 +90,70 @@ def test_pppoe(net, a, b):
     assert_labelled_ping(a, b, server, net.pppd(a, "call", "pppoe-client", "nodetach"))
     b.wait_for_helper()
     assert "nothing is broken" in b.run("mplscpctl", "doctor")
+
+
+def protocol_of_a_ping(a, b):
+    """As the server sees it arrive, to an address that only the client's default route covers."""
+    wire = tap(b, b.links()[0]["interface"], ETH_P_ALL)
+    assert a.pings("203.0.113.1")
+    while True:
+        frame, (_, protocol, _, _, _) = wire.recvfrom(2000)
+        if socket.inet_aton("203.0.113.1") in frame:
+            return labels_of(frame)[0][0][0] if protocol == ETH_P_MPLS else "plain"
+
+
+@pytest.mark.slow
+@pytest.mark.needs("systemctl")
+def test_pppoe_client_under_systemd_networkd(net, a, b):
+    """
+      a: systemd-networkd, DHCP on all but ppp*            b: pppoe-server, 203.0.113.1
+         eth0 ------------------- PPPoE ------------------ eth0
+         default: push 100 ->                              pop 100
+    """
+    net.ethernet(a, b)
+    a.ip("address del 192.0.2.1/32 dev lo")
+    b.ip("address add 203.0.113.1/32 dev lo")
+    systemd = Systemd(net, a)
+    systemd.write("/run/systemd/network/all.network",
+                  "[Match]\nName=!ppp* lo\n[Network]\nDHCP=yes\n")
+    systemd.systemctl("start", "mplscpd.socket", "systemd-networkd.service")
+
+    def managed():
+        lines = systemd.run("networkctl", "--no-legend", "list").splitlines()
+        return {words[1]: words[-1] != "unmanaged" for words in map(str.split, lines)}
+    until(lambda: managed()["eth0"], "networkd to take eth0", SLOW)
+    server = start_example_server(net, b)
+    client = net.pppd(a, "call", "pppoe-client", "nodetach",
+                      wrapper=("nsenter", "-t", systemd.pid, "-m", "-p"))
+
+    def expect_labelled(times):
+        for log in (client, server):
+            until(lambda: re.findall("MPLSCP (up|down)", log.text).count("up") >= times
+                  and re.findall("MPLSCP (up|down)", log.text)[-1] == "up", "MPLSCP", SLOW)
+        until(lambda: "encap mpls" in a.run("ip", "route", "get", "203.0.113.1"), "the push route")
+        assert protocol_of_a_ping(a, b) == 100
+        assert managed() == {"lo": False, "eth0": True, "ppp0": False}
+    expect_labelled(1)
+    assert "nothing is broken" in systemd.run("mplscpctl", "doctor")
+
+    # A Terminate-Request closes MPLSCP. The server's pppd is paused, or it would open it again.
+    server_pid = b.links()[0]["pid"]
+    os.kill(server_pid, signal.SIGSTOP)
+    ups = client.count("MPLSCP up")
+    downs = client.count("MPLSCP down")
+    terminate_request = struct.pack("!HBBH", MPLSCP, TERM_REQ, 99, 4)
+    session = int(b.run("cat", "/proc/net/pppoe").splitlines()[1].split()[0], 16)
+    b.socket(socket.AF_PACKET, socket.SOCK_DGRAM, 0).sendto(
+        struct.pack("!BBHH", 0x11, 0, socket.ntohs(session), 6) + terminate_request,
+        ("eth0", ETH_P_PPP_SES, 0, 0, mac_address(a, "eth0")))
+    client.expect_down(downs + 1)
+    assert protocol_of_a_ping(a, b) == "plain"
+    assert client.count("MPLSCP up") == ups and client.count("remote IP") == 1
+
+    os.kill(server_pid, signal.SIGTERM)
+    os.kill(server_pid, signal.SIGCONT)
+    client.expect("remote IP", 2, SLOW)
+    expect_labelled(ups + 1)
 
 
 def test_voice(net, a, b):
