@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from harness.host import USER
-from harness.network import QUIET, WITH_IP
+from harness.network import QUIET, SERIAL, WITH_IP
 from harness.packets import stack
 from harness.peer import LCP, MPLS, TERM_REQ
 from harness.pppd import PLUGIN, routes
@@ -36,7 +36,7 @@ def dialling(host, **options):
 
 def test_uplinks_that_redial_are_shown_until_they_end(net, a, b):
     ends = net.cable(a)
-    named, nameless = (net.pppd(a, end, "local", *QUIET, *PLUGIN, "persist", "maxfail", 0,
+    named, nameless = (net.pppd(a, end, *SERIAL, *QUIET, *PLUGIN, "persist", "maxfail", 0,
                                 "holdoff", 200, "connect", "/bin/false", *options)
                        for end, options in zip(ends, (("linkname", "dsl’1"), ())))
     expected = [{"pid": named.pid, "linkname": "dsl’1"}, {"pid": nameless.pid, "linkname": None}]
@@ -49,7 +49,10 @@ def test_uplinks_that_redial_are_shown_until_they_end(net, a, b):
 
 
 def test_a_pppd_is_either_a_link_or_dialling(net, a):
-    pppd, peer = net.opened(a, "persist", "holdoff", 200)
+    """The first dial connects, and the next ones fail."""
+    flag = net.path("dialled")
+    pppd, peer = net.opened(a, "persist", "holdoff", 200, "connect-delay", 0,
+                            "connect", f"mkdir {flag}")
     assert dialling(a) == [] and len(a.links()) == 1
     peer.send(TERM_REQ, 1, protocol=LCP)
     until(lambda: dialling(a) == [{"pid": pppd.pid, "linkname": None}], "the holdoff")
