@@ -7,10 +7,13 @@ nobase_dist_doc_DATA += \
 	examples/chap-secrets \
 	examples/frr/README.md \
 	examples/frr/ldp \
+	examples/frr/ldp-interface \
+	examples/frr/ldp-server \
 	examples/frr/prepare \
 	examples/frr/r1.conf \
 	examples/frr/r2.conf \
 	examples/frr/r3.conf \
+	examples/frr/server.conf \
 	examples/l3vpn/README.md \
 	examples/l3vpn/east \
 	examples/l3vpn/east.conf \
@@ -39,6 +42,15 @@ nobase_dist_doc_DATA += \
 	examples/segment-routing/east.conf \
 	examples/segment-routing/west \
 	examples/segment-routing/west.conf \
+	examples/server/README.md \
+	examples/server/alice.routes \
+	examples/server/auth-up \
+	examples/server/bob.routes \
+	examples/server/callers \
+	examples/server/chap-secrets \
+	examples/server/ip-pre-up \
+	examples/server/prepare \
+	examples/server/xl2tpd.conf \
 	examples/voice/README.md \
 	examples/voice/queue \
 	examples/voice/voice \

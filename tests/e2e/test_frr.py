@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from harness.frr import start_frr
+from harness.frr import run_directory, start_frr
+from harness.host import replaced
 from harness.packets import ETH_P_ALL, labels_of, next_labelled, tap
 from harness.pppd import Log
 from harness.waiting import until
@@ -62,3 +63,50 @@ def test_ldp_over_pppoe_and_again_after_a_redial(net):
     server.expect_up(2)
     assert_flows_under_labels(r1, r2, r3)
     assert r2.our_routes() == []
+
+
+@pytest.mark.slow
+@pytest.mark.needs("vtysh")
+def test_every_caller_of_a_server_gets_labels(net):
+    def reaches_under_a_label(source, destination):
+        found = re.search(r"encap mpls +(\d+)", source.run("ip", "route", "show", destination))
+        return (found and int(found[1]) >= 16
+                and source.pings(destination, "-I", addresses[source], wait=1))
+
+    def expect_labels_between_callers():
+        for source, destination in zip(callers, callers[1:] + callers):
+            until(lambda: reaches_under_a_label(source, addresses[destination]), "LDP",
+                  patience=180, interval=1)
+
+    def ldp_interfaces():
+        return sorted(re.findall(r"^  interface (.*)", server.run("vtysh", "-c", "show run"), re.M))
+    server, callers = net.host("server"), [net.host(f"caller{n}") for n in (3, 4, 5)]
+    addresses = {caller: f"10.255.0.{caller.name[-1]}" for caller in callers}
+    configurations = net.path("configurations")
+    net.install(EXAMPLE / "server.conf", configurations)
+    server.ip("link add eth1 up type bridge")
+    for caller in callers:
+        net.ethernet(server, caller, caller.name, "eth1")
+        server.ip(f"link set {caller.name} master eth1")
+        net.file((EXAMPLE / "r3.conf").read_text().replace("10.255.0.3", addresses[caller]),
+                 path=configurations / f"{caller.name}.conf")
+    for host in (server, *callers):
+        host.run(EXAMPLE / "prepare")
+    start_frr(net, (server, *callers), configurations, "ospfd", "ldpd")
+    for name in ("ldp", "ldp-server"):
+        net.install(EXAMPLE / name, "/etc/ppp/peers/")
+    net.install(EXAMPLE / "ldp-interface", "/etc/ppp/")
+    net.file(f"logfile {net.path('server.log')}\n", path="/etc/ppp/options")
+    command = re.search(r"`pppoe-server (.*ldp-server)`", (EXAMPLE / "README.md").read_text())[1]
+    with replaced("/run/frr", run_directory(net, server)):
+        net.start_pppoe_server(server, *command.split())
+        clients = [net.pppd(caller, *"call ldp plugin rp-pppoe.so nic-eth1 persist".split(),
+                            "nodetach") for caller in callers]
+        expect_labels_between_callers()
+        assert ldp_interfaces() == ["ppp0", "ppp1", "ppp2"]
+        clients[0].signal(signal.SIGHUP)
+        clients[0].expect("MPLSCP up", 2, patience=120)
+        expect_labels_between_callers()
+        for client in clients:
+            client.stop()
+        until(lambda: not ldp_interfaces(), "FRR to forget the sessions", interval=1)

@@ -2,9 +2,14 @@
 import shutil
 
 
+def run_directory(net, host):
+    """It has the sockets that vtysh needs."""
+    return net.directory / f"frr-{host.name}"
+
+
 def start_one(net, host, example, names):
     """Each router's FRR sees its own /run/frr and /etc/frr."""
-    run, etc = net.path("run"), net.path("etc")
+    run, etc = run_directory(net, host), net.path("etc")
     for directory in (run, etc):
         directory.mkdir()
         shutil.chown(directory, "frr", "frr")
