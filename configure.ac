@@ -13,14 +13,27 @@ AC_PROG_RANLIB
 AC_PROG_SED
 PKG_PROG_PKG_CONFIG
 
-dnl MPLSCP_MISSING(WHAT, DEBIAN-PACKAGE)
-AC_DEFUN([MPLSCP_MISSING], [AC_MSG_ERROR([$1 is missing; on Debian, install $2])])
+AC_ARG_ENABLE([daemon], [AS_HELP_STRING([--disable-daemon],
+    [build without mplscpd and mplscp-slowpath, which need clang and libbpf])])
+AC_ARG_ENABLE([ctl], [AS_HELP_STRING([--disable-ctl],
+    [build without mplscpctl, which needs json-c])])
+AM_CONDITIONAL([WITH_DAEMON], [test "$enable_daemon" != no])
+AM_CONDITIONAL([WITH_CTL], [test "$enable_ctl" != no])
+
+dnl MPLSCP_MISSING(WHAT, DEBIAN-PACKAGE, [FLAG-THAT-DOES-WITHOUT])
+AC_DEFUN([MPLSCP_MISSING],
+    [AC_MSG_ERROR([$1 is missing; on Debian, install $2]m4_ifval([$3], [[; or configure with $3]]))])
 
 AS_IF([test -z "$PKG_CONFIG"], [MPLSCP_MISSING([pkg-config], [pkgconf])])
+PKG_CHECK_MODULES([LIBNL], [libnl-3.0 >= 3.5], [], [MPLSCP_MISSING([libnl-3], [libnl-3-dev])])
+
 AC_ARG_VAR([CLANG], [the compiler for the eBPF programs])
-AC_PATH_PROG([CLANG], [clang])
-AS_IF([! "$CLANG" -print-targets 2>/dev/null | grep -qw bpf],
-    [MPLSCP_MISSING([clang, which compiles the eBPF programs,], [clang])])
+AS_IF([test "$enable_daemon" != no], [
+    AC_PATH_PROG([CLANG], [clang])
+    AS_IF([! "$CLANG" -print-targets 2>/dev/null | grep -qw bpf],
+        [MPLSCP_MISSING([clang, which compiles the eBPF programs,], [clang], [--disable-daemon])])
+    PKG_CHECK_MODULES([LIBBPF], [libbpf >= 1.1], [],
+        [MPLSCP_MISSING([libbpf 1.1], [libbpf-dev], [--disable-daemon])])])
 AC_C_BIGENDIAN([BPF_TARGET=bpfeb], [BPF_TARGET=bpfel])
 AC_SUBST([BPF_TARGET])
 dnl The eBPF programs include the target's kernel headers, which clang cannot find by itself.
@@ -30,9 +43,8 @@ BPF_CPPFLAGS=-nostdlibinc$($CC $CPPFLAGS $CFLAGS -E -dM -v -xc /dev/null 2>&1 | 
     -e 's/^@%:@define \(__@<:@A-Z0-9@:>@*E@<:@BL@:>@__\) .*/ -D\1/p' | tr -d '\n')
 AC_SUBST([BPF_CPPFLAGS])
 
-PKG_CHECK_MODULES([LIBNL], [libnl-3.0 >= 3.5], [], [MPLSCP_MISSING([libnl-3], [libnl-3-dev])])
-PKG_CHECK_MODULES([LIBBPF], [libbpf >= 1.1], [], [MPLSCP_MISSING([libbpf 1.1], [libbpf-dev])])
-PKG_CHECK_MODULES([JSON], [json-c >= 0.14], [], [MPLSCP_MISSING([json-c], [libjson-c-dev])])
+AS_IF([test "$enable_ctl" != no], [PKG_CHECK_MODULES([JSON], [json-c >= 0.14], [],
+    [MPLSCP_MISSING([json-c], [libjson-c-dev], [--disable-ctl])])])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 dnl Their headers do not pass our warnings.

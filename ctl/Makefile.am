@@ -1,4 +1,6 @@
+if WITH_CTL
 bin_PROGRAMS = mplscpctl
+endif
 mplscpctl_SOURCES = \
 	ctl/check.c \
 	ctl/commands.h \
@@ -14,7 +16,9 @@ mplscpctl_SOURCES = \
 mplscpctl_LDADD = $(glue_libs) $(JSON_LIBS)
 
 completiondir = $(datadir)/bash-completion/completions
+if WITH_CTL
 dist_completion_DATA = ctl/completion/mplscpctl
+endif
 
 include ctl/doctor/Makefile.am
 include ctl/probe/Makefile.am

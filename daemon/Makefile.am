@@ -1,4 +1,6 @@
+if WITH_DAEMON
 sbin_PROGRAMS = mplscpd
+endif
 mplscpd_SOURCES = \
 	daemon/attached.c \
 	daemon/attached.h \
@@ -22,8 +24,10 @@ mplscpd_SOURCES = \
 mplscpd_CPPFLAGS = $(AM_CPPFLAGS) $(LIBBPF_CFLAGS)
 mplscpd_LDADD = $(glue_libs) $(LIBBPF_LIBS)
 
+if WITH_DAEMON
 dist_systemdsystemunit_DATA = daemon/mplscpd.socket
 systemdsystemunit_DATA = daemon/mplscpd.service
+endif
 daemon/mplscpd.service: daemon/mplscpd.service.in Makefile
 	$(AM_V_GEN)$(MKDIR_P) daemon && \
 		$(SED) 's|[@]sbindir@|$(sbindir)|' $(srcdir)/daemon/mplscpd.service.in >$@

@@ -167,6 +167,11 @@ static void handle(struct daemon_client *client, enum event event, void *context
     state_machine_handle(&machine, &client->state, event, context, client->trace);
 }
 
+bool daemon_client_is_built_in(void)
+{
+    return true;
+}
+
 void daemon_client_init(struct daemon_client *client, const struct registry *registry,
                         uint32_t netlink_port, void (*fd_changed)(int fd),
                         void (*trace)(const char *text))

@@ -73,6 +73,9 @@ struct daemon_client {
     size_t hook_fd_count;
 };
 
+/* False under configure --disable-daemon, which links daemon-client-absent.c instead. */
+bool daemon_client_is_built_in(void);
+
 /*
  * mplscpd sends no news of changes made through `netlink_port`. `fd_changed` gets the descriptor
  * to poll, or -1, before the previous one is closed. `trace` gets each transition.

@@ -249,7 +249,7 @@ static bool needs_a_daemon(const struct reconciler *reconciler)
     const struct daemon_client *daemon = &reconciler->daemon;
     enum policy_state policy = daemon_client_policy_state(daemon);
 
-    if (subscriptions_are_empty(&reconciler->subscriptions))
+    if (!daemon_client_is_built_in() || subscriptions_are_empty(&reconciler->subscriptions))
         return false;
     if (daemon_client_fd(daemon) < 0 || policy == POLICY_PENDING)
         return true;

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "kernel-glue/daemon-client.h"
 #include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/settings.h"
 #include "mplscp/packet.h"
@@ -74,8 +75,8 @@ static void publish_as(void *unused, int pid)
     link->listening = pppd_serves_fds();
     link->pop_on_lo = profile.policy.pop_on_lo;
     link->class = profile.policy.class;
-    link->served = profile.policy.slowpath;
-    link->echo = profile.policy.echo;
+    link->served = profile.policy.slowpath && daemon_client_is_built_in();
+    link->echo = profile.policy.echo && daemon_client_is_built_in();
     STATUS_SET(link->state, ncp_state_name());
     STATUS_SET(link->reason, link->up ? driver_failure() : reason_for_not_up());
     STATUS_SET(link->peer, peer_authname);

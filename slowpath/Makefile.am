@@ -1,4 +1,6 @@
+if WITH_DAEMON
 pkglibexec_PROGRAMS = mplscp-slowpath
+endif
 mplscp_slowpath_SOURCES = \
 	slowpath/capture.c \
 	slowpath/capture.h \

@@ -1,4 +1,9 @@
-TESTS = tests/unit/run tests/e2e/run
+TESTS = tests/unit/run
+if WITH_DAEMON
+if WITH_CTL
+TESTS += tests/e2e/run
+endif
+endif
 
 # The end-to-end tests run what `make install` would install: see tests/sandbox.in.
 .PHONY: stage
@@ -9,7 +14,10 @@ tests/stage/stamp: $(PROGRAMS) $(DATA) $(MANS)
 	$(AM_V_at)$(MAKE) -s install DESTDIR='$(abs_builddir)/tests/stage' >/dev/null
 	$(AM_V_at)touch $@
 
-check_PROGRAMS = tests/builds/load-programs
+check_PROGRAMS =
+if WITH_DAEMON
+check_PROGRAMS += tests/builds/load-programs
+endif
 tests_builds_load_programs_SOURCES = \
 	daemon/bpf/programs.c \
 	daemon/bpf/tables.c \

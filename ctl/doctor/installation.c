@@ -7,6 +7,7 @@
 
 #include "ctl/doctor/confinement.h"
 #include "ctl/doctor/findings.h"
+#include "kernel-glue/daemon-client.h"
 #include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/state/clock.h"
@@ -92,6 +93,8 @@ static void examine_programs(const struct snapshot *snapshot)
 {
     bool has_helper = access(HELPER_PATH, X_OK) == 0;
 
+    if (!daemon_client_is_built_in())
+        return;
     if (access(DAEMON_PATH, X_OK) != 0) {
         doctor_finding("the daemon %s is missing, so no link is guarded", DAEMON_PATH);
         doctor_fix(REINSTALL);
@@ -117,6 +120,10 @@ static void examine_ingress_policy(const struct link_status *status, const char 
 {
     char next_step[sizeof(struct shell_word) + 32];
 
+    if (strcmp(status->hook_fault, REASON_BUILT_WITHOUT_DAEMON) == 0) {
+        doctor_note("%s: %s, so popped packets enter on lo", name, status->hook_fault);
+        return;
+    }
     if (status->up)
         snprintf(next_step, sizeof(next_step), "mplscpctl reload %s", shell_quote(name).text);
     else

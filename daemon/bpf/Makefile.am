@@ -26,7 +26,9 @@ EXTRA_DIST += $(bpf_sources)
 BPF_FLAGS = -target $(BPF_TARGET) -mcpu=v3 -O2 -mllvm -no-stack-slot-sharing \
 	-Wall -Wextra -Wconversion $(WERROR) \
 	-I$(top_srcdir) $(LIBBPF_CFLAGS) $(BPF_CPPFLAGS)
+if WITH_DAEMON
 BUILT_SOURCES = daemon/bpf/programs.bytes
+endif
 daemon/bpf/programs.bytes: $(bpf_sources) daemon/bpf/maps.h mplscp/punt.h mplscp/label-format.h
 	$(AM_V_GEN)$(MKDIR_P) daemon/bpf && \
 		$(CLANG) $(BPF_FLAGS) -c $(srcdir)/daemon/bpf/programs.bpf.c -o daemon/bpf/programs.bpf.o && \

@@ -59,6 +59,7 @@ _Static_assert(offsetof(struct link_status, hook_fault) == 544 && sizeof(struct 
 /* Starts the remedy within a reason. doctor skips such a reason, having its own check for the
  * cause. */
 #define REASON_REMEDY " (to mend it, "
+#define REASON_BUILT_WITHOUT_DAEMON "mplscp.so was built with --disable-daemon"
 #define REASON_AWAY "the interface has been moved to another network namespace"
 
 /* Its popped packets enter on lo: by mpls-pop-on-lo, or because mplscpd's hook is missing. */

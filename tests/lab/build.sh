@@ -33,4 +33,6 @@ build_tests() {
         make -C build -j"$(nproc)" check TESTS=
         env -C src/tests/e2e MPLSCP_SOURCE=/lab/src PYTHONPATH=/lab/src/tests \
             PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 pytest-3 -qq --collect-only'
+    [[ -n ${triplet:-} ]] ||
+        step "building the plugin alone" in_root src/tests/builds/plugin-alone build/alone
 }

@@ -1,6 +1,8 @@
 # Not among check_PROGRAMS: it compiles the plugin again, so only a run of it should build it.
 if HAVE_CHECK
+if WITH_DAEMON
 TESTS += tests/model/check
+endif
 endif
 EXTRA_PROGRAMS = tests/model/check
 EXTRA_LIBRARIES = tests/model/libproduct.a
