@@ -1,6 +1,6 @@
 #include "daemon/attached.h"
 
-static struct vector interfaces; /* struct port *, by index */
+static struct vector interfaces; /* struct attached_interface *, sorted by index */
 
 struct attached_interface *attached_at(size_t place)
 {
@@ -8,7 +8,7 @@ struct attached_interface *attached_at(size_t place)
                                     : NULL;
 }
 
-/* Where the port with this index is, or belongs. */
+/* The position at which this index is, or would be inserted. */
 static size_t place_of(int ifindex)
 {
     size_t low = 0, high = interfaces.count;
@@ -37,9 +37,10 @@ struct attached_interface *attached_add(const struct interface *interface)
     struct attached_interface *attached = calloc(1, sizeof(*attached));
     struct attached_interface **all;
 
-    if (attached != NULL)
-        vector_add(&interfaces, &attached, sizeof(struct attached_interface *));
-    if (attached == NULL || interfaces.count == count) {
+    if (attached == NULL)
+        return NULL;
+    vector_add(&interfaces, &attached, sizeof(struct attached_interface *));
+    if (interfaces.count == count) {
         free(attached);
         return NULL;
     }
@@ -55,7 +56,8 @@ void attached_remove(struct attached_interface *attached)
     size_t place = place_of(attached->interface.index);
     struct attached_interface **all = interfaces.items;
 
+    interfaces.count--;
     memmove(all + place, all + place + 1,
-            (--interfaces.count - place) * sizeof(struct attached_interface *));
+            (interfaces.count - place) * sizeof(struct attached_interface *));
     free(attached);
 }

@@ -9,15 +9,15 @@
 enum {
     FEW_INTERFACES = 32,
     SHARED_HOOKS_MAX = 128, /* on interfaces that are not PPP */
-    SHARED_PPP_HOOKS_MAX =
-        32, /* on PPP interfaces that are no links; the rest end with the daemon */
+    /* On PPP interfaces without the plugin. Any further ones detach when the daemon ends. */
+    SHARED_PPP_HOOKS_MAX = 32,
 };
 
 static struct nl_sock *requests;
 static void (*fault_changed)(const struct attached_interface *attached);
 static struct needs needs;
 static size_t fault_count;
-static int shared_hook_fds[2]; /* a socket pair: written at the first end, held by the second */
+static int shared_hook_fds[2]; /* a socket pair: mplscpd writes to [0], each pppd gets [1] */
 static size_t shared_hook_count;
 static bool hook_fds_are_queued, hook_fds_are_stale;
 
@@ -32,7 +32,7 @@ bool attachments_start(struct nl_sock *socket,
     return true;
 }
 
-/* The new ones go in before the old ones come out. */
+/* Queues the new set before it discards the old, so that every hook is always in the queue. */
 bool attachments_share_hooks(struct problem *problem)
 {
     size_t count = 0, ppp_count = 0;
@@ -60,11 +60,14 @@ bool attachments_share_hooks(struct problem *problem)
 }
 
 /*
- * A PPP link that carries no MPLS gets no qdisc of ours, which its scripts would trip over. On an
- * inherited one, the filter for classes would replace the one that has its accept list.
+ * Whether this side of the interface gets a program for traffic classes.
  *
- * Each attachment waits for an RCU grace period. So among many interfaces, only those that take
- * labels in or send them out get the programs, a moment after they start to.
+ * A PPP interface that carries no MPLS gets none: our clsact qdisc would make a script's own
+ * `tc qdisc add` fail. Nor does an inherited one, where the filter for classes would replace the
+ * earlier daemon's filter, which has the accept list.
+ *
+ * Each attachment waits for an RCU grace period. So in a namespace with many interfaces, only those
+ * with MPLS input or a label route get the programs, a moment after they get either.
  */
 static bool carries_classes(const struct attached_interface *attached, enum side side)
 {
@@ -91,15 +94,18 @@ enum program attachments_link_program(const struct policy_terms *terms)
 
 static enum program ingress_program(const struct attached_interface *attached)
 {
-    /* Each change of a tcx hook stalls rtnetlink, so a link's stays. It lets no label in. */
+    /*
+     * Detaching a tcx link stalls rtnetlink, so a link keeps its program while MPLSCP is closed.
+     * With no policy in its map entry, the program drops every labelled packet.
+     */
     if (attached->link_program != PROGRAM_NONE)
         return attached->policy_in_force || hooks_have_tcx() ? attached->link_program
                                                              : PROGRAM_NONE;
-    if (attached->interface.vrf_table != 0) /* no labelled packet comes in by one */
+    if (attached->interface.vrf_table != 0) /* a VRF gets only packets already popped */
         return needs.last_hop && attached->has_labels ? PROGRAM_VRF : PROGRAM_NONE;
     if (carries_classes(attached, INGRESS))
         return PROGRAM_CLASS_IN;
-    if (!needs.watch || !attached->input || !hooks_have_tcx() ||
+    if (!needs.punts || !attached->input || !hooks_have_tcx() ||
         attached->interface.index == LOOPBACK_INDEX)
         return PROGRAM_NONE;
     return attached->interface.ethernet ? PROGRAM_WATCH : PROGRAM_CLASS_IN;
@@ -109,17 +115,17 @@ static enum program egress_program(const struct attached_interface *attached)
 {
     if (attached->interface.index != LOOPBACK_INDEX)
         return carries_classes(attached, EGRESS) ? PROGRAM_CLASS_OUT : PROGRAM_NONE;
-    return !needs.last_hop ? PROGRAM_NONE
-           : needs.classes ? PROGRAM_LAST_HOP_WITH_CLASSES
-                           : PROGRAM_LAST_HOP;
+    if (!needs.last_hop)
+        return PROGRAM_NONE;
+    return needs.classes ? PROGRAM_LAST_HOP_WITH_CLASSES : PROGRAM_LAST_HOP;
 }
 
-/* A link that has the marker and nothing to refuse can do without a filter. */
+/* Without tcx, a link that refuses nothing can do with the marker socket alone. */
 static enum filter_manner ingress_manner(const struct attached_interface *attached)
 {
     if (attached->terms.flags & POLICY_ECHO)
         return FILTER_BEFORE_ALL;
-    return attached->policy_in_force && !restricts(&attached->terms) ? FILTER_MODEST
+    return attached->policy_in_force && !restricts(&attached->terms) ? FILTER_OPTIONAL
                                                                      : FILTER_BEFORE_LABELLED;
 }
 
@@ -128,7 +134,7 @@ static bool write_entry(const struct attached_interface *attached, bool hooked,
 {
     const struct interface *interface = &attached->interface;
     unsigned int terms = attached->terms.flags;
-    /* What passes through lo was judged where it came in. */
+    /* A packet on lo has been checked already, on the interface by which it arrived. */
     bool input =
         attached->policy_in_force || (attached->input && interface->index != LOOPBACK_INDEX);
     struct interface_settings settings = {
@@ -186,44 +192,59 @@ static bool set_hook(struct attached_interface *attached, enum side side, enum p
 static bool set_marker(struct attached_interface *attached, struct problem *problem)
 {
     bool wanted = attached->policy_in_force && !hooks_have_tcx();
-    int fd =
-        wanted && attached->marker == 0 ? hook_open_marker(attached->interface.index, problem) : 0;
 
-    if (!wanted && attached->marker > 0)
-        close(attached->marker);
-    if (!wanted || fd > 0)
+    if (wanted && attached->marker == 0) {
+        int fd = hook_open_marker(attached->interface.index, problem);
+
+        if (fd < 0)
+            return false;
         attached->marker = fd;
-    return fd >= 0;
+    } else if (!wanted && attached->marker > 0) {
+        close(attached->marker);
+        attached->marker = 0;
+    }
+    return true;
 }
 
-static void settle(struct attached_interface *attached)
+static bool update_ingress(struct attached_interface *attached, struct problem *problem)
 {
     enum filter_manner manner = ingress_manner(attached);
     enum program program = ingress_program(attached);
-    struct problem why;
-    bool done, hooked;
 
-    attached->settled_with_labels = attached->has_labels;
+    /* The map entry comes first, or the link's program would drop every label meanwhile. */
+    if (!write_entry(attached, program != PROGRAM_NONE, problem))
+        return false;
+    if (!set_marker(attached, problem))
+        return false;
+    if (set_hook(attached, INGRESS, program, manner, problem))
+        return true;
+    if (!write_entry(attached, false, problem))
+        return false;
+    return manner == FILTER_OPTIONAL && !hooks_have_tcx();
+}
+
+static void update(struct attached_interface *attached)
+{
+    struct problem why;
+    bool done;
+
+    attached->updated_with_labels = attached->has_labels;
     errno = 0;
     done = set_hook(attached, EGRESS, egress_program(attached), FILTER_BEFORE_ALL, &why);
-    attached->fault_may_pass = !done && error_is_shortage(why.error);
+    attached->fault_is_transient = !done && error_is_shortage(why.error);
     set_fault(attached, EGRESS, done ? NULL : why.text);
-    /* The entry comes first, or the link's program would refuse every label meanwhile. */
-    done = write_entry(attached, program != PROGRAM_NONE, &why) && set_marker(attached, &why);
-    hooked = done && set_hook(attached, INGRESS, program, manner, &why);
-    if (done && !hooked)
-        done = write_entry(attached, false, &why) && manner == FILTER_MODEST && !hooks_have_tcx();
-    attached->fault_may_pass |= !done && error_is_shortage(why.error);
+    done = update_ingress(attached, &why);
+    attached->fault_is_transient |= !done && error_is_shortage(why.error);
     set_fault(attached, INGRESS, done ? NULL : why.text);
 }
 
-void attachments_settle(struct attached_interface *attached)
+void attachments_update(struct attached_interface *attached)
 {
     struct problem reported_with_next_policy;
 
     if (requests == NULL)
         return;
-    settle(attached);
+    update(attached);
     attachments_share_hooks(&reported_with_next_policy);
 }
 
@@ -232,8 +253,8 @@ void attachments_follow_labels(void)
     struct attached_interface *attached;
 
     for (size_t i = 0; (attached = attached_at(i)) != NULL; i++)
-        if (attached->has_labels && !attached->settled_with_labels && !attached->is_link)
-            attachments_settle(attached);
+        if (attached->has_labels && !attached->updated_with_labels && !attached->is_link)
+            attachments_update(attached);
 }
 
 void attachments_set_needs(struct needs new_needs)
@@ -248,8 +269,8 @@ void attachments_set_needs(struct needs new_needs)
     for (size_t i = 0; (attached = attached_at(i)) != NULL; i++) {
         if (ingress_program(attached) != attached->hooks[INGRESS].program ||
             egress_program(attached) != attached->hooks[EGRESS].program)
-            settle(attached);
-        /* Those of a daemon that was killed. */
+            update(attached);
+        /* With the last link, also remove any tc filters that a killed daemon has left. */
         for (enum side side = INGRESS;
              ends && !(hooks_have_tcx() && attached->interface.ppp) && side <= EGRESS; side++)
             filter_detach(requests, attached->interface.index, side);
@@ -263,10 +284,13 @@ void attachments_forget(struct attached_interface *attached)
 
     if (requests == NULL)
         return;
-    /* It keeps a tcx hook in another namespace, but no qdisc; and its index may be taken. */
+    /*
+     * An interface that has moved to another namespace keeps its tcx links, so detach those. It has
+     * lost its qdisc, and another interface may have its index by now, so send no tc request.
+     */
     for (enum side side = INGRESS; side <= EGRESS; side++) {
         if (attached->hooks[side].link > 0)
-            set_hook(attached, side, PROGRAM_NONE, FILTER_MODEST, &ignored);
+            set_hook(attached, side, PROGRAM_NONE, FILTER_OPTIONAL, &ignored);
         set_fault(attached, side, NULL);
     }
     tables_remove_interface(attached->interface.index);
@@ -279,7 +303,7 @@ const struct attached_interface *attachments_retry(void)
 
     for (size_t i = 0; fault_count > 0 && (attached = attached_at(i)) != NULL; i++) {
         if (attached->faults[INGRESS] != NULL || attached->faults[EGRESS] != NULL)
-            attachments_settle(attached);
+            attachments_update(attached);
         if (attached->faults[EGRESS] != NULL ||
             (attached->faults[INGRESS] != NULL && !attached->is_link))
             faulty = attached;

@@ -18,23 +18,23 @@
 enum {
     LISTS_MAX = 64 << 20,
     SHORTAGE_PAUSE_MS = 500,
-    HUNG_UP = 0, /* beside the kinds of request */
+    HUNG_UP = 0, /* in place of an enum request_kind: the connection has ended */
 };
 
 struct client {
     struct subscriber subscriber; /* first, so that one pointer serves for both */
-    uint64_t number;              /* see guards.h */
+    uint64_t number;              /* the `connection` of policies.h */
     int fd;
     int ifindex;
     uint32_t netlink_port;
-    uint32_t news;          /* not sent yet */
-    uint32_t awaits_helper; /* the request's sequence, or 0 */
+    uint32_t news;          /* enum news, not sent yet */
+    uint32_t awaits_helper; /* the sequence of an unanswered REQUEST_SERVE, or 0 */
     bool is_served;
-    int64_t resubscribe_at;       /* when to prompt it, if its subscriptions were lost; else 0 */
+    int64_t resubscribe_at;       /* when to ask again for subscriptions that were lost, or 0 */
     struct daemon_answer verdict; /* on its last policy; the kind is 0 once it is sent */
 };
 
-struct due_request {
+struct queued_request {
     struct client *client;
     struct daemon_request request;
     struct vector lists; /* bytes */
@@ -43,12 +43,12 @@ struct due_request {
 
 static int listener, poller;
 static struct vector clients; /* struct client * */
-static struct vector due;     /* struct due_request */
+static struct vector due;     /* struct queued_request */
 static uint64_t accepted_count;
 static int64_t accept_again_at; /* 0 unless accept() has failed */
 static bool any_to_inform;
 
-/* The listener has no client. */
+/* `client` is NULL for the listening socket. */
 static bool poll_for(int fd, struct client *client)
 {
     return epoll_ctl(poller, EPOLL_CTL_ADD, fd,
@@ -59,10 +59,11 @@ int clients_open(int listening_socket, struct problem *problem)
 {
     listener = listening_socket;
     poller = epoll_create1(EPOLL_CLOEXEC);
-    if (poller >= 0 && poll_for(listener, NULL))
-        return poller;
-    complain(problem, "cannot wait for links: %s", strerror(errno));
-    return -1;
+    if (poller < 0 || !poll_for(listener, NULL)) {
+        complain(problem, "cannot wait for links: %s", strerror(errno));
+        return -1;
+    }
+    return poller;
 }
 
 static struct client *client_at(size_t index)
@@ -70,16 +71,17 @@ static struct client *client_at(size_t index)
     return ((struct client **)clients.items)[index];
 }
 
-/* The socket's mode keeps others out already; this does not depend on it. */
+/* The socket's mode should keep other users out, but an administrator can change it. */
 static bool is_root(int fd)
 {
     struct ucred peer;
 
-    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof(peer)}) == 0 &&
-           peer.uid == 0;
+    if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof(peer)}) != 0)
+        return false;
+    return peer.uid == 0;
 }
 
-/* An accepted socket is made in the namespace of the one that connects. */
+/* Linux creates an accepted Unix socket in the network namespace of the socket that connected. */
 static uint64_t namespace_of(int fd)
 {
     uint64_t cookie = 0;
@@ -101,11 +103,27 @@ static void pause_accepting(bool paused)
               &(struct epoll_event){.events = paused ? 0 : EPOLLIN});
 }
 
-static void admit(void)
+static bool add_client(int fd)
+{
+    struct client *client = calloc(1, sizeof(*client));
+    size_t count = clients.count;
+
+    if (client == NULL)
+        return false;
+    client->fd = fd;
+    client->number = accepted_count;
+    if (poll_for(fd, client))
+        vector_add(&clients, &client, sizeof(struct client *));
+    if (clients.count > count)
+        return true;
+    free(client);
+    return false;
+}
+
+static void accept_client(void)
 {
     int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-    size_t count = clients.count;
-    struct client *client = NULL;
+    bool added = false;
 
     if (fd < 0) {
         pause_accepting(true);
@@ -114,31 +132,28 @@ static void admit(void)
     accepted_count++;
     if (namespace_of(fd) != namespace_of(listener))
         answer(fd, &(struct daemon_answer){.kind = ANSWER_ELSEWHERE}, NULL, 0);
-    else if (is_root(fd) && (client = calloc(1, sizeof(*client))) != NULL && poll_for(fd, client))
-        vector_add(&clients, &client, sizeof(struct client *));
-    if (client != NULL && clients.count > count) {
-        client->fd = fd;
-        client->number = accepted_count;
-        return;
-    }
-    free(client);
-    close(fd);
+    else if (is_root(fd))
+        added = add_client(fd);
+    if (!added)
+        close(fd);
 }
 
 static bool read_lists(int fd, struct vector *lists)
 {
     struct stat status;
 
-    if (fstat(fd, &status) == 0 && status.st_size <= LISTS_MAX)
-        lists->items = malloc((size_t)status.st_size + 1);
-    if (lists->items != NULL &&
-        pread(fd, lists->items, (size_t)status.st_size, 0) == status.st_size)
-        lists->count = (size_t)status.st_size;
-    close(fd);
+    if (fstat(fd, &status) != 0 || status.st_size > LISTS_MAX)
+        return false;
+    lists->items = malloc((size_t)status.st_size + 1);
+    if (lists->items == NULL)
+        return false;
+    if (pread(fd, lists->items, (size_t)status.st_size, 0) != status.st_size)
+        return false;
+    lists->count = (size_t)status.st_size;
     return lists->count > 0;
 }
 
-/* Release 0.3 states no list_size. */
+/* A plugin of release 0.3 sends no list_size, which then reads as 0. */
 static bool lists_are_whole(const struct daemon_request *request, size_t size)
 {
     if (request->list_size != 0 && request->list_size != size)
@@ -151,42 +166,44 @@ static bool lists_are_whole(const struct daemon_request *request, size_t size)
                0;
 }
 
-/* A link that gets news sends its subscriptions again. */
-static void subscribe(struct client *client, const struct due_request *heard)
+/* After a failure, inform() sends the plugin news, which makes it reconcile and subscribe again. */
+static void subscribe(struct client *client, const struct queued_request *received)
 {
-    bool done = heard->is_whole;
+    bool done = received->is_whole;
 
     if (done) {
-        client->netlink_port = heard->request.netlink_port;
-        done = subscriptions_set(&client->subscriber, heard->lists.items,
-                                 heard->lists.count / sizeof(uint64_t));
+        client->netlink_port = received->request.netlink_port;
+        done = subscriptions_set(&client->subscriber, received->lists.items,
+                                 received->lists.count / sizeof(uint64_t));
     }
     client->resubscribe_at = done ? 0 : now_milliseconds() + SHORTAGE_PAUSE_MS;
     any_to_inform |= !done;
 }
 
-static void notify(struct client *client)
+static void read_request(struct client *client)
 {
-    struct due_request heard = {.client = client};
+    struct queued_request received = {.client = client};
     size_t count = 1;
     int file;
     ssize_t length =
-        message_receive(client->fd, &heard.request, sizeof(heard.request), &file, &count);
+        message_receive(client->fd, &received.request, sizeof(received.request), &file, &count);
 
     if (length < 0 && errno == EAGAIN)
         return;
-    heard.is_whole = length >= REQUEST_SIZE_LEAST;
-    if (count > 0 && !read_lists(file, &heard.lists))
-        heard.is_whole = false;
-    heard.is_whole &= lists_are_whole(&heard.request, heard.lists.count);
-    if (heard.request.kind == REQUEST_SUBSCRIBE || heard.request.kind == REQUEST_CLOSE) {
-        subscribe(client, &heard);
-        vector_free(&heard.lists);
+    received.is_whole = length >= REQUEST_SIZE_LEAST;
+    if (count > 0) {
+        received.is_whole &= read_lists(file, &received.lists);
+        close(file);
+    }
+    received.is_whole &= lists_are_whole(&received.request, received.lists.count);
+    if (received.request.kind == REQUEST_SUBSCRIBE || received.request.kind == REQUEST_CLOSE) {
+        subscribe(client, &received);
+        vector_free(&received.lists);
     }
     /* At the end of the connection, or an error, the request is all zeros. */
-    if (heard.request.kind == HUNG_UP)
+    if (received.request.kind == HUNG_UP)
         epoll_ctl(poller, EPOLL_CTL_DEL, client->fd, NULL);
-    vector_add(&due, &heard, sizeof(heard));
+    vector_add(&due, &received, sizeof(received));
 }
 
 bool clients_read(void)
@@ -195,14 +212,14 @@ bool clients_read(void)
 
     while (epoll_wait(poller, &event, 1, 0) == 1) {
         if (event.data.ptr != NULL)
-            notify(event.data.ptr);
+            read_request(event.data.ptr);
         else
-            admit();
+            accept_client();
     }
     return due.count > 0;
 }
 
-static void dismiss(struct client *client)
+static void remove_client(struct client *client)
 {
     struct client **all = clients.items;
 
@@ -217,30 +234,30 @@ static void dismiss(struct client *client)
     free(client);
 }
 
-/* It is kept until it is sent, since the link waits for it. */
+/* The plugin waits for the answer to its policy, so one that cannot be sent is kept and retried. */
 static void send_verdict(struct client *client)
 {
-    int holds[DAEMON_HOOK_FDS_MAX];
+    int hook_fds[DAEMON_HOOK_FDS_MAX];
     size_t count = 0;
 
     if (client->verdict.kind == 0)
         return;
     if (client->verdict.fault[0] == '\0')
-        count = policies_list_hook_fds(client->number, client->ifindex, holds);
-    if (answer(client->fd, &client->verdict, holds, count))
+        count = policies_list_hook_fds(client->number, client->ifindex, hook_fds);
+    if (answer(client->fd, &client->verdict, hook_fds, count))
         client->verdict.kind = 0;
     else
         any_to_inform = true;
 }
 
-static void set_policy(const struct due_request *heard)
+static void set_policy(const struct queued_request *received)
 {
-    struct client *client = heard->client;
+    struct client *client = received->client;
 
     client->verdict =
-        (struct daemon_answer){.kind = ANSWER_POLICY, .sequence = heard->request.sequence};
-    if (heard->is_whole) {
-        policies_open(client->number, &heard->request, &heard->lists, &client->verdict);
+        (struct daemon_answer){.kind = ANSWER_POLICY, .sequence = received->request.sequence};
+    if (received->is_whole) {
+        policies_open(client->number, &received->request, &received->lists, &client->verdict);
     } else {
         client->verdict.refusal = REFUSAL_KEEPS_PROGRAMS | REFUSAL_MAY_PASS;
         STATUS_SET(client->verdict.fault,
@@ -266,23 +283,24 @@ static void send_counters(const struct client *client, int ifindex)
     struct daemon_answer reply = {.kind = ANSWER_COUNTERS};
 
     if (!policies_read_counters(ifindex, &reply))
-        STATUS_SET(reply.fault, "the link is not guarded");
+        STATUS_SET(reply.fault, "the link has no ingress policy");
     answer(client->fd, &reply, NULL, 0);
 }
 
 bool clients_carry_out(void)
 {
-    bool retires = due.failed; /* a request is lost, so the links must tell a successor again */
+    /* If memory ran out and a request was lost, exit: each plugin resends all to a new daemon. */
+    bool retires = due.failed;
 
     for (size_t i = 0; i < due.count; i++) {
-        struct due_request *next = (struct due_request *)due.items + i;
+        struct queued_request *next = (struct queued_request *)due.items + i;
         const struct daemon_request *request = &next->request;
         struct client *client = next->client;
 
         if (next->is_whole && request->kind != HUNG_UP && request->kind != REQUEST_COUNTERS)
             client->ifindex = request->ifindex;
         if (request->kind == HUNG_UP)
-            dismiss(client);
+            remove_client(client);
         else if (request->kind == REQUEST_POLICY)
             set_policy(next);
         else if (!next->is_whole)
@@ -327,7 +345,7 @@ static void on_event(const struct kernel_event *event)
     }
 }
 
-/* What a stopped pppd has no room for is tried again. */
+/* Returns false if something is still unsent, as when a stopped pppd's socket is full. */
 static bool inform(struct client *client)
 {
     const char *outcome = client->awaits_helper != 0 ? helper_outcome() : NULL;
@@ -337,10 +355,12 @@ static bool inform(struct client *client)
         client->news = NEWS_LINK | NEWS_ROUTES;
     }
     send_verdict(client);
-    if (client->news != 0 &&
-        answer(client->fd, &(struct daemon_answer){.kind = ANSWER_NEWS, .news = client->news}, NULL,
-               0))
-        client->news = 0;
+    if (client->news != 0) {
+        const struct daemon_answer news = {.kind = ANSWER_NEWS, .news = client->news};
+
+        if (answer(client->fd, &news, NULL, 0))
+            client->news = 0;
+    }
     if (outcome != NULL) {
         struct daemon_answer reply = {.kind = ANSWER_SERVE, .sequence = client->awaits_helper};
 

@@ -1,9 +1,13 @@
 /*
- * The connections of pppd and mplscpctl. See kernel-glue/ipc/daemon.h.
+ * Serves the connections from each link's pppd and from mplscpctl. kernel-glue/ipc/daemon.h has the
+ * messages.
  *
- * A link speaks after it has changed the kernel, so a request is carried out only after the events
- * that came before it have been read. And it looks at the kernel after it has said what it waits
- * for, so an event is passed on only after the requests that came before it have been read.
+ * Requests and netlink events arrive on different sockets, so main.c keeps them in order:
+ *
+ *   - The plugin changes the kernel and then sends its policy. So clients_read() only queues a
+ *     request, and clients_carry_out() runs it after events_read() has seen those changes.
+ *   - The plugin subscribes and then reads the kernel's routes. So clients_inform() passes an event
+ *     on only after clients_read() has taken the subscriptions that were sent before it.
  */
 #ifndef DAEMON_CLIENTS_H
 #define DAEMON_CLIENTS_H
@@ -13,19 +17,21 @@
 /* Returns a descriptor that is readable when clients_read() has work, or -1. */
 int clients_open(int listener, struct problem *problem);
 
-/* Returns true if some request is now due. */
+/* Accepts connections and queues their requests. Returns true if any request is queued. */
 bool clients_read(void);
 
-/* Returns false if another daemon has asked to take over. */
+/* Runs the queued requests. Returns false if this daemon must exit, so that another takes over. */
 bool clients_carry_out(void);
 
 /*
- * Sends news of the events that were heard, and the answers that had to wait for the helper.
- * Returns false if some are left for later.
+ * Sends ANSWER_NEWS to the subscribers of each new event, and the answers that were waiting for the
+ * helper or for room in a socket. Returns false if it must be called again soon.
  */
 bool clients_inform(void);
 
 size_t clients_count(void);
+
+/* Whether any connection has been accepted since the start. */
 bool clients_have_come(void);
 
 #endif

@@ -18,44 +18,48 @@ enum {
 };
 
 static struct nl_sock *requests, *events;
-static struct vector heard; /* struct kernel_event */
-static bool out_of_step;
+static struct vector queued; /* struct kernel_event */
+static bool out_of_step;     /* an interface could not be recorded, so dump them all again */
 
-static void note(uint64_t key, uint32_t netlink_port)
+static void queue_event(uint64_t key, uint32_t netlink_port)
 {
-    vector_add(&heard, &(struct kernel_event){key, netlink_port}, sizeof(struct kernel_event));
+    vector_add(&queued, &(struct kernel_event){key, netlink_port}, sizeof(struct kernel_event));
 }
 
 void events_note_fault(const struct attached_interface *attached)
 {
-    note(event_key(EVENT_HOOK_FAULT, attached->is_link ? (uint32_t)attached->interface.index : 0),
-         0);
+    queue_event(
+        event_key(EVENT_HOOK_FAULT, attached->is_link ? (uint32_t)attached->interface.index : 0),
+        0);
 }
 
 bool events_wait_to_be_passed_on(void)
 {
-    return heard.count > 0 || heard.failed;
+    return queued.count > 0 || queued.failed;
 }
 
 void events_pass_on(void (*notify)(const struct kernel_event *event))
 {
-    if (heard.failed)
+    if (queued.failed)
         notify(&(struct kernel_event){0});
-    for (size_t i = 0; i < heard.count; i++)
-        notify((struct kernel_event *)heard.items + i);
-    vector_free(&heard);
+    for (size_t i = 0; i < queued.count; i++)
+        notify((struct kernel_event *)queued.items + i);
+    vector_free(&queued);
 }
 
-static void write_settings(const struct interface *interface)
+static void record_interface(const struct interface *interface)
 {
     struct attached_interface *attached = attached_find(interface->index);
     bool room_changes =
         attached != NULL && interface_room(&attached->interface, 0) != interface_room(interface, 0);
 
-    if (attached != NULL)
+    if (attached != NULL) {
         attached->interface = *interface;
-    else if ((attached = attached_add(interface)) != NULL)
-        policies_follow_interface(attached);
+    } else {
+        attached = attached_add(interface);
+        if (attached != NULL)
+            policies_follow_interface(attached);
+    }
     if (room_changes)
         labels_follow_interface(attached);
     out_of_step |= attached == NULL;
@@ -68,8 +72,10 @@ static void set_input(struct nlmsghdr *message, void *unused)
     bool input;
 
     (void)unused;
-    if (!interface_input_read(message, &ifindex, &input) ||
-        (attached = attached_find(ifindex)) == NULL || attached->input == input)
+    if (!interface_input_read(message, &ifindex, &input))
+        return;
+    attached = attached_find(ifindex);
+    if (attached == NULL || attached->input == input)
         return;
     attached->input = input;
     policies_follow_interface(attached);
@@ -85,15 +91,17 @@ static void apply(struct nlmsghdr *event)
         if (((struct rtmsg *)nlmsg_data(event))->rtm_family == AF_MPLS)
             fib_read(event, type == RTM_NEWROUTE ? labels_add : labels_remove, NULL);
     } else if (type == RTM_NEWLINK && interface_read(event, &interface)) {
-        write_settings(&interface);
+        record_interface(&interface);
     } else if (type == RTM_DELLINK && interface_read(event, &interface)) {
-        if ((attached = attached_find(interface.index)) != NULL)
+        attached = attached_find(interface.index);
+        if (attached != NULL)
             policies_remove_interface(attached);
     } else if (type == RTM_NEWNETCONF) {
         set_input(event, NULL);
     } else if (type == RTM_NEWQDISC || type == RTM_DELQDISC || type == RTM_NEWTFILTER ||
                type == RTM_DELTFILTER) {
-        if ((attached = attached_find(((struct tcmsg *)nlmsg_data(event))->tcm_ifindex)) != NULL)
+        attached = attached_find(((struct tcmsg *)nlmsg_data(event))->tcm_ifindex);
+        if (attached != NULL)
             policies_follow_interface(attached);
     }
 }
@@ -104,7 +112,7 @@ static void read_event(struct nlmsghdr *event, void *unused)
     if (event->nlmsg_pid == nl_socket_get_local_port(requests))
         return;
     apply(event);
-    event_keys(event, note);
+    event_keys(event, queue_event);
 }
 
 static int compare_interfaces(const void *a, const void *b)
@@ -112,54 +120,70 @@ static int compare_interfaces(const void *a, const void *b)
     return ((const struct interface *)a)->index - ((const struct interface *)b)->index;
 }
 
-static bool read_ports(struct problem *problem)
+static bool dump_interfaces(struct problem *problem)
 {
-    struct netconfmsg header = {.ncm_family = AF_MPLS};
     struct vector list = {0};
-    int error = interface_list(requests, &list, problem) && list.count > 0 ? EINTR : EIO;
     struct attached_interface *attached;
 
-    if (error == EINTR) {
-        qsort(list.items, list.count, sizeof(struct interface), compare_interfaces);
-        for (size_t i = 0; (attached = attached_at(i)) != NULL;) {
-            if (bsearch(&attached->interface, list.items, list.count, sizeof(struct interface),
-                        compare_interfaces) != NULL)
-                i++;
-            else
-                policies_remove_interface(attached);
-        }
-        for (size_t i = 0; i < list.count; i++)
-            write_settings((struct interface *)list.items + i);
+    if (!interface_list(requests, &list, problem) || list.count == 0) {
+        vector_free(&list);
+        return false;
     }
+    qsort(list.items, list.count, sizeof(struct interface), compare_interfaces);
+    for (size_t i = 0; (attached = attached_at(i)) != NULL;) {
+        if (bsearch(&attached->interface, list.items, list.count, sizeof(struct interface),
+                    compare_interfaces) != NULL)
+            i++;
+        else
+            policies_remove_interface(attached);
+    }
+    for (size_t i = 0; i < list.count; i++)
+        record_interface((struct interface *)list.items + i);
     vector_free(&list);
-    /* On a socket apart, since settling a port makes requests of its own. */
+    return true;
+}
+
+/* On a socket of its own, since set_input() sends requests on `requests` during the dump. */
+static bool dump_input_settings(struct problem *problem)
+{
+    struct netconfmsg header = {.ncm_family = AF_MPLS};
+    int error = EINTR;
+
     for (int attempt = 0; error == EINTR && attempt < DUMP_ATTEMPTS; attempt++) {
         struct nl_sock *socket = netlink_open(problem);
 
-        error =
-            socket == NULL
-                ? EIO
-                : netlink_ask(socket,
-                              netlink_message(RTM_GETNETCONF, NLM_F_DUMP, &header, sizeof(header)),
-                              set_input, NULL, problem);
+        if (socket == NULL)
+            return false;
+        error = netlink_ask(socket,
+                            netlink_message(RTM_GETNETCONF, NLM_F_DUMP, &header, sizeof(header)),
+                            set_input, NULL, problem);
         nl_socket_free(socket);
     }
-    for (size_t i = 0; (attached = attached_at(i)) != NULL; i++)
-        policies_follow_interface(attached);
     return error == 0;
 }
 
 static bool read_all(struct problem *problem)
 {
+    struct attached_interface *attached;
+
     out_of_step = false;
-    return read_ports(problem) && labels_read_all(problem) &&
-           (!out_of_step || complain(problem, "out of memory"));
+    if (!dump_interfaces(problem))
+        return false;
+    if (!dump_input_settings(problem))
+        return false;
+    for (size_t i = 0; (attached = attached_at(i)) != NULL; i++)
+        policies_follow_interface(attached);
+    if (!labels_read_all(problem))
+        return false;
+    if (out_of_step)
+        return complain(problem, "out of memory");
+    return true;
 }
 
 bool events_read(struct problem *problem)
 {
     if (!netlink_drain(events, read_event, NULL) || out_of_step) {
-        note(0, 0);
+        queue_event(0, 0);
         if (!read_all(problem))
             return false;
     }
@@ -168,8 +192,9 @@ bool events_read(struct problem *problem)
 }
 
 /*
- * Links say which label routes they have added, and far faster than the kernel does. And the end
- * of an interface's settings is followed by its own.
+ * A socket filter that drops two kinds of event. RTM_NEWROUTE for a label route that a plugin has
+ * added: the plugin lists those with its policy, which is far cheaper than an event each. And
+ * RTM_DELNETCONF, which RTM_DELLINK always follows.
  */
 static void filter_needless_events(int fd)
 {
@@ -211,7 +236,9 @@ int events_open(struct nl_sock *socket, struct problem *problem)
     fd = nl_socket_get_fd(events);
     setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){QUEUE_BYTES}, sizeof(int));
     filter_needless_events(fd);
-    return read_all(problem) ? fd : -1;
+    if (!read_all(problem))
+        return -1;
+    return fd;
 }
 
 int events_poll(void)
@@ -219,12 +246,12 @@ int events_poll(void)
     static int64_t due;
     int64_t now = now_milliseconds();
 
-    /* The kernel announces the loss of any label but the reserved ones. */
+    /* Shrinking the table deletes routes, which the kernel announces for all but Explicit NULL. */
     if (labels_have_routes())
         return -1;
     if (now >= due) {
         if (due != 0 && mpls_label_table_size() < LABEL_FIRST)
-            note(event_key(EVENT_TABLE_SHRUNK, 0), 0);
+            queue_event(event_key(EVENT_TABLE_SHRUNK, 0), 0);
         due = now + POLL_MS;
     }
     return (int)(due - now);

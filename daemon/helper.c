@@ -39,7 +39,9 @@ static bool open_links(void)
     if (links != NULL)
         return true;
     links_file = memfd_create("links", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    if (links_file >= 0 && ftruncate(links_file, sizeof(*links)) == 0)
+    if (links_file < 0)
+        return false;
+    if (ftruncate(links_file, sizeof(*links)) == 0)
         memory = mmap(NULL, sizeof(*links), PROT_READ | PROT_WRITE, MAP_SHARED, links_file, 0);
     if (memory == MAP_FAILED ||
         fcntl(links_file, F_ADD_SEALS, F_SEAL_FUTURE_WRITE | F_SEAL_SHRINK | F_SEAL_GROW) != 0) {
@@ -55,7 +57,9 @@ static void publish(void)
 {
     const struct helper_counters head = {.pid = state == READY ? pid : 0, .links = served_count};
 
-    if (counters >= 0 && pwrite(counters, &head, offsetof(struct helper_counters, outcomes), 0) < 0)
+    if (counters < 0)
+        return;
+    if (pwrite(counters, &head, offsetof(struct helper_counters, outcomes), 0) < 0)
         syslog(LOG_WARNING, "cannot write the helper's counters: %m");
 }
 
@@ -82,8 +86,10 @@ static void follow_punts(void)
 {
     bool wanted = punts_allowed && state == READY;
 
-    if (wanted != punts_on)
-        tables_set_punt(wanted ? program_fd(PROGRAM_PUNT, &fault) : -1);
+    if (wanted && !punts_on)
+        tables_set_punt(program_fd(PROGRAM_PUNT, &fault));
+    else if (!wanted && punts_on)
+        tables_set_punt(-1);
     punts_on = wanted;
 }
 
@@ -104,9 +110,10 @@ static void renew_counters(bool wanted)
         close(counters);
     registry_open(&registry, &ignored);
     registry_remove(&registry, DAEMON_NAME, HELPER_COUNTERS);
-    counters = wanted ? registry_create_locked(&registry, DAEMON_NAME, HELPER_COUNTERS, &zeros,
-                                               sizeof(zeros))
-                      : -1;
+    counters = -1;
+    if (wanted)
+        counters =
+            registry_create_locked(&registry, DAEMON_NAME, HELPER_COUNTERS, &zeros, sizeof(zeros));
     registry_close(&registry);
 }
 
@@ -131,29 +138,45 @@ static void fail(void)
     hang_up();
 }
 
+/* Opens the capture sockets, and passes them to a new helper with the other descriptors. */
+static pid_t spawn_helper(int daemon_fd)
+{
+    int fds[HELPER_FDS_END] = {
+        [HELPER_DAEMON_FD] = daemon_fd,
+        [HELPER_COUNTERS_FD] = counters,
+        [HELPER_LINKS_FD] = links_file,
+    };
+    pid_t child = -1;
+    int end;
+
+    for (end = HELPER_CAPTURE_FD; end < HELPER_FDS_END; end++) {
+        fds[end] = program_socket(PROGRAM_CAPTURE, &fault);
+        if (fds[end] < 0)
+            break;
+    }
+    if (end == HELPER_FDS_END)
+        child = spawn(HELPER_PATH, fds + HELPER_DAEMON_FD, HELPER_FDS_END - HELPER_DAEMON_FD, false,
+                      &fault);
+    for (int i = HELPER_CAPTURE_FD; i < end; i++)
+        close(fds[i]);
+    return child;
+}
+
 static bool launch(void)
 {
-    int fds[HELPER_FDS_END], ends[2];
-    bool launched = program_fd(PROGRAM_PUNT, &fault) >= 0;
+    static const char no_file[] = "cannot start mplscp-slowpath: no file or socket can be made";
+    int ends[2];
 
+    if (program_fd(PROGRAM_PUNT, &fault) < 0)
+        return false;
     renew_counters(true);
-    if (counters < 0 || !open_links() ||
-        socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0)
-        return complain(&fault, "cannot start mplscp-slowpath: no file or socket can be made");
+    if (counters < 0 || !open_links())
+        return complain(&fault, "%s", no_file);
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0)
+        return complain(&fault, "%s", no_file);
     connection = ends[0];
-    fds[HELPER_DAEMON_FD] = ends[1];
-    fds[HELPER_COUNTERS_FD] = counters;
-    fds[HELPER_LINKS_FD] = links_file;
-    for (int i = HELPER_CAPTURE_FD; i < HELPER_FDS_END; i++) {
-        fds[i] = launched ? program_socket(PROGRAM_CAPTURE, &fault) : -1;
-        launched = fds[i] >= 0;
-    }
-    pid = launched ? spawn(HELPER_PATH, fds + HELPER_DAEMON_FD, HELPER_FDS_END - HELPER_DAEMON_FD,
-                           false, &fault)
-                   : -1;
+    pid = spawn_helper(ends[1]);
     close(ends[1]);
-    for (int i = HELPER_CAPTURE_FD; i < HELPER_FDS_END && fds[i] >= 0; i++)
-        close(fds[i]);
     return pid > 0;
 }
 
@@ -181,8 +204,11 @@ int helper_fd(void)
 
 int helper_work(bool is_readable)
 {
-    ssize_t length = is_readable ? recv(connection, &(char){0}, 1, MSG_DONTWAIT) : -1;
+    ssize_t length = -1;
     int64_t wait;
+
+    if (is_readable)
+        length = recv(connection, &(char){0}, 1, MSG_DONTWAIT);
 
     if (length > 0 && state == STARTING) {
         state = READY;
@@ -194,11 +220,15 @@ int helper_work(bool is_readable)
     }
     if (state == FAILED && now_milliseconds() >= restart_at)
         helper_start();
+    if (state != FAILED)
+        return -1;
     wait = restart_at - now_milliseconds();
-    return state != FAILED ? -1 : wait > 0 ? (int)wait : 0;
+    return wait > 0 ? (int)wait : 0;
 }
 
 const char *helper_outcome(void)
 {
-    return state == STARTING ? NULL : state == FAILED ? fault.text : "";
+    if (state == STARTING)
+        return NULL;
+    return state == FAILED ? fault.text : "";
 }

@@ -41,7 +41,7 @@ static void retire_predecessor(const struct registry *registry)
     close(fd);
 }
 
-/* The lock keeps the links from starting another meanwhile. */
+/* Under the namespace's lock, so that no plugin starts a daemon between the old one and this. */
 static int take_socket(struct registry *registry, struct problem *problem)
 {
     int fd = -1;

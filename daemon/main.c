@@ -1,4 +1,9 @@
-/* mplscpd: serves the links of one network namespace, until none is left. */
+/*
+ * mplscpd: loads the eBPF programs of one network namespace, and exits when its last link has gone.
+ * One thread polls the plugins' connections (clients.h), rtnetlink (events.h) and the helper
+ * (helper.h). A plugin's ingress policy goes from clients.c through policies.c to attachments.c.
+ * Nothing is stored: after a restart, each plugin sends its policy and subscriptions again.
+ */
 #include "config.h"
 
 #include <errno.h>
@@ -41,7 +46,7 @@ enum {
 
 static struct pollfd sources[POLL_COUNT];
 
-/* Sheds the limits and settings of the pppd that started it, which its caller chose. */
+/* Resets the limits and priority inherited from pppd: if that is setuid, any user chose them. */
 static void reset_inheritance(void)
 {
     const struct rlimit none = {RLIM_INFINITY, RLIM_INFINITY};
@@ -57,11 +62,13 @@ static void raise_descriptor_limit(void)
 {
     struct rlimit limit = {DESCRIPTORS, DESCRIPTORS};
 
-    if (setrlimit(RLIMIT_NOFILE, &limit) != 0 && getrlimit(RLIMIT_NOFILE, &limit) == 0)
+    if (setrlimit(RLIMIT_NOFILE, &limit) == 0)
+        return;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
         setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
 }
 
-/* Blocked, since the verifier gives up when a signal arrives. */
+/* Signals are blocked and read from a signalfd, since a pending one aborts the eBPF verifier. */
 static int open_signals(void)
 {
     sigset_t ending;
@@ -93,7 +100,7 @@ static bool start(int listener, uint64_t namespace, struct problem *problem)
     return sources[POLL_EVENTS].fd >= 0 && sources[POLL_CLIENTS].fd >= 0;
 }
 
-/* -1 is never. */
+/* Of two timeouts for poll(), where -1 is none. */
 static int sooner(int a, int b)
 {
     return a < 0 || (b >= 0 && b < a) ? b : a;
@@ -121,13 +128,17 @@ static bool serve(bool stays, struct problem *problem)
             return true;
         if (sources[POLL_CLIENTS].revents != 0)
             requests_due = clients_read();
-        if ((requests_due || sources[POLL_EVENTS].revents != 0) && !events_read(problem))
-            return false;
+        if (requests_due || sources[POLL_EVENTS].revents != 0) {
+            if (!events_read(problem))
+                return false;
+        }
         if (!clients_carry_out())
             return true;
         wait = sooner(helper_work(sources[POLL_HELPER].revents != 0), events_poll());
-        /* Before it passes events on, or leaves, it must have heard every link. */
-        requests_due = (events_wait_to_be_passed_on() || clients_count() == 0) && clients_read();
+        /* Read again before passing events on (see clients.h), and before exiting as unused. */
+        requests_due = false;
+        if (events_wait_to_be_passed_on() || clients_count() == 0)
+            requests_due = clients_read();
         if (requests_due)
             wait = 0;
         if (!clients_inform() || !(stays || clients_have_come()))
@@ -143,7 +154,7 @@ static bool serve(bool stays, struct problem *problem)
     }
 }
 
-/* The caller returns once the socket listens. */
+/* Called once the socket listens, so that a script can start pppd as soon as --stay returns. */
 static bool detach(struct problem *problem)
 {
     pid_t child = fork();
@@ -157,8 +168,8 @@ static bool detach(struct problem *problem)
 }
 
 /*
- * The programs stay attached, and the links find or start a successor, as after a crash. It removes
- * no file, since those may be the successor's by now.
+ * Exits after the socket's file was removed. The programs stay attached, and the plugins find or
+ * start a new daemon, as after a crash. No file is removed, since it may be that daemon's by now.
  */
 static int give_way(enum starter starter)
 {
@@ -175,7 +186,7 @@ static int run(enum starter starter)
 {
     struct registry registry;
     struct problem problem;
-    bool succeeded;
+    bool succeeded = true;
     int listener;
 
     if (starter == STARTED_BY_PLUGIN)
@@ -188,9 +199,12 @@ static int run(enum starter starter)
         return EXIT_FAILURE;
     }
     registry_close(&registry);
-    succeeded = (starter != STARTED_BY_HAND || detach(&problem)) &&
-                start(listener, registry.namespace, &problem) &&
-                serve(starter == STARTED_BY_HAND, &problem);
+    if (starter == STARTED_BY_HAND)
+        succeeded = detach(&problem);
+    if (succeeded)
+        succeeded = start(listener, registry.namespace, &problem);
+    if (succeeded)
+        succeeded = serve(starter == STARTED_BY_HAND, &problem);
     if (!succeeded)
         syslog(LOG_ERR, "%s", problem.text);
     if (listener_is_unreachable())

@@ -14,19 +14,27 @@ enum {
 static bool has_ebpf;
 static struct problem why_not;
 static struct nl_sock *requests;
-static size_t in_use, policy_in_force, marking, served;
+/* How many links are in use, have a policy, set or keep classes, and want the helper. */
+static size_t in_use, in_force, marking, served;
 
 void policies_start(struct nl_sock *socket, uint64_t namespace,
                     void (*fault_changed)(const struct attached_interface *attached))
 {
     requests = socket;
-    has_ebpf = tables_open(namespace, &why_not) && program_fd(PROGRAM_LAST_HOP, &why_not) >= 0 &&
-               attachments_start(socket, fault_changed, &why_not);
-    if (has_ebpf)
-        labels_start(socket);
+    if (!tables_open(namespace, &why_not))
+        return;
+    if (program_fd(PROGRAM_LAST_HOP, &why_not) < 0)
+        return;
+    if (!attachments_start(socket, fault_changed, &why_not))
+        return;
+    has_ebpf = true;
+    labels_start(socket);
 }
 
-/* From the kernel, not from the registry: somebody may have removed that. */
+/*
+ * Our filter on lo shows that a daemon ran before. The registry may have been removed since, so it
+ * serves only to rule out the links of releases that had no daemon.
+ */
 void policies_note_inherited(void)
 {
     struct vector entries = {0};
@@ -74,17 +82,16 @@ static void follow_needs(void)
     if (!has_ebpf)
         return;
     attachments_set_needs((struct needs){
-        .last_hop =
-            hooks_have_tcx() ? in_use > 0 : policy_in_force > 0 || any_interface_awaits_pppd(),
+        .last_hop = hooks_have_tcx() ? in_use > 0 : in_force > 0 || any_interface_awaits_pppd(),
         .classes = marking > 0,
-        .watch = served > 0,
+        .punts = served > 0,
     });
     helper_allow_punts(last_hop_is_in_place());
 }
 
 void policies_follow_interface(struct attached_interface *attached)
 {
-    attachments_settle(attached);
+    attachments_update(attached);
     if (attached->inherited && !attached->is_link)
         follow_needs();
     if (has_ebpf && attached->interface.index == LOOPBACK_INDEX)
@@ -135,7 +142,7 @@ void policies_prepare(uint64_t connection, const struct daemon_request *request)
         return;
     adopt(attached, connection, &request->terms);
     follow_needs();
-    attachments_settle(attached);
+    attachments_update(attached);
 }
 
 static bool marks_classes(const struct policy_terms *terms)
@@ -143,16 +150,16 @@ static bool marks_classes(const struct policy_terms *terms)
     return (terms->flags & POLICY_KEEPS_CLASS) || terms->pushed_class != 0;
 }
 
-/* NULL for a link that is not Opened. */
+/* `terms` is NULL when MPLSCP has left Opened. */
 static void set_terms(struct attached_interface *attached, const struct policy_terms *terms)
 {
     unsigned int before = attached->terms.flags;
 
-    policy_in_force -= attached->policy_in_force;
+    in_force -= attached->policy_in_force;
     marking -= marks_classes(&attached->terms);
     attached->policy_in_force = terms != NULL;
     attached->terms = terms != NULL ? *terms : (struct policy_terms){0};
-    policy_in_force += attached->policy_in_force;
+    in_force += attached->policy_in_force;
     marking += marks_classes(&attached->terms);
     if ((before ^ attached->terms.flags) & POLICY_SERVED)
         labels_follow_interface(attached);
@@ -205,15 +212,15 @@ static bool attach_programs(struct attached_interface *attached, struct daemon_a
     struct problem why;
 
     follow_needs();
-    attachments_settle(attached);
+    attachments_update(attached);
     attachments_follow_labels();
     faulty = attachments_retry();
     if (loopback->faults[EGRESS] != NULL) {
-        answer->refusal = loopback->fault_may_pass ? REFUSAL_MAY_PASS : 0;
+        answer->refusal = loopback->fault_is_transient ? REFUSAL_MAY_PASS : 0;
         return complain(problem, "on lo, %s", loopback->faults[EGRESS]);
     }
     if (attached->faults[INGRESS] != NULL) {
-        answer->refusal = attached->fault_may_pass ? REFUSAL_MAY_PASS : 0;
+        answer->refusal = attached->fault_is_transient ? REFUSAL_MAY_PASS : 0;
         return complain(problem, "%s", attached->faults[INGRESS]);
     }
     if (!attachments_share_hooks(problem)) {
@@ -238,7 +245,7 @@ static bool put_into_force(struct attached_interface *attached, uint64_t connect
     bool is_attached;
 
     if (!take_accept_list(attached, request, lists, problem)) {
-        attachments_settle(attached); /* which drops what the program has cached meanwhile */
+        attachments_update(attached); /* the new generation voids labels cached meanwhile */
         answer->refusal = REFUSAL_KEEPS_PROGRAMS | REFUSAL_MAY_PASS;
         return false;
     }
@@ -246,7 +253,7 @@ static bool put_into_force(struct attached_interface *attached, uint64_t connect
     set_terms(attached, &request->terms);
     labels_take_stated(labels, count);
     is_attached = attach_programs(attached, answer, problem);
-    /* Anyone can delete a tc filter, but not a tcx link. */
+    /* The earlier policy's tcx link is surely still there. Its tc filter may have been deleted. */
     if (!is_attached && hooks_have_tcx())
         answer->refusal |= REFUSAL_KEEPS_PROGRAMS;
     helper_set_link(request->ifindex, &(struct helper_link){
@@ -266,25 +273,29 @@ void policies_open(uint64_t connection, const struct daemon_request *request,
     struct attached_interface *attached = find_link(connection, request->ifindex, &why);
 
     answer->lacks_ebpf = !has_ebpf;
-    if (attached == NULL || !put_into_force(attached, connection, request, lists, answer, &why))
+    if (attached == NULL) {
+        STATUS_SET(answer->fault, why.text);
+        return;
+    }
+    if (!put_into_force(attached, connection, request, lists, answer, &why))
         STATUS_SET(answer->fault, why.text);
 }
 
-static void lift_policy(struct attached_interface *attached, bool is_there)
+static void lift_policy(struct attached_interface *attached, bool interface_exists)
 {
     struct problem cannot_fail;
 
     if (!attached->policy_in_force)
         return;
     set_terms(attached, NULL);
-    if (is_there)
-        attachments_settle(attached);
+    if (interface_exists)
+        attachments_update(attached);
     set_accepted(attached, &(struct vector){0}, &cannot_fail);
     helper_set_link(attached->interface.index, NULL);
 }
 
-/* Another interface may have taken the index since. */
-static struct attached_interface *port_of(uint64_t connection, int ifindex)
+/* NULL unless this connection owns the policy: another interface may have the index by now. */
+static struct attached_interface *link_of(uint64_t connection, int ifindex)
 {
     struct attached_interface *attached = attached_find(ifindex);
 
@@ -294,14 +305,14 @@ static struct attached_interface *port_of(uint64_t connection, int ifindex)
 
 size_t policies_list_hook_fds(uint64_t connection, int ifindex, int fds[DAEMON_HOOK_FDS_MAX])
 {
-    const struct attached_interface *attached = port_of(connection, ifindex);
+    const struct attached_interface *attached = link_of(connection, ifindex);
 
     return attached != NULL ? attachments_list_hook_fds(attached, fds) : 0;
 }
 
 void policies_close(uint64_t connection, int ifindex)
 {
-    struct attached_interface *attached = port_of(connection, ifindex);
+    struct attached_interface *attached = link_of(connection, ifindex);
 
     if (attached != NULL)
         lift_policy(attached, true);
@@ -310,7 +321,7 @@ void policies_close(uint64_t connection, int ifindex)
 
 void policies_leave(uint64_t connection, int ifindex)
 {
-    struct attached_interface *attached = port_of(connection, ifindex);
+    struct attached_interface *attached = link_of(connection, ifindex);
 
     if (attached != NULL && !attached->policy_in_force) {
         attached->in_use = false;

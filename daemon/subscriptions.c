@@ -6,7 +6,7 @@ enum {
     FIRST_BUCKETS = 64,
 };
 
-/* In a chain of a hash table. */
+/* A node in a bucket's list. `place` is the pointer that points to it. */
 struct subscription {
     uint64_t key;
     struct subscriber *subscriber;
@@ -67,7 +67,9 @@ bool subscriptions_set(struct subscriber *subscriber, const uint64_t *keys, size
     }
     total -= subscriber->count;
     free(all);
-    all = count > 0 && make_room(total + count) ? calloc(count, sizeof(*all)) : NULL;
+    all = NULL;
+    if (count > 0 && make_room(total + count))
+        all = calloc(count, sizeof(*all));
     *subscriber = (struct subscriber){all, all != NULL ? count : 0};
     total += subscriber->count;
     for (size_t i = 0; all != NULL && i < count; i++) {

@@ -13,14 +13,14 @@
 #include "mplscp/state-machine.h"
 
 enum {
-    /* Counted in a row. The first connection may meet a daemon that is just leaving. */
+    /* Connections lost in a row. One loss is normal: the daemon may have been exiting as unused. */
     LOSSES_TO_BYPASS_SYSTEMD = 3,
     LOSSES_TO_BACK_OFF = 5,
     LOSSES_MAX = 9,
     BACK_OFF_FIRST_MS = 1000,
     HEALTHY_MS = 5000, /* a connection that lasts this long was no failure */
 
-    /* The digest of a policy is neither. */
+    /* digest_of() returns neither of these. */
     DIGEST_NONE = 0,
     DIGEST_UNKNOWN = 1,
 };
@@ -90,7 +90,7 @@ static void on_connection_ended(void *context)
              client->fault_is_lasting ? "mplscpd ends as soon as it starts" : "mplscpd has ended");
 }
 
-/* mplscpd may apply it and end before it answers. */
+/* mplscpd may apply the policy and die before it answers, so either one may now be in force. */
 static void on_policy_sent(void *context)
 {
     struct daemon_client *client = context;
@@ -100,7 +100,7 @@ static void on_policy_sent(void *context)
         client->kernel_digest = DIGEST_UNKNOWN;
 }
 
-/* An earlier daemon's programs detach only now that this one's are attached. */
+/* Closing the old descriptors detaches an earlier daemon's programs, now that the new ones run. */
 static void on_confirmation(void *context)
 {
     struct received_answer *received = context;
@@ -186,7 +186,7 @@ void daemon_client_init(struct daemon_client *client, const struct registry *reg
     complain(&client->fault, "mplscpd has not been started");
 }
 
-/* Connected before it starts, the daemon never finds itself with no link. Sets errno. */
+/* Binds the socket and connects first, so that the daemon cannot exit as unused. Sets errno. */
 static int start_daemon(const struct registry *registry, struct problem *problem)
 {
     int listener = registry_bind(registry, DAEMON_NAME, REGISTRY_SOCKET, SOCK_SEQPACKET);
@@ -210,13 +210,18 @@ static int start_daemon(const struct registry *registry, struct problem *problem
     return fd;
 }
 
-/* Sets errno. Only a socket that is missing or dead may be replaced. */
+/*
+ * Tries systemd's socket, then the namespace's own. Starts a daemon only if that is missing or
+ * refuses the connection: after any other error, one may be running. Sets errno.
+ */
 static int open_connection(struct daemon_client *client)
 {
     bool tries_systemd = client->system_daemon != SYSTEM_DAEMON_ELSEWHERE &&
                          client->losses != LOSSES_TO_BYPASS_SYSTEMD;
-    int fd = tries_systemd ? daemon_connect(client->registry, true) : -1;
-    int error;
+    int fd = -1, error;
+
+    if (tries_systemd)
+        fd = daemon_connect(client->registry, true);
 
     if (fd >= 0)
         client->system_daemon = SYSTEM_DAEMON_USED;
@@ -245,9 +250,14 @@ static bool systemd_listens(const struct daemon_client *client)
     return fd >= 0;
 }
 
+static bool daemon_lacks_ebpf(const struct daemon_client *client)
+{
+    return client->state == FAILED && client->fault_kind == FAULT_NO_EBPF;
+}
+
 bool daemon_client_connect(struct daemon_client *client)
 {
-    if (daemon_client_lacks_ebpf(client) && client->system_daemon != SYSTEM_DAEMON_USED &&
+    if (daemon_lacks_ebpf(client) && client->system_daemon != SYSTEM_DAEMON_USED &&
         client->system_daemon != SYSTEM_DAEMON_ELSEWHERE && systemd_listens(client))
         handle(client, CONNECTION_ENDED, client);
     if (client->fd >= 0)
@@ -337,13 +347,16 @@ uint32_t daemon_client_read(struct daemon_client *client)
 static int write_list(const void *list, size_t size)
 {
     int file = memfd_create("lists", MFD_CLOEXEC);
-    ssize_t written = file >= 0 ? write(file, list, size) : -1;
-    int error = written < 0 ? errno : ENOMEM;
+    ssize_t written;
+    int error;
 
+    if (file < 0)
+        return -1;
+    written = write(file, list, size);
     if (written == (ssize_t)size)
         return file;
-    if (file >= 0)
-        close(file);
+    error = written < 0 ? errno : ENOMEM;
+    close(file);
     errno = error;
     return -1;
 }
@@ -472,11 +485,6 @@ enum enforcement daemon_client_enforcement(const struct daemon_client *client)
     return ENFORCES_LATEST;
 }
 
-bool daemon_client_lacks_ebpf(const struct daemon_client *client)
-{
-    return client->state == FAILED && client->fault_kind == FAULT_NO_EBPF;
-}
-
 bool daemon_client_fault_is_lasting(const struct daemon_client *client)
 {
     return daemon_client_policy_state(client) == POLICY_FAILED && client->fault_is_lasting;
@@ -489,7 +497,8 @@ static bool lacks_daemon(const struct daemon_client *client)
     return client->state == PENDING;
 }
 
-void daemon_client_explain(const struct daemon_client *client, struct problem *why)
+/* Why the policy is pending or has failed, with the remedy if there is one. Empty otherwise. */
+static void explain(const struct daemon_client *client, struct problem *why)
 {
     why->text[0] = '\0';
     if (client->state == PENDING)
@@ -510,7 +519,7 @@ bool daemon_client_report(const struct daemon_client *client, const struct polic
     enum enforcement enforcement = daemon_client_enforcement(client);
     struct problem why;
 
-    daemon_client_explain(client, &why);
+    explain(client, &why);
     /* After a withdrawal these still tell doctor why MPLS is off. */
     if (daemon_client_policy_state(client) != POLICY_NONE) {
         status->lacks_daemon = lacks_daemon(client);
@@ -548,7 +557,9 @@ void daemon_client_remove_stale_files(struct daemon_client *client)
     int fd;
 
     read_answers(client);
-    if (!client->has_lost_any || !registry_lock(client->registry, &left_to_next_link))
+    if (!client->has_lost_any)
+        return;
+    if (!registry_lock(client->registry, &left_to_next_link))
         return;
     fd = daemon_connect(client->registry, false);
     if (fd >= 0)

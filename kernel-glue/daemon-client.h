@@ -19,7 +19,7 @@ enum policy_state {
     POLICY_FAILED, /* not sent, refused, or the connection has ended since: set it again */
 };
 
-/* What the kernel enforces. Its programs stay attached when mplscpd ends. */
+/* Which policy the kernel enforces. That outlasts mplscpd, since the programs stay attached. */
 enum enforcement {
     ENFORCES_NOTHING, /* a link whose policy restricts its peer must not pass MPLS */
     ENFORCES_EARLIER, /* the last confirmed policy, or one that was sent after it */
@@ -51,11 +51,11 @@ struct daemon_client {
     } system_daemon;
     int losses;           /* connections in a row that failed, or ended early with no answer */
     int64_t attempted_at; /* the last of them, or the present one */
-    bool has_lost_any;    /* a killed daemon leaves files */
+    bool has_lost_any;    /* if so, a killed daemon's files may need removing */
 
     uint32_t generation;    /* the sequence of the latest policy */
-    uint64_t latest_digest; /* of what that refuses the peer */
-    uint64_t kernel_digest; /* the same for the kernel's; 0 if none, 1 if it is one of several */
+    uint64_t latest_digest; /* a hash of that policy's accept list and class limit */
+    uint64_t kernel_digest; /* the same for the policy in force; 0 if none, 1 if unknown */
     enum {
         FAULT_UNREACHABLE,
         FAULT_NO_EBPF,
@@ -116,17 +116,11 @@ void daemon_client_set_policy(struct daemon_client *client, int ifindex,
 enum policy_state daemon_client_policy_state(const struct daemon_client *client);
 enum enforcement daemon_client_enforcement(const struct daemon_client *client);
 
-/* Why the policy is pending or has failed, with the remedy if there is one. Empty otherwise. */
-void daemon_client_explain(const struct daemon_client *client, struct problem *why);
-
-/* The policy has failed, and will until somebody acts: not for a shortage or a daemon's restart. */
+/* The policy has failed for a cause that needs an administrator: not a shortage or a restart. */
 bool daemon_client_fault_is_lasting(const struct daemon_client *client);
 
-/* The policy has failed because the daemon cannot use eBPF. It still sends news. */
-bool daemon_client_lacks_ebpf(const struct daemon_client *client);
-
 /*
- * Writes guarded, filtering, lacks_daemon, daemon_is_of_system, hook_fault and class_fault.
+ * Sets policy_in_force, filtering, lacks_daemon, daemon_is_of_system and the faults in `status`.
  * Returns false, and "cannot install the ... filter: ...", if `policy` restricts the peer and the
  * kernel does not enforce the latest generation.
  */
@@ -136,7 +130,10 @@ bool daemon_client_report(const struct daemon_client *client, const struct polic
 /* Call once MPLS input is off. mplscpd drops the subscriptions with the policy. */
 void daemon_client_withdraw(struct daemon_client *client, int ifindex);
 
-/* Takes all answers. Returns the news since the last call. Any call may find the daemon lost. */
+/*
+ * Reads mplscpd's answers. Returns the enum news bits since the last call, with NEWS_DAEMON_LOST if
+ * this or any other call has found the connection closed.
+ */
 uint32_t daemon_client_read(struct daemon_client *client);
 
 /* Has mplscpd run mplscp-slowpath for as long as this connection lasts. */

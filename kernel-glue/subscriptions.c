@@ -34,7 +34,7 @@ static void want_route_gone(struct digest_set *keys, const struct route *route, 
         want_prefix(keys, EVENT_ROUTE_GONE, table, &route->destination, route->prefix_length);
 }
 
-/* IPv4 routes go unannounced with their interface, or with its last address. */
+/* Linux sends no RTM_DELROUTE for IPv4 routes that go with their interface or its last address. */
 static void want_device(struct digest_set *keys, int family, int ifindex)
 {
     if (ifindex == 0 || ifindex == LOOPBACK_INDEX)
@@ -56,7 +56,7 @@ static void want_installed(struct digest_set *keys, const struct route *route,
 static void want_awaited(struct digest_set *keys, const struct route *route,
                          const struct route_state *state)
 {
-    /* Another link puts its own routes back, and tells us when it lets go. */
+    /* The link that owns the route repairs it, and sends CONTROL_RETRY when it gives it up. */
     if (state->owner_ifindex != 0) {
         want_index(keys, EVENT_INTERFACE_GONE, state->owner_ifindex);
         if (!state->predecessor_stays)
@@ -116,7 +116,7 @@ bool subscriptions_for_routes(struct subscriptions *subscriptions, int ifindex,
 
 bool subscriptions_for_refusals(struct subscriptions *subscriptions, const struct route_sync *sync)
 {
-    struct digest_set awaited = {0}, held = {0};
+    struct digest_set awaited = {0}, owned = {0};
     bool changed;
 
     for (size_t i = 0; i < sync->goal.count; i++) {
@@ -127,13 +127,13 @@ bool subscriptions_for_refusals(struct subscriptions *subscriptions, const struc
         route_sync_planned(sync, i, &planned);
         want_awaited(&awaited, &planned.route, &sync->states[i]);
         if (sync->states[i].owner_ifindex != 0)
-            digest_set_add(&held, sync->states[i].key);
+            digest_set_add(&owned, sync->states[i].key);
     }
     changed = !digest_set_covers(&subscriptions->awaited, &awaited) ||
-              !digest_set_covers(&subscriptions->owned_by_links, &held) ||
-              held.count != subscriptions->owned_by_links.count;
+              !digest_set_covers(&subscriptions->owned_by_links, &owned) ||
+              owned.count != subscriptions->owned_by_links.count;
     digest_set_free(&subscriptions->owned_by_links);
-    subscriptions->owned_by_links = held;
+    subscriptions->owned_by_links = owned;
     digest_set_free(&subscriptions->awaited);
     subscriptions->awaited = awaited;
     return changed;

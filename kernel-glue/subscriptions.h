@@ -1,4 +1,8 @@
-/* Works out which kernel events can undo a link's routes or settings, or let a refused route in. */
+/*
+ * Works out which kernel events a link subscribes to at mplscpd: those that can remove its routes
+ * or settings, and those that can make a refused route possible. When one occurs, mplscpd sends
+ * news and the plugin reconciles. Other events do not wake its pppd.
+ */
 #ifndef KERNEL_GLUE_SUBSCRIPTIONS_H
 #define KERNEL_GLUE_SUBSCRIPTIONS_H
 
@@ -9,7 +13,7 @@
 struct subscriptions {
     struct digest_set installed;      /* events that may take away what is in place */
     struct digest_set awaited;        /* events that may let a refused route in */
-    struct digest_set owned_by_links; /* the keys of routes, not of events */
+    struct digest_set owned_by_links; /* route keys of the routes that other links own */
 };
 
 /* Call after planning the routes and before reading the kernel's. False if memory is short. */

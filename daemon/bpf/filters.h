@@ -1,6 +1,6 @@
 /*
- * Our tc filter on one side of an interface, for kernels without tcx. It stands beside the user's
- * own, and outlasts the daemon; the next one finds it by its name.
+ * Attaches a program as a tc filter in a clsact qdisc, for kernels without tcx. It leaves the
+ * user's own filters in place. A filter outlives the daemon; the next daemon finds it by its name.
  */
 #ifndef DAEMON_BPF_FILTERS_H
 #define DAEMON_BPF_FILTERS_H
@@ -13,20 +13,23 @@ enum side {
 };
 
 enum filter_manner {
-    /* Only if there is a qdisc, and just ahead of the others: a script may still be adding some. */
-    FILTER_MODEST,
+    /*
+     * Only if the interface has a qdisc already, and at the last priority that is still ahead of
+     * the user's filters. A script may yet add a qdisc or low priorities, and must not fail.
+     */
+    FILTER_OPTIONAL,
     FILTER_BEFORE_LABELLED, /* ahead of every filter that sees labelled packets */
     FILTER_BEFORE_ALL,
 };
 
-/* Adds or replaces it, and does nothing if it is there as it should be. */
+/* Adds, replaces or moves our filter. Does nothing if its program and priority are right. */
 bool filter_attach(struct nl_sock *socket, int ifindex, enum side side, int program,
                    enum filter_manner manner, struct problem *problem);
 
 /* False if it cannot tell. */
 bool filter_is_attached(struct nl_sock *socket, int ifindex, enum side side);
 
-/* With the qdisc, if we made that and it is now empty. */
+/* Deletes our filter, and the qdisc too if mplscpd made it and no other filter is in it. */
 void filter_detach(struct nl_sock *socket, int ifindex, enum side side);
 
 #endif

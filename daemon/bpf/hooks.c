@@ -34,21 +34,27 @@ static bool set_link(struct hook *hook, int ifindex, enum side side, int program
                      struct problem *problem)
 {
     LIBBPF_OPTS(bpf_link_create_opts, options, .flags = TCX_BEFORE_ALL);
-    int result = hook->link > 0 ? bpf_link_update(hook->link, program, NULL)
-                                : bpf_link_create(program, ifindex, tcx_type(side), &options);
+    int result;
 
+    if (hook->link > 0)
+        result = bpf_link_update(hook->link, program, NULL);
+    else
+        result = bpf_link_create(program, ifindex, tcx_type(side), &options);
+    if (result < 0)
+        return complain(problem, "cannot attach an eBPF program: %s", strerror(errno));
     if (result > 0)
         hook->link = result;
-    return result >= 0 || complain(problem, "cannot attach an eBPF program: %s", strerror(errno));
+    return true;
 }
 
 bool hook_set(struct nl_sock *socket, struct hook *hook, int ifindex, enum side side,
               enum program program, enum filter_manner manner, struct problem *problem)
 {
     bool uses_tcx = hooks_have_tcx() && !hook->avoids_tcx;
+    bool done;
     int fd;
 
-    /* Anyone may have deleted a filter, or put another ahead of it. */
+    /* A tc filter is checked every time: the user may have deleted it, or put one ahead of it. */
     if (program == hook->program && (program == PROGRAM_NONE || uses_tcx))
         return true;
     if (program == PROGRAM_NONE) {
@@ -62,11 +68,15 @@ bool hook_set(struct nl_sock *socket, struct hook *hook, int ifindex, enum side 
         return true;
     }
     fd = program_fd(program, problem);
-    if (fd < 0 || !(uses_tcx ? set_link(hook, ifindex, side, fd, problem)
-                             : filter_attach(socket, ifindex, side, fd, manner, problem)))
+    if (fd < 0)
         return false;
-    hook->program = program;
-    return true;
+    if (uses_tcx)
+        done = set_link(hook, ifindex, side, fd, problem);
+    else
+        done = filter_attach(socket, ifindex, side, fd, manner, problem);
+    if (done)
+        hook->program = program;
+    return done;
 }
 
 int hook_open_marker(int ifindex, struct problem *problem)
@@ -77,10 +87,14 @@ int hook_open_marker(int ifindex, struct problem *problem)
         .sll_ifindex = ifindex,
     };
     int fd = program_socket(PROGRAM_MARKER, problem);
+    int result;
 
-    if (fd < 0 ||
-        (setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int)) == 0 &&
-         bind(fd, (struct sockaddr *)&address, sizeof(address)) == 0))
+    if (fd < 0)
+        return -1;
+    result = setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int));
+    if (result == 0)
+        result = bind(fd, (struct sockaddr *)&address, sizeof(address));
+    if (result == 0)
         return fd;
     complain(problem, "cannot bind a packet socket: %s", strerror(errno));
     close(fd);

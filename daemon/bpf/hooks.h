@@ -1,7 +1,7 @@
 /*
- * Puts a program on one side of an interface. From Linux 6.6 that is a tcx link, which needs no
- * qdisc, runs before any, and lasts while anyone holds its descriptor. Before that, or where the
- * caller cannot spare a descriptor, it is a filter.
+ * Attaches a program to the ingress or egress of an interface. From Linux 6.6 it uses a tcx link,
+ * which needs no qdisc, runs before any tc filter, and stays while any process has its descriptor
+ * open. On older kernels, or if the caller sets avoids_tcx, it uses a tc filter (filters.h).
  */
 #ifndef DAEMON_BPF_HOOKS_H
 #define DAEMON_BPF_HOOKS_H
@@ -13,16 +13,19 @@
 struct hook {
     enum program program;
     bool avoids_tcx; /* the caller's choice, while there is no program */
-    int link;        /* 0 for a filter */
+    int link;        /* the tcx link's descriptor; 0 for a tc filter */
 };
 
 bool hooks_have_tcx(void);
 
-/* A new one stands before all others. PROGRAM_NONE detaches, whoever else holds it. */
+/* A new tcx link runs first. PROGRAM_NONE detaches it, even while a pppd has its descriptor. */
 bool hook_set(struct nl_sock *socket, struct hook *hook, int ifindex, enum side side,
               enum program program, enum filter_manner manner, struct problem *problem);
 
-/* Marks a link's packets while anyone holds the descriptor returned; or -1. */
+/*
+ * Without tcx: returns a packet socket whose filter writes the packet mark (mark.bpf.h) on all that
+ * the link receives, for as long as any process has it open; or -1.
+ */
 int hook_open_marker(int ifindex, struct problem *problem);
 
 #endif

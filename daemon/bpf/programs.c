@@ -29,7 +29,7 @@ static _Alignas(uint64_t) const unsigned char object_file[] = {
 
 static int loaded[PROGRAM_COUNT];
 
-/* See MAP() in tables.bpf.h. */
+/* Replaces each placeholder that MAP() in tables.bpf.h has left with the map's descriptor. */
 static void insert_maps(struct bpf_insn *code, size_t count)
 {
     for (size_t i = 0; i + 1 < count; i++) {
@@ -41,22 +41,35 @@ static void insert_maps(struct bpf_insn *code, size_t count)
     }
 }
 
-/* Returns a descriptor, or an errno below zero. */
+/* Both return a descriptor, or an errno below zero. */
+static int load_from(const struct bpf_object *object, const char *name)
+{
+    struct bpf_program *found = bpf_object__find_program_by_name(object, name);
+    struct bpf_insn *code;
+    size_t count;
+    int fd;
+
+    if (found == NULL)
+        return -ENOENT;
+    count = bpf_program__insn_cnt(found);
+    code = calloc(count, sizeof(*code));
+    if (code == NULL)
+        return -ENOMEM;
+    memcpy(code, bpf_program__insns(found), count * sizeof(*code));
+    insert_maps(code, count);
+    fd = bpf_prog_load(bpf_program__type(found), name, "BSD", code, count, NULL);
+    free(code);
+    return fd;
+}
+
 static int load(const char *name)
 {
     struct bpf_object *object = bpf_object__open_mem(object_file, sizeof(object_file), NULL);
-    struct bpf_program *found =
-        object != NULL ? bpf_object__find_program_by_name(object, name) : NULL;
-    size_t count = found != NULL ? bpf_program__insn_cnt(found) : 0;
-    struct bpf_insn *code = count > 0 ? calloc(count, sizeof(*code)) : NULL;
-    int fd = -ENOMEM;
+    int fd;
 
-    if (code != NULL) {
-        memcpy(code, bpf_program__insns(found), count * sizeof(*code));
-        insert_maps(code, count);
-        fd = bpf_prog_load(bpf_program__type(found), name, "BSD", code, count, NULL);
-    }
-    free(code);
+    if (object == NULL)
+        return -ENOMEM;
+    fd = load_from(object, name);
     bpf_object__close(object);
     return fd;
 }
@@ -72,16 +85,24 @@ int program_fd(enum program program, struct problem *problem)
     return -1;
 }
 
+static bool lock_filter_on(int fd, int filter)
+{
+    if (setsockopt(fd, SOL_SOCKET, SO_ATTACH_BPF, &filter, sizeof(filter)) != 0)
+        return false;
+    return setsockopt(fd, SOL_SOCKET, SO_LOCK_FILTER, &(int){1}, sizeof(int)) == 0;
+}
+
 int program_socket(enum program program, struct problem *problem)
 {
     int filter = program_fd(program, problem);
-    int fd = filter >= 0 ? socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0) : -1;
+    int fd;
 
-    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_ATTACH_BPF, &filter, sizeof(filter)) == 0 &&
-        setsockopt(fd, SOL_SOCKET, SO_LOCK_FILTER, &(int){1}, sizeof(int)) == 0)
+    if (filter < 0)
+        return -1;
+    fd = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd >= 0 && lock_filter_on(fd, filter))
         return fd;
-    if (filter >= 0)
-        complain(problem, "cannot open a packet socket: %s", strerror(errno));
+    complain(problem, "cannot open a packet socket: %s", strerror(errno));
     if (fd >= 0)
         close(fd);
     return -1;

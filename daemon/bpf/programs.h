@@ -21,10 +21,10 @@ enum program {
     PROGRAM_COUNT,
 };
 
-/* The tables must be open. Returns a descriptor that stays ours, or -1. */
+/* Call after tables_open(). Returns a descriptor that the caller must not close, or -1. */
 int program_fd(enum program program, struct problem *problem);
 
-/* A packet socket that takes nothing until it is bound, and has this filter for good; or -1. */
+/* Returns a packet socket with the program locked on as its filter, not yet bound; or -1. */
 int program_socket(enum program program, struct problem *problem);
 
 #endif

@@ -47,7 +47,7 @@ static void *map_memory(int map, size_t size)
     return memory != MAP_FAILED ? memory : NULL;
 }
 
-/* A system call filter may kill whoever calls bpf(), so a child tries first. */
+/* A seccomp filter inherited from pppd may kill a process that calls bpf(), so a child tries. */
 static bool survives_bpf(void)
 {
     int status = 0;
@@ -61,7 +61,11 @@ static bool survives_bpf(void)
         bpf_map_delete_elem(-1, &status);
         _exit(EXIT_SUCCESS);
     }
-    return child > 0 && waitpid(child, &status, 0) == child && WIFEXITED(status);
+    if (child < 0)
+        return false;
+    if (waitpid(child, &status, 0) != child)
+        return false;
+    return WIFEXITED(status);
 }
 
 bool tables_open(uint64_t namespace, struct problem *problem)
@@ -87,10 +91,13 @@ bool tables_open(uint64_t namespace, struct problem *problem)
     common = map_memory(maps[MAP_COMMON], sizeof(*common));
     if (common == NULL)
         return complain(problem, "cannot map an eBPF map: %s", strerror(errno));
-    /* Every daemon of a namespace signs alike, and never with the zeros of a new packet. */
+    /*
+     * The salt of the packet mark's signature is the same for every daemon of a namespace, so that
+     * old and new programs accept each other's marks. 0x8000 keeps a zeroed skb->cb from matching.
+     */
     common->salt = (uint32_t)hash_mix(namespace, 0) | 0x8000;
     pages[0] = &common->first_page;
-    /* The kernel has these routes, but does not list them. */
+    /* The kernel has routes for Explicit NULL, but leaves them out of dumps. */
     pages[0]->summaries[LABEL_IPV4_NULL] = pages[0]->summaries[LABEL_IPV6_NULL] =
         SUMMARY_OURS | LABEL_POPPED_ONTO_LO << SUMMARY_ACTION_SHIFT | SUMMARY_ROOM_MASK;
     return true;
@@ -103,8 +110,9 @@ int tables_map(enum map map)
 
 static bool fill(enum map map, const void *key, const void *value, struct problem *problem)
 {
-    return bpf_map_update_elem(maps[map], key, value, BPF_ANY) == 0 ||
-           complain(problem, "cannot fill an eBPF map: %s", strerror(errno));
+    if (bpf_map_update_elem(maps[map], key, value, BPF_ANY) != 0)
+        return complain(problem, "cannot fill an eBPF map: %s", strerror(errno));
+    return true;
 }
 
 static struct interface_entry *slot_of(int ifindex)
@@ -136,7 +144,7 @@ bool tables_set_interface(int ifindex, const struct interface_settings *settings
     struct interface_entry entry;
     bool known = tables_read_interface(ifindex, &entry);
 
-    /* The generations come round again. */
+    /* Generations wrap around, so an old one's cached labels could become valid again. */
     if (entry.settings.generation != settings->generation)
         memset(entry.recent, 0, sizeof(entry.recent));
     entry.settings = *settings;
@@ -169,22 +177,35 @@ uint64_t tables_limited(void)
     return common->limited;
 }
 
+/* Each page goes under two keys: see FIRST_PAGE_KEY in maps.h. */
+static struct label_page *add_page(uint32_t key)
+{
+    struct label_page *memory = NULL;
+    struct problem ignored;
+    int page = make_page();
+    bool listed;
+
+    if (page < 0)
+        return NULL;
+    listed = fill(MAP_LABEL_PAGES, &key, &page, &ignored);
+    if (listed)
+        listed = fill(MAP_LABEL_PAGES, &(uint32_t){2 * key}, &page, &ignored);
+    if (listed)
+        memory = map_memory(page, sizeof(*memory));
+    close(page);
+    return memory;
+}
+
 uint32_t *tables_summary(uint32_t label)
 {
-    uint32_t index = label / LABELS_IN_PAGE, key = FIRST_PAGE_KEY + index;
-    struct problem ignored;
-    int page;
+    uint32_t index = label / LABELS_IN_PAGE;
 
-    if (pages[index] == NULL && (page = make_page()) >= 0) {
-        if (fill(MAP_LABEL_PAGES, &key, &page, &ignored) &&
-            fill(MAP_LABEL_PAGES, &(uint32_t){2 * key}, &page, &ignored))
-            pages[index] = map_memory(page, sizeof(struct label_page));
-        close(page);
-    }
+    if (pages[index] == NULL)
+        pages[index] = add_page(FIRST_PAGE_KEY + index);
     return pages[index] != NULL ? &pages[index]->summaries[label % LABELS_IN_PAGE] : NULL;
 }
 
-/* Adds or deletes the prefixes of one list that the other lacks. */
+/* Adds to MAP_ACCEPTED, or deletes from it, each prefix that is in `list` and not in `but`. */
 static bool change_prefixes(int ifindex, const struct vector *list, const struct vector *but,
                             bool add, struct problem *problem)
 {

@@ -1,11 +1,15 @@
-/* A link's control socket: datagrams whose first byte says what they are. */
+/*
+ * The messages to a link's control socket, a Unix datagram socket that its pppd serves in the
+ * registry (plugin/control-server.c). mplscpctl and other links send them. The first byte is the
+ * kind.
+ */
 #ifndef KERNEL_GLUE_IPC_CONTROL_H
 #define KERNEL_GLUE_IPC_CONTROL_H
 
 #include "kernel-glue/state/registry.h"
 
 enum {
-    CONTROL_RETRY = 't',  /* another link has given up some routes; no answer */
+    CONTROL_RETRY = 't',  /* another link has freed a route, so reconcile; no answer */
     CONTROL_RELOAD = 'r', /* answered by one of the next three, and lines of text */
     CONTROL_DONE = '+',
     CONTROL_PARTLY_DONE = '~', /* some routes were refused */

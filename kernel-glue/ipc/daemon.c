@@ -64,7 +64,9 @@ int daemon_connect(const struct registry *registry, bool of_system)
     int fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     int error;
 
-    if (fd < 0 || connect(fd, (struct sockaddr *)&address, sizeof(address)) == 0)
+    if (fd < 0)
+        return -1;
+    if (connect(fd, (struct sockaddr *)&address, sizeof(address)) == 0)
         return fd;
     error = errno;
     close(fd);
@@ -72,14 +74,18 @@ int daemon_connect(const struct registry *registry, bool of_system)
     return -1;
 }
 
-/* A confined process may not look at systemd's namespace, and is most likely in it. */
+/* If /proc/1/ns/net cannot be read, as in a hardened unit, assume systemd's network namespace. */
 static bool systemd_runs_here(void)
 {
     struct stat own, first;
 
-    return access("/run/systemd/system", F_OK) == 0 &&
-           (stat("/proc/self/ns/net", &own) != 0 || stat("/proc/1/ns/net", &first) != 0 ||
-            own.st_ino == first.st_ino);
+    if (access("/run/systemd/system", F_OK) != 0)
+        return false;
+    if (stat("/proc/self/ns/net", &own) != 0)
+        return true;
+    if (stat("/proc/1/ns/net", &first) != 0)
+        return true;
+    return own.st_ino == first.st_ino;
 }
 
 const char *daemon_remedy(bool is_of_system)

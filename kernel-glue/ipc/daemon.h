@@ -1,15 +1,14 @@
 /*
- * What a link says to mplscpd, and what it hears back.
+ * The messages between the plugin (or mplscpctl) and mplscpd, on a SOCK_SEQPACKET Unix socket.
  *
- * A link stays connected from its first MPLSCP packet until its interface goes. Each request says
- * all that the link wants of one kind, so a new daemon needs no more than to be told again. Lists
- * come in a memory file whose descriptor goes with the request, so that pppd never has to wait.
- *
- * A message that lost a part on the way is refused whole.
+ * The plugin stays connected from the peer's first MPLSCP packet until its interface goes. A
+ * request replaces the whole policy, or all subscriptions, so after a restart the plugin just sends
+ * both again. Lists go in a memfd whose descriptor is passed with the request, so that pppd never
+ * blocks on a full socket. The receiver refuses a message that has lost bytes or a descriptor.
  *
  * An ingress policy belongs to the link's interface, and lasts until REQUEST_CLOSE or until the
- * interface goes, even if the connection ends. Its generation is the request's sequence within a
- * connection, and the order of their acceptance between connections.
+ * interface goes, even if the connection ends. Of two policies, the later request of one
+ * connection wins, and between connections the one that was accepted later.
  *
  * pppd outlives upgrades: kinds and flags are only ever added, and fields only at the end.
  */
@@ -30,19 +29,19 @@ enum {
     MESSAGE_FDS_MAX = 250,
     MESSAGE_GROWTH_MAX = 1024, /* the bytes that later releases may add */
 
-    /* As release 0.3 sends them. What it lacks reads as zeros. */
+    /* The sizes in release 0.3. Fields that a shorter message lacks read as zeros. */
     REQUEST_SIZE_LEAST = 24,
     ANSWER_SIZE_LEAST = 440,
 };
 
 enum request_kind {
-    REQUEST_PREPARE = 1, /* MPLSCP is likely to open */
-    REQUEST_SUBSCRIBE,   /* with the keys of the events that it waits for */
-    REQUEST_POLICY,      /* with its accept list's ranges, and then its label routes */
-    REQUEST_SERVE,       /* by the helper */
-    REQUEST_CLOSE,       /* MPLSCP is no longer Opened, and it waits for no event */
+    REQUEST_PREPARE = 1, /* MPLSCP is likely to open: load the programs now */
+    REQUEST_SUBSCRIBE,   /* its list: event keys, as uint64_t */
+    REQUEST_POLICY,      /* its list: range_count label_ranges, then stated_labels */
+    REQUEST_SERVE,       /* run the helper for this link */
+    REQUEST_CLOSE,       /* MPLSCP has left Opened: drop the policy and the subscriptions */
     REQUEST_COUNTERS,    /* from mplscpctl */
-    REQUEST_RETIRE,      /* from another daemon, which takes over */
+    REQUEST_RETIRE,      /* from a new daemon: exit, so that it can take over */
 };
 
 enum policy_flag {
@@ -63,13 +62,13 @@ struct daemon_request {
     uint32_t kind;
     uint32_t sequence; /* comes back in the answer */
     int32_t ifindex;
-    uint32_t netlink_port; /* what the link itself has asked of the kernel is no news */
+    uint32_t netlink_port; /* the plugin's own; it gets no news of changes made through it */
     struct policy_terms terms;
     uint32_t range_count;
     uint32_t list_size; /* in bytes */
 };
 
-/* The daemon is spared the kernel's word of each route that a link adds. */
+/* A label route of the link's. mplscpd learns of these here, not from an RTM_NEWROUTE each. */
 struct stated_label {
     uint32_t label;
     int32_t ifindex; /* 0 if it has several next hops */
@@ -77,22 +76,22 @@ struct stated_label {
 };
 
 enum answer_kind {
-    /* It is in force, but for the faults. With the descriptors that keep the programs attached. */
+    /* If `fault` is empty the policy is in force, and the hooks' descriptors come with this. */
     ANSWER_POLICY = 1,
     ANSWER_SERVE,
     ANSWER_COUNTERS,
     ANSWER_NEWS,
-    ANSWER_ELSEWHERE, /* this daemon is another namespace's */
+    ANSWER_ELSEWHERE, /* this daemon serves another network namespace */
 };
 
 enum news {
     NEWS_LINK = 1 << 0,   /* the link's own interface has changed, gone, or may be back */
-    NEWS_ROUTES = 1 << 1, /* routes or settings may be gone, or possible now */
+    NEWS_ROUTES = 1 << 1, /* a route or setting may be gone, or a refused route possible */
 };
 
 enum refusal_flag {
-    REFUSAL_KEEPS_PROGRAMS = 1 << 0, /* those that were attached before still are */
-    REFUSAL_MAY_PASS = 1 << 1,       /* the cause is a shortage */
+    REFUSAL_KEEPS_PROGRAMS = 1 << 0, /* the earlier policy's programs are still attached */
+    REFUSAL_MAY_PASS = 1 << 1,       /* the cause is a shortage, so a retry may succeed */
 };
 
 struct daemon_answer {
@@ -100,11 +99,11 @@ struct daemon_answer {
     uint32_t sequence;
     uint32_t news;
     uint32_t lacks_ebpf;
-    uint64_t dropped, lowered; /* by this link's guard */
-    uint64_t limited;          /* exceptions, on all interfaces */
+    uint64_t dropped, lowered; /* packets, by this link's ingress policy */
+    uint64_t limited;          /* exceptions over the rate limit, on all interfaces */
     char fault[REASON_SIZE];
     char class_fault[REASON_SIZE];
-    uint32_t refusal; /* flags, with a fault */
+    uint32_t refusal; /* enum refusal_flag, with a fault */
     uint32_t unused;
 };
 
@@ -112,7 +111,7 @@ _Static_assert(sizeof(struct daemon_request) == 28 && sizeof(struct stated_label
                    sizeof(struct label_range) == 8 && sizeof(struct daemon_answer) == 448,
                "the same on every ABI");
 
-/* The call may succeed later with nobody's help. */
+/* A call that failed so may succeed later, without an administrator's help. */
 static inline bool error_is_shortage(int error)
 {
     return error == EAGAIN || error == EINTR || error == EMFILE || error == ENFILE ||
@@ -120,13 +119,14 @@ static inline bool error_is_shortage(int error)
 }
 
 /*
- * Neither waits. Both return what sendmsg() and recvmsg() do; `count` is the room, then the use.
- * If bytes or descriptors were lost, errno is EBADMSG, and `message` has the bytes that came.
+ * Neither blocks. They return what sendmsg() and recvmsg() do. For message_receive(), `count` is
+ * the capacity of `fds` on entry, and the number of descriptors received on return. If bytes or
+ * descriptors were lost, errno is EBADMSG, and `message` has the bytes that came.
  */
 ssize_t message_send(int socket, const void *message, size_t size, const int *fds, size_t count);
 ssize_t message_receive(int socket, void *message, size_t size, int *fds, size_t *count);
 
-/* A socket connected to systemd's daemon, or else to the registry's; or -1 and errno. */
+/* Connects to systemd's socket if `of_system`, else to the namespace's own. Or -1 and errno. */
 int daemon_connect(const struct registry *registry, bool of_system);
 
 /* The command that gives this namespace a daemon with the privileges that it needs. */

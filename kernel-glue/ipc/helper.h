@@ -1,8 +1,10 @@
 /*
- * What mplscpd, mplscp-slowpath and mplscpctl agree on.
+ * The descriptors and shared memory between mplscpd and mplscp-slowpath, whose counters mplscpctl
+ * reads too.
  *
- * The daemon starts the helper with the descriptors below. The helper sends one byte when it is
- * ready, and leaves when that socket closes. The daemon reads nothing else of it.
+ * mplscpd starts the helper with the descriptors below. The helper sends one byte on
+ * HELPER_DAEMON_FD when it is ready, and exits when that socket closes. The helper parses packets
+ * from the network, so mplscpd reads nothing else that it writes.
  */
 #ifndef KERNEL_GLUE_IPC_HELPER_H
 #define KERNEL_GLUE_IPC_HELPER_H
@@ -29,7 +31,7 @@ enum {
     HELPER_FDS_END = HELPER_CAPTURE_FD + HELPER_CAPTURES,
 };
 
-/* A file in the registry, under the daemon's name. */
+/* The file DAEMON_NAME HELPER_COUNTERS in the registry. The helper writes the outcomes. */
 struct helper_counters {
     int32_t pid;   /* 0 until the helper is ready and the daemon steers packets to it */
     int32_t links; /* Opened ones that it serves */
@@ -38,17 +40,17 @@ struct helper_counters {
 
 /* A link whose MPLSCP is Opened. */
 struct helper_link {
-    int32_t ifindex; /* 0 in a free place */
+    int32_t ifindex; /* 0 in a free slot */
     uint8_t served;
-    uint8_t pops_return; /* what a local pop uncovers comes in by the link again */
+    uint8_t pops_return; /* a packet popped for this host re-enters on the link, not on lo */
     uint8_t keeps_class;
     uint8_t echo;
 };
 
 /* A memory file that is sealed against the helper's writing. */
 struct helper_links {
-    uint32_t must_listen; /* some interfaces have no hook */
-    uint32_t count;       /* of the places ever used */
+    uint32_t must_listen; /* without tcx, some interfaces have no program to wake the helper */
+    uint32_t count;       /* of the slots ever used */
     struct helper_link links[HELPER_LINKS_MAX];
 };
 

@@ -23,7 +23,7 @@ void close_standard_streams(void)
         close(null);
 }
 
-static _Noreturn void become(const char *path, const int *fds, int count)
+static _Noreturn void execute(const char *path, const int *fds, int count)
 {
     char *arguments[] = {strrchr(path, '/') + 1, NULL};
     char *environment[] = {NULL};
@@ -35,16 +35,23 @@ static _Noreturn void become(const char *path, const int *fds, int count)
     for (int i = 0; i < count; i++)
         if (dup2(moved[i], FIRST_FD + i) < 0)
             _exit(EXIT_FAILURE);
-    /* A setuid pppd's real user is its caller. */
-    if (chdir("/") == 0 && (getuid() == 0 || setuid(0) == 0) &&
-        syscall(SYS_close_range, FIRST_FD + count, ~0U, 0) == 0)
-        execve(path, arguments, environment);
+    if (chdir("/") != 0)
+        _exit(EXIT_FAILURE);
+    /* Under a setuid pppd the real user is whoever ran it, who could then signal the program. */
+    if (getuid() != 0 && setuid(0) != 0)
+        _exit(EXIT_FAILURE);
+    if (syscall(SYS_close_range, FIRST_FD + count, ~0U, 0) != 0)
+        _exit(EXIT_FAILURE);
+    execve(path, arguments, environment);
     _exit(EXIT_FAILURE);
 }
 
 pid_t spawn(const char *path, const int *fds, size_t count, bool detached, struct problem *problem)
 {
-    pid_t child = faccessat(AT_FDCWD, path, X_OK, AT_EACCESS) == 0 ? fork() : -1;
+    pid_t child = -1;
+
+    if (faccessat(AT_FDCWD, path, X_OK, AT_EACCESS) == 0)
+        child = fork();
 
     if (child < 0) {
         int error = errno;
@@ -53,8 +60,12 @@ pid_t spawn(const char *path, const int *fds, size_t count, bool detached, struc
         errno = error;
     }
     if (child == 0) {
-        if (!detached || (setsid() >= 0 && fork() == 0))
-            become(path, fds, (int)count);
+        if (!detached)
+            execute(path, fds, (int)count);
+        if (setsid() < 0)
+            _exit(EXIT_FAILURE);
+        if (fork() == 0)
+            execute(path, fds, (int)count);
         _exit(EXIT_SUCCESS);
     }
     while (child > 0 && detached && waitpid(child, NULL, 0) < 0 && errno == EINTR)
