@@ -14,7 +14,7 @@ enum {
     PROBE_FLAGS = (1 << FLAG_MTU) - 1,
 };
 
-/* The first is the default. */
+/* The first command is the default. */
 static const struct command {
     const char *name, *operands, *summary;
     int fewest, most;

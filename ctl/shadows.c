@@ -1,3 +1,7 @@
+/*
+ * Dumps the IPv4 and IPv6 routing tables, and records each route of a link for whose prefix the
+ * kernel prefers another route.
+ */
 #include "ctl/shadows.h"
 
 #include "kernel-glue/routes/route-match.h"
@@ -90,9 +94,10 @@ static bool search_family(const struct snapshot *snapshot, int family, struct ve
 
 bool shadows_find(const struct snapshot *snapshot, struct vector *shadows, struct problem *problem)
 {
-    bool searched = search_family(snapshot, AF_INET, shadows, problem) &&
-                    search_family(snapshot, AF_INET6, shadows, problem);
+    bool searched = search_family(snapshot, AF_INET, shadows, problem);
 
+    if (searched)
+        searched = search_family(snapshot, AF_INET6, shadows, problem);
     if (shadows->count > 0)
         qsort(shadows->items, shadows->count, sizeof(struct shadow), compare_digests);
     if (shadows->failed)

@@ -1,3 +1,4 @@
+/* Prints the JSON document of show.c as text, so that the two forms cannot disagree. */
 #include "ctl/show-text.h"
 
 #include <inttypes.h>
@@ -42,7 +43,7 @@ static void print_field(json_object *link, const char *key)
         printf("  %s%s%s: %s\n", bold, key, plain, text_of(link, key));
 }
 
-/* Named as the option is, unless it has its default. */
+/* Prints a setting under its pppd option's name, unless it has the default value. */
 static void print_setting(json_object *link, const char *key, const char *title, const char *usual)
 {
     const char *value = text_of(link, key);

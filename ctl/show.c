@@ -69,12 +69,12 @@ static const struct helper_snapshot *helper_of(const struct snapshot *snapshot,
     return link->status->uses_daemon ? &snapshot->helper : &snapshot->old_helper;
 }
 
-/* Only root may ask. A daemon that is silent is waited for once. */
+/* Asks mplscpd for a link's counters; only root may. After one timeout, later calls do not wait. */
 static bool ask_daemon(const struct snapshot *snapshot, const struct link_status *link,
                        struct daemon_answer *answer)
 {
     const struct daemon_request request = {.kind = REQUEST_COUNTERS, .ifindex = link->ifindex};
-    static int patience = DAEMON_WAIT_MS;
+    static int timeout_ms = DAEMON_WAIT_MS;
     int fd =
         link->policy_in_force ? daemon_connect(&snapshot->registry, link->daemon_is_of_system) : -1;
 
@@ -82,8 +82,8 @@ static bool ask_daemon(const struct snapshot *snapshot, const struct link_status
     if (fd < 0)
         return false;
     if (message_send(fd, &request, sizeof(request), NULL, 0) > 0 &&
-        poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, patience) == 0)
-        patience = 0;
+        poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, timeout_ms) == 0)
+        timeout_ms = 0;
     message_receive(fd, answer, sizeof(*answer), NULL, &(size_t){0});
     close(fd);
     return answer->kind == ANSWER_COUNTERS && answer->fault[0] == '\0';

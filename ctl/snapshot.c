@@ -1,3 +1,8 @@
+/*
+ * Reads each link's status, routes and accept list from the files that its pppd keeps in /run, and
+ * compares the routes with the kernel's. It takes no lock and sends pppd nothing, so it needs no
+ * privileges and works while a pppd is stopped.
+ */
 #include "ctl/snapshot.h"
 
 #include "ctl/commands.h"
@@ -39,9 +44,9 @@ static void add_links(struct snapshot *snapshot, const char *interface, const ch
             continue;
         link->entry = entry;
         link->status = &entry->status;
-        link->readable =
-            accept_report_read(&snapshot->registry, entry->id, link->accept, &link->trouble) &&
-            route_report_read(&snapshot->registry, entry, &link->routes, &link->trouble);
+        if (accept_report_read(&snapshot->registry, entry->id, link->accept, &link->trouble))
+            link->readable =
+                route_report_read(&snapshot->registry, entry, &link->routes, &link->trouble);
         snapshot->count++;
     }
 }
@@ -59,8 +64,10 @@ static bool gather_links(struct snapshot *snapshot, const char *only, struct pro
         add_links(snapshot, NULL, sought.peer);
     }
     qsort(snapshot->links, snapshot->count, sizeof(*snapshot->links), compare_links);
-    return only == NULL || snapshot->count > 0 ||
-           complain(problem, "no pppd with mplscp.so runs \"%s\" in this network namespace", only);
+    if (only != NULL && snapshot->count == 0)
+        return complain(problem, "no pppd with mplscp.so runs \"%s\" in this network namespace",
+                        only);
+    return true;
 }
 
 static void note_route(const struct fib_route *found, void *context)
@@ -88,9 +95,9 @@ static bool find_routes(struct snapshot *snapshot, struct problem *problem)
     if (snapshot->present_keys.count < snapshot->wanted_keys.count &&
         !fib_dump(snapshot->socket, AF_UNSPEC, ANY_PROTOCOL, note_route, snapshot, problem))
         return false;
-    return !(snapshot->wanted_keys.failed || snapshot->present_keys.failed ||
-             snapshot->present.failed) ||
-           complain(problem, "out of memory");
+    if (snapshot->wanted_keys.failed || snapshot->present_keys.failed || snapshot->present.failed)
+        return complain(problem, "out of memory");
+    return true;
 }
 
 static void read_helper(const struct snapshot *snapshot, const char *name,
@@ -117,8 +124,11 @@ static bool take(struct snapshot *snapshot, const char *only, struct problem *pr
     read_helper(snapshot, DAEMON_NAME, &snapshot->helper);
     read_helper(snapshot, HELPER_NAME_IN_EARLIER_RELEASES, &snapshot->old_helper);
     snapshot->socket = netlink_open(problem);
-    return snapshot->socket != NULL && gather_links(snapshot, only, problem) &&
-           find_routes(snapshot, problem);
+    if (snapshot->socket == NULL)
+        return false;
+    if (!gather_links(snapshot, only, problem))
+        return false;
+    return find_routes(snapshot, problem);
 }
 
 static bool take_or_report(struct snapshot *snapshot, const char *only, bool takes_peer_name)

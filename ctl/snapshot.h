@@ -8,11 +8,11 @@
 struct link_snapshot {
     const struct registry_entry *entry;
     const struct link_status *status;
-    struct interface interface; /* only its last name, if it is away */
-    bool away;
+    struct interface interface;    /* if `away`, only the last known name is set */
+    bool away;                     /* the interface has been moved to another network namespace */
     struct vector routes;          /* struct route_report */
     char accept[ACCEPT_TEXT_SIZE]; /* empty if it cannot be read */
-    bool readable;                 /* else those two may lack something, and `trouble` says why */
+    bool readable;                 /* if not, `routes` and `accept` may be partial: see `trouble` */
     struct problem trouble;
 };
 
@@ -20,7 +20,7 @@ struct snapshot {
     struct nl_sock *socket;
     struct registry registry;
     struct ownership ownership;
-    struct link_snapshot *links; /* by name */
+    struct link_snapshot *links; /* sorted by interface name */
     size_t count;
     bool takes_peer_name;
     struct digest_set wanted_keys, present_keys, present;
@@ -39,10 +39,10 @@ void snapshot_free(struct snapshot *snapshot);
 
 bool snapshot_has_link_up(const struct snapshot *snapshot);
 
-/* Reads it anew. One that is starting is not ready, and may never be. */
+/* Rereads the state of mplscp-slowpath. False until it has finished starting. */
 bool snapshot_helper_is_ready(const struct snapshot *snapshot);
 
-/* NULL if the route is in the kernel now. */
+/* Returns why the route is not in use, or NULL if it is in the kernel now. */
 const char *snapshot_why_missing(const struct snapshot *snapshot, const struct link_snapshot *link,
                                  const struct route_report *route);
 

@@ -1,3 +1,7 @@
+/*
+ * Creates, updates and removes a link's status file in /run, and keeps the interface's name and
+ * index in it current when the interface is renamed or moved.
+ */
 #include "kernel-glue/link-entry.h"
 
 #include <errno.h>

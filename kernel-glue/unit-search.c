@@ -1,3 +1,7 @@
+/*
+ * Sends probes through the PPP unit, and compares each PPP interface's transmitted bytes before and
+ * after. unit-search.h says why.
+ */
 #include "kernel-glue/unit-search.h"
 
 #include <sys/random.h>

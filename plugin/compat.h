@@ -40,7 +40,7 @@ int sifup(int unit);
 #include <stdio.h>
 #include <string.h>
 
-/* Its bool is a char of its own; the layout is the same. */
+/* 2.4.9 defines its own bool, as a char. Rename it; the layout is that of _Bool. */
 #undef bool
 #define bool pppd_bool
 #define demand_rexmit demand_rexmit_as_declared
@@ -106,7 +106,7 @@ enum {
 
 typedef void radius_hook(struct radius_pair *pairs);
 
-/* The unit. A bundle's member that redials has none, yet pppd 2.5.2 runs the NCPs. */
+/* The PPP unit's descriptor. A multilink member that redials has none, yet 2.5.2 runs the NCPs. */
 extern int ppp_dev_fd;
 
 /* Absent from a pppd built without IPv6. */

@@ -1,3 +1,4 @@
+/* Builds an LCP Discard-Request and writes it to the PPP unit, as a probe for unit_search(). */
 #include "plugin/discard-request.h"
 
 #include <unistd.h>
@@ -11,7 +12,7 @@ enum {
     PROTOCOL_SIZE = 2,
 };
 
-/* Not by pppd's output(), which writes LCP to the channel, where no interface counts it. */
+/* pppd's output() would write LCP to the channel, where the interface's counters miss it. */
 bool discard_request_send(size_t length)
 {
     uint8_t frame[PROTOCOL_SIZE + UNIT_PROBE_MAX] = {0};

@@ -1,3 +1,7 @@
+/*
+ * Reads pppd's CCP state to tell whether MPPE is in use. pppd has no notifier for CCP, so
+ * mppe_notify() wraps the input function of its protent.
+ */
 #include "plugin/encryption.h"
 
 #include "plugin/compat.h"

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-/* It is required, or it runs in either direction. */
+/* True if pppd's options require MPPE, or CCP has agreed on it in either direction. */
 bool mppe_is_in_use(void);
 
 /* Calls back after each CCP packet, since any of them may start MPPE. */

@@ -24,7 +24,7 @@ void plugin_init(void);
  * constructors. In a setuid pppd they are the caller's. The plugin is linked with
  * -z initfirst so that this runs before those.
  */
-__attribute__((constructor)) static void distrust_environment(void)
+__attribute__((constructor)) static void clear_libnl_environment(void)
 {
     static const char *const names[] = {"NLCB", "NLDBG", "PROC_NET_PSCHED", "PROC_ROOT"};
 
@@ -38,7 +38,10 @@ static bool is_unused_stub(const struct protent *entry)
            entry->open == NULL && entry->lowerup == NULL;
 }
 
-/* Not from check_options, after which pppd's `dump` still reads the table. */
+/*
+ * Switches to the option table for secrets files. check_options would be too early: pppd's `dump`
+ * reads the full table after it.
+ */
 static void switch_option_table(void *unused, int new_phase)
 {
     (void)unused;

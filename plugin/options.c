@@ -1,3 +1,7 @@
+/*
+ * The plugin's pppd options: their table, and handlers that parse each value into `profile`. pppd
+ * calls them at start-up, and again after authentication for the options on a peer's secrets line.
+ */
 #include "plugin/options.h"
 
 #include <ctype.h>
@@ -48,7 +52,7 @@ static bool on_fault(void *context, enum route_verdict verdict, const char *mess
     return true;
 }
 
-/* pppd cuts a longer word of a file to this length, warns, and goes on. */
+/* pppd truncates an overlong word of an options file, and only warns. */
 static bool may_be_cut(const char *value)
 {
     return strlen(value) >= OPTION_VALUE_SIZE - 1 && strcmp(option_source, "command line") != 0;
@@ -116,15 +120,19 @@ static int refuse_cut(const char *option, const char *value, const char *remedy)
     return refuse(option, value, &problem);
 }
 
-/* pppd leaves its directory when it detaches, and a setuid pppd's caller picks that directory. */
-static bool anchor_path(const char *path, char anchored[OPTION_VALUE_SIZE], struct problem *problem)
+/*
+ * pppd changes directory when it detaches, so resolve a relative path now. Allow one only from root
+ * at start-up: the caller of a setuid pppd chooses the working directory.
+ */
+static bool make_absolute(const char *path, char absolute[OPTION_VALUE_SIZE],
+                          struct problem *problem)
 {
     char directory[PATH_MAX] = "";
 
     if (path[0] != '/' &&
         (getuid() != 0 || phase != PHASE_INITIALIZE || !getcwd(directory, sizeof(directory))))
         return complain(problem, "bad path \"%.200s\"; allowed here: one that starts with /", path);
-    if (snprintf(anchored, OPTION_VALUE_SIZE, "%s%s%s", directory, path[0] != '/' ? "/" : "",
+    if (snprintf(absolute, OPTION_VALUE_SIZE, "%s%s%s", directory, path[0] != '/' ? "/" : "",
                  path) >= OPTION_VALUE_SIZE)
         return complain(problem, "the path \"%.200s...\" is too long; allowed: at most %d bytes",
                         path, OPTION_VALUE_SIZE - 1);
@@ -137,7 +145,7 @@ static int set_path(const char *option, const char *value, char path[OPTION_VALU
 
     if (may_be_cut(value))
         return refuse_cut(option, value, "use a shorter path");
-    if (!anchor_path(value, path, &problem))
+    if (!make_absolute(value, path, &problem))
         return refuse(option, value, &problem);
     return 1;
 }
@@ -174,8 +182,9 @@ static int set_accept(char **arguments)
             "write ranges, such as 2000-2999, or write routes and give each label a route in an mpls-routes file");
     snprintf(accept_text, sizeof(accept_text), "%s", arguments[0]);
     profile.policy.accept_is_given = true;
-    return accept_list_parse(arguments[0], &profile.policy.accept, &problem) ||
-           refuse("mpls-accept", arguments[0], &problem);
+    if (!accept_list_parse(arguments[0], &profile.policy.accept, &problem))
+        return refuse("mpls-accept", arguments[0], &problem);
+    return 1;
 }
 
 static int set_pushed_class(char **arguments)
@@ -183,8 +192,9 @@ static int set_pushed_class(char **arguments)
     struct problem problem;
 
     snprintf(pushed_class_text, sizeof(pushed_class_text), "%s", arguments[0]);
-    return pushed_class_parse(arguments[0], &profile.policy.class.pushed, &problem) ||
-           refuse("mpls-tc", arguments[0], &problem);
+    if (!pushed_class_parse(arguments[0], &profile.policy.class.pushed, &problem))
+        return refuse("mpls-tc", arguments[0], &problem);
+    return 1;
 }
 
 static int set_highest_class(char **arguments)
@@ -192,8 +202,9 @@ static int set_highest_class(char **arguments)
     struct problem problem;
 
     snprintf(highest_class_text, sizeof(highest_class_text), "%s", arguments[0]);
-    return highest_class_parse(arguments[0], &profile.policy.class.highest, &problem) ||
-           refuse("mpls-accept-tc", arguments[0], &problem);
+    if (!highest_class_parse(arguments[0], &profile.policy.class.highest, &problem))
+        return refuse("mpls-accept-tc", arguments[0], &problem);
+    return 1;
 }
 
 static int set_up_script(char **arguments)
@@ -216,7 +227,7 @@ static int match_peer_option(char *name, char **arguments, int apply);
     .type = o_int, .addr = &profile.ncp.field, .flags = OPT_PRIO | OPT_LIMITS,                     \
     .lower_limit = (least), .upper_limit = RETRIES_MAX
 
-/* Those that take a value come first: see options_after_start(). */
+/* Options that take a value must come first: see options_after_start(). */
 option_t mplscp_options[] = {
     {"mplscp-restart", COUNTER(restart, 1), .description = "Set timeout for MPLSCP"},
     {"mplscp-max-configure", COUNTER(max_configure, 1),

@@ -13,7 +13,7 @@ extern option_t mplscp_options[];
  */
 option_t *options_after_start(void);
 
-/* For when pppd has read all of its start-up options. */
+/* Call once pppd has read its start-up options. Exits if they contradict each other. */
 void options_check(void);
 
 #endif

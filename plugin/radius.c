@@ -1,3 +1,7 @@
+/*
+ * mpls-radius. on_reply() copies the plugin's Filter-Id and Framed-Route attributes from each reply
+ * that radius.so receives. radius_apply() adds them to the profile once the peer has authenticated.
+ */
 #include "plugin/radius.h"
 
 #include <dlfcn.h>
@@ -19,7 +23,7 @@ static radius_hook *next_hook;
 static struct {
     struct vector attributes; /* struct attribute */
     bool is_new;              /* it came in this authentication */
-    char *peer;               /* whom it was applied to */
+    char *peer;               /* the authenticated name that it belongs to */
 } reply;
 
 static void on_reply(struct radius_pair *pairs)
@@ -49,7 +53,8 @@ static void on_reply(struct radius_pair *pairs)
     }
 }
 
-/* There is one hook, and radattr.so overwrites it when it loads; so we come last, and chain. */
+/* radattr.so overwrites the hook when it loads, so set it after all plugins, and chain to theirs.
+ */
 bool radius_listen(void)
 {
     radius_hook **hook = dlsym(RTLD_DEFAULT, "radius_attributes_hook");
@@ -80,9 +85,11 @@ static bool apply(const struct attribute *attribute)
     struct problem problem;
     struct route_listener listener = {keep_fault, &problem};
     enum setting_kind kind = peer_setting_read(attribute, &profile.policy, route, &problem);
+    bool applied = kind != SETTING_WRONG;
 
-    if (kind == SETTING_ROUTE ? profile_add_route(route, (struct place){"RADIUS", 0}, &listener)
-                              : kind != SETTING_WRONG)
+    if (kind == SETTING_ROUTE)
+        applied = profile_add_route(route, (struct place){"RADIUS", 0}, &listener);
+    if (applied)
         return true;
     text_escape(quoted, sizeof(quoted), attribute->value, attribute->length);
     error("MPLSCP: RADIUS %s \"%s\": %s", attribute_name(attribute->type), quoted, problem.text);
@@ -92,7 +99,7 @@ static bool apply(const struct attribute *attribute)
 bool radius_apply(void)
 {
     const lcp_options *asked = &lcp_gotoptions[0];
-    bool sound = true;
+    bool all_applied = true;
 
     if (!asked->neg_upap && !asked->neg_chap && !asked->neg_eap)
         return true;
@@ -105,6 +112,7 @@ bool radius_apply(void)
         return false;
     }
     for (size_t i = 0; i < reply.attributes.count; i++)
-        sound = apply((struct attribute *)reply.attributes.items + i) && sound;
-    return sound;
+        if (!apply((struct attribute *)reply.attributes.items + i))
+            all_applied = false;
+    return all_applied;
 }

@@ -4,10 +4,10 @@
 
 #include <stdbool.h>
 
-/* Once every plugin is loaded. Returns false if radius.so is not among them. */
+/* Call once every plugin is loaded. Returns false if radius.so is not among them. */
 bool radius_listen(void);
 
-/* A new authentication begins. */
+/* Call when a new authentication begins. */
 void radius_expect_reply(void);
 
 /* Adds this peer's settings to the profile. Logs what is wrong, and then returns false. */

@@ -1,3 +1,7 @@
+/*
+ * Runs mpls-up and mpls-down with the arguments of ip-up. If the link changes state while a script
+ * runs, the next script starts only after that one exits.
+ */
 #include "plugin/scripts.h"
 
 #include <arpa/inet.h>
@@ -8,13 +12,13 @@
 
 static bool link_is_up;
 static bool last_was_up;
-static pid_t running; /* the script, if above 0 */
+static pid_t running; /* the running script's process, if above 0 */
 
 /* Copies, since the down script may start after the peer's options are forgotten. */
 static char up_script[OPTION_VALUE_SIZE];
 static char down_script[OPTION_VALUE_SIZE];
 
-static void catch_up(void *unused);
+static void run_next_script(void *unused);
 
 static void run(char *script, const char *name)
 {
@@ -33,10 +37,10 @@ static void run(char *script, const char *name)
     snprintf(speed, sizeof(speed), "%d", baud_rate);
     inet_ntop(AF_INET, &ipcp_gotoptions[0].ouraddr, local, sizeof(local));
     inet_ntop(AF_INET, &ipcp_hisoptions[0].hisaddr, remote, sizeof(remote));
-    running = run_program(script, arguments, false, catch_up, NULL, false, name);
+    running = run_program(script, arguments, false, run_next_script, NULL, false, name);
 }
 
-static void catch_up(void *unused)
+static void run_next_script(void *unused)
 {
     (void)unused;
     running = 0;
@@ -56,5 +60,5 @@ void scripts_follow(bool up)
 {
     link_is_up = up;
     if (running <= 0)
-        catch_up(NULL);
+        run_next_script(NULL);
 }

@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 
+/* Call whenever MPLS goes up or down on the link. */
 void scripts_follow(bool up);
 
 #endif

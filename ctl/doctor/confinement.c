@@ -1,11 +1,15 @@
-#include "ctl/doctor/confinement.h"
-
+/*
+ * Searches /proc for processes that cannot work and cannot report it in a status file: a pppd with
+ * the plugin that may not write to /run or /proc/sys, and an mplscpd or mplscp-slowpath that a
+ * signal has stopped.
+ */
 #include <dirent.h>
 #include <linux/capability.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "kernel-glue/state/lock.h"
 
@@ -21,7 +25,7 @@ static struct proc_path path_of(pid_t pid, const char *rest)
     return path;
 }
 
-/* Keeps the first line that has these words, without its end. */
+/* Reads the first line of /proc/PID/FILE that contains `words`, without its newline. */
 static bool find_line(pid_t pid, const char *file, const char *words, char *line, int size)
 {
     FILE *stream = fopen(path_of(pid, file).text, "re");
@@ -35,13 +39,12 @@ static bool find_line(pid_t pid, const char *file, const char *words, char *line
     return found;
 }
 
-/* The system service that it runs in, or NULL. */
+/* Returns the name of the systemd system service that the process runs in, or NULL. */
 static const char *unit_of(pid_t pid, char *line, int size)
 {
-    return find_line(pid, "cgroup", ".service\n", line, size) &&
-                   strstr(line, "/system.slice/") != NULL
-               ? strrchr(line, '/') + 1
-               : NULL;
+    if (!find_line(pid, "cgroup", ".service\n", line, size))
+        return NULL;
+    return strstr(line, "/system.slice/") != NULL ? strrchr(line, '/') + 1 : NULL;
 }
 
 void redial_command(pid_t pid, char *command, size_t size)
@@ -49,7 +52,7 @@ void redial_command(pid_t pid, char *command, size_t size)
     char line[512];
     const char *unit = unit_of(pid, line, sizeof(line));
 
-    /* Any other unit may be the server of many callers, or NetworkManager. */
+    /* Restart only ppp@: another unit, such as a PPPoE server, may run many links. */
     if (unit != NULL && strncmp(unit, "ppp@", strlen("ppp@")) == 0)
         snprintf(command, size, "systemctl restart %s", shell_quote(unit).text);
     else
@@ -65,7 +68,7 @@ static bool is_read_only(pid_t pid, const char *folder)
     return statvfs(path.text, &status) == 0 && (status.f_flag & ST_RDONLY);
 }
 
-static void report(pid_t pid, const char *folder, const char *setting)
+static void report_read_only(pid_t pid, const char *folder, const char *setting)
 {
     char line[512];
     const char *name = unit_of(pid, line, sizeof(line));
@@ -82,7 +85,7 @@ static void report(pid_t pid, const char *folder, const char *setting)
                    unit.text, setting, unit.text, unit.text);
 }
 
-static bool is_sound(const struct snapshot *snapshot, pid_t pid)
+static bool has_working_link(const struct snapshot *snapshot, pid_t pid)
 {
     for (size_t i = 0; i < snapshot->count; i++)
         if (snapshot->links[i].status->pid == pid)
@@ -90,7 +93,7 @@ static bool is_sound(const struct snapshot *snapshot, pid_t pid)
     return false;
 }
 
-/* From pppd 2.5.4, an ordinary user with CAP_NET_ADMIN can run it. */
+/* From 2.5.4, pppd may run as an ordinary user with CAP_NET_ADMIN, who cannot write to /run. */
 static bool lacks_permission(pid_t pid)
 {
     struct stat folder;
@@ -114,13 +117,14 @@ static void examine_pppd(const struct snapshot *snapshot, pid_t pid)
     struct stat unused;
     char line[512];
 
-    if (is_sound(snapshot, pid) || !find_line(pid, "maps", "/mplscp.so", line, sizeof(line)))
+    if (has_working_link(snapshot, pid) ||
+        !find_line(pid, "maps", "/mplscp.so", line, sizeof(line)))
         return;
     if (is_read_only(pid, REGISTRY_ROOT) ||
         (is_read_only(pid, "/run") && stat(path_of(pid, "root" REGISTRY_ROOT).text, &unused) != 0))
-        report(pid, "/run", "ReadWritePaths=/run");
+        report_read_only(pid, "/run", "ReadWritePaths=/run");
     if (is_read_only(pid, "/proc/sys/net"))
-        report(pid, "/proc/sys", "ProtectKernelTunables=no");
+        report_read_only(pid, "/proc/sys", "ProtectKernelTunables=no");
     if (lacks_permission(pid)) {
         doctor_finding("pppd %d may not write to " REGISTRY_ROOT ", so its link carries no MPLS",
                        pid);

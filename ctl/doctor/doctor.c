@@ -1,15 +1,9 @@
-/* mplscpctl doctor: runs the checks. */
+/* mplscpctl doctor: takes a snapshot of the links, runs every check, and exits 1 on a finding. */
 #include <stdio.h>
 
 #include "ctl/commands.h"
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
-#include "ctl/doctor/flowtables.h"
-#include "ctl/doctor/installation.h"
-#include "ctl/doctor/ip.h"
-#include "ctl/doctor/labels.h"
-#include "ctl/doctor/leftovers.h"
-#include "ctl/doctor/mpls.h"
-#include "ctl/doctor/warnings.h"
 
 int command_doctor(const struct invocation *invocation)
 {

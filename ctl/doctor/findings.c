@@ -1,3 +1,6 @@
+/*
+ * Prints doctor's "problem:", "fix:" and "note:" lines, and quotes the words of a fix for a shell.
+ */
 #include "ctl/doctor/findings.h"
 
 #include <stdio.h>

@@ -4,7 +4,10 @@
 
 #include "mplscp/text.h"
 
-/* Something broken; then the command or the edit that mends it. */
+/*
+ * A finding is a fault, and makes doctor exit 1. Follow it with a fix: the command or the edit that
+ * removes the fault. A note does not change the exit status.
+ */
 void doctor_finding(const char *format, ...) PRINTF_LIKE(1);
 void doctor_fix(const char *format, ...) PRINTF_LIKE(1);
 void doctor_note(const char *format, ...) PRINTF_LIKE(1);
@@ -14,10 +17,10 @@ struct shell_word {
     char text[sizeof(struct problem)];
 };
 
-/* Quoted only if a shell would misread it. */
+/* Returns the text as one word for sh, in quotes only if it needs them. */
 struct shell_word shell_quote(const char *text);
 
-/* The fix that sets net.GROUP.conf.INTERFACE.SETTING. */
+/* Prints the fix that sets net.GROUP.conf.INTERFACE.SETTING. */
 void doctor_fix_sysctl(const char *group, const char *interface, const char *setting, int value);
 
 #endif

@@ -1,16 +1,16 @@
 /*
- * A flowtable sends straight to the route's neighbour, past the hook that pushes labels. It
- * may hold only the interface that the packets come in by, and a packet of either direction
- * offloads both.
- *
- * The fix exempts by address, which keeps the link's plain flows offloaded and also holds in a
- * VRF. It uses a chain of its own, since a verdict in the user's would skip their firewall.
+ * Finds nftables flowtables that offload the traffic of a push route. A flowtable sends straight to
+ * the route's neighbour, past the hook that pushes labels. That happens even if it lists only the
+ * interface that the packets arrive on, and a packet of either direction offloads both. The printed
+ * fix exempts by address, which keeps the link's plain flows offloaded and also works in a VRF. It
+ * uses a chain of its own, since a verdict in the user's chain would skip the rest of their
+ * firewall.
  */
-#include "ctl/doctor/flowtables.h"
 
 #include <net/if.h>
 #include <unistd.h>
 
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "ctl/doctor/nft.h"
 #include "kernel-glue/netlink/fib.h"
@@ -25,10 +25,10 @@ struct prefix {
     uint32_t length;
 };
 
-/* Of one family. */
+/* The destinations of the affected push routes, of one address family. */
 struct prefixes {
     struct prefix listed[PREFIXES_LISTED];
-    struct prefix around_all; /* stands for them if there are more */
+    struct prefix around_all; /* covers them all; used if they do not fit in `listed` */
     size_t count;
 };
 
@@ -67,7 +67,7 @@ static json_object *find_named(const struct offload *offload, const char *kind, 
     return NULL;
 }
 
-/* A chain's rules stand together, in their order. */
+/* The rule at `index`, if it is in the offload rule's chain. nft lists a chain's rules in order. */
 static json_object *rule_of_chain(const struct offload *offload, size_t index)
 {
     json_object *rule = object_at(offload->ruleset, index, "rule");
@@ -121,7 +121,7 @@ static bool is_link(const struct snapshot *snapshot, int ifindex)
     return false;
 }
 
-/* The plugin's push routes, and a routing daemon's over its links. */
+/* Collects offloaded push routes: the plugin's, and a routing daemon's over the plugin's links. */
 static void note_route(const struct fib_route *found, void *context)
 {
     struct offload *offload = context;
@@ -130,7 +130,7 @@ static void note_route(const struct fib_route *found, void *context)
     for (const struct next_hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
         char name[IF_NAMESIZE];
         struct traffic out = {route->destination, route->prefix_length, name, false};
-        /* To netfilter, what is popped into a VRF comes in by that. */
+        /* netfilter sees a packet that is popped into a VRF arrive on the VRF's device. */
         struct traffic back = {route->destination, route->prefix_length,
                                route->table == ROUTE_TABLE_MAIN ? name : NULL, true};
 
@@ -182,7 +182,7 @@ static void print_exemption(json_object *rule, const char *chain, const char *fa
     print_command(rule, "insert rule", "%s %s saddr { %s } return", chain, family, set);
 }
 
-/* Gives "flow add", and what follows it in its rule, a new chain, and names that. */
+/* Prints commands that move the rule, from "flow add" on, to a new chain, named in `chain`. */
 static bool print_move_to_chain(json_object *rule, char *chain, size_t size)
 {
     char text[RULE_TEXT_SIZE];

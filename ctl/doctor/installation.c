@@ -1,11 +1,13 @@
-#include "ctl/doctor/installation.h"
-
+/*
+ * Checks that the kernel modules, the plugin, mplscpd and mplscp-slowpath are installed and work
+ * together, and that mplscpd enforces each link's ingress policy.
+ */
 #include <poll.h>
 #include <stdio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "ctl/doctor/confinement.h"
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "kernel-glue/daemon-client.h"
 #include "kernel-glue/ipc/daemon.h"
@@ -22,7 +24,7 @@ enum {
 /* Only fixed text reaches the shell. */
 #define SYSTEM_COMMAND(text) "PATH=\"$PATH:/usr/sbin:/sbin\" " text " 2>&1 </dev/null"
 
-/* Keeps the first line that is more than a report of success. */
+/* Runs the command. `complaint` gets its first line of output other than "Plugin ... loaded." */
 static bool succeeds(const char *command, char *complaint, size_t size)
 {
     FILE *output = popen(command, "re");
@@ -58,7 +60,7 @@ static void examine_modules(const struct snapshot *snapshot)
     }
 }
 
-/* pppd is the judge: it loads the plugin as it would for a call, and then only prints. */
+/* With --version, pppd loads the plugin as it would for a call, and exits without dialling. */
 static void examine_plugin(void)
 {
     char complaint[400];
@@ -76,10 +78,10 @@ static void examine_plugin(void)
         doctor_fix("mend what pppd names, then try: pppd plugin mplscp.so dryrun");
 }
 
-/* A fix that was just run may be starting it, so it gets as long as a link gives it. */
-static bool helper_gets_ready(const struct snapshot *snapshot, int patience)
+/* Waits for mplscp-slowpath, which may still be starting if the user has just run a fix. */
+static bool helper_gets_ready(const struct snapshot *snapshot, int timeout_ms)
 {
-    int64_t deadline = now_milliseconds() + patience;
+    int64_t deadline = now_milliseconds() + timeout_ms;
 
     while (!snapshot_helper_is_ready(snapshot)) {
         if (now_milliseconds() >= deadline)
@@ -146,7 +148,10 @@ static void examine_ingress_policy(const struct link_status *status, const char 
         doctor_fix("remove the cause, then: %s", next_step);
 }
 
-/* Release 0.2's guard holds, but a plain packet that the host copies onto lo may loop under it. */
+/*
+ * For a link of release 0.1 or 0.2, which uses no mplscpd. Release 0.2 enforces its ingress policy
+ * itself, so it gets only a note, though a plain packet that the host copies onto lo may loop.
+ */
 static void examine_release(const struct link_snapshot *link, bool helper_runs)
 {
     const struct link_status *status = link->status;

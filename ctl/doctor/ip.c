@@ -1,5 +1,8 @@
-#include "ctl/doctor/ip.h"
-
+/*
+ * Checks the IP settings that can drop a packet before its label is pushed or after it is popped:
+ * forwarding, rp_filter, and other routes that the kernel prefers to a push route.
+ */
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "ctl/shadows.h"
 #include "kernel-glue/netlink/settings.h"
@@ -10,7 +13,7 @@ enum {
     SHADOWS_SHOWN = 5,
 };
 
-/* Some label of the link is popped for this host to route. */
+/* True if the link has a route that pops a label and hands the packet to this host's IP stack. */
 static bool pops_here(const struct link_snapshot *link)
 {
     const struct route_report *reports = link->routes.items;
@@ -34,7 +37,10 @@ static bool pushes(const struct snapshot *snapshot, int family)
     return false;
 }
 
-/* No route leads back by lo. The kernel goes by the larger of the two settings. */
+/*
+ * Strict rp_filter drops a packet that enters on lo, since the route to its source is not by lo.
+ * The kernel uses the larger of the interface's setting and that of "all".
+ */
 static void examine_rp_filter(const struct snapshot *snapshot, const char *loopback)
 {
     long all = sysctl_read("net/ipv4/conf/all/rp_filter");
@@ -78,12 +84,14 @@ static bool find_lan(const struct snapshot *snapshot, int family, struct interfa
         const struct interface_address *own = (struct interface_address *)addresses.items + i;
         struct uplink_search uplink = {.ifindex = own->ifindex};
 
-        found = own->address.family == family &&
-                interface_get(snapshot->socket, own->ifindex, NULL, lan, &problem) && lan->up &&
-                lan->has_neighbours &&
-                fib_dump(snapshot->socket, family, ANY_PROTOCOL, note_default_route, &uplink,
-                         &problem) &&
-                !uplink.found;
+        if (own->address.family != family)
+            continue;
+        if (!interface_get(snapshot->socket, own->ifindex, NULL, lan, &problem))
+            continue;
+        if (!lan->up || !lan->has_neighbours)
+            continue;
+        if (fib_dump(snapshot->socket, family, ANY_PROTOCOL, note_default_route, &uplink, &problem))
+            found = !uplink.found;
     }
     vector_free(&addresses);
     return found;
@@ -94,7 +102,7 @@ static bool forwards_ipv4(const char *interface)
     return sysctl_read("net/ipv4/conf/%s/forwarding", interface) != 0;
 }
 
-/* What counts is the setting of the interface that the packet comes in by. */
+/* IPv4 uses the forwarding setting of the interface that the packet arrives on. */
 static void examine_ipv4_forwarding(const struct snapshot *snapshot, const char *loopback)
 {
     const char *off = NULL;
@@ -121,7 +129,7 @@ static void examine_ipv4_forwarding(const struct snapshot *snapshot, const char 
         doctor_fix_sysctl("ipv4", off, "forwarding", 1);
 }
 
-/* A route that was given a metric, and is behind one by another interface, is a standby. */
+/* A route with its own metric, behind one by another interface, is a backup: only note that. */
 static void report_shadow(const struct link_snapshot *link, const struct route *route,
                           const struct shadow *shadow, size_t *findings, size_t *notes)
 {

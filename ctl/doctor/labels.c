@@ -1,16 +1,19 @@
-#include "ctl/doctor/labels.h"
-
+/*
+ * Checks that the kernel's label table is large enough, and has a route, for the labels that the
+ * peers send.
+ */
 #include <inttypes.h>
 #include <poll.h>
 
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
 #include "mplscp/config/accept.h"
 
 enum {
     /* Long enough to see a ping that is sent each second. */
-    WATCH_STEPS = 6,
-    WATCH_STEP_MS = 250,
+    SAMPLE_STEPS = 6,
+    SAMPLE_STEP_MS = 250,
 };
 
 struct unrouted {
@@ -28,7 +31,7 @@ static uint64_t count_unrouted(const struct snapshot *snapshot, const struct lin
 }
 
 /* The counter also holds what came before a route did, so only a rise shows a fault. */
-static void watch_unrouted(const struct snapshot *snapshot, struct unrouted *links)
+static void sample_unrouted(const struct snapshot *snapshot, struct unrouted *links)
 {
     bool any_still = false;
 
@@ -36,8 +39,8 @@ static void watch_unrouted(const struct snapshot *snapshot, struct unrouted *lin
         links[i].before = links[i].now = count_unrouted(snapshot, &snapshot->links[i]);
         any_still |= links[i].before > 0;
     }
-    for (int step = 0; any_still && step < WATCH_STEPS; step++) {
-        poll(NULL, 0, WATCH_STEP_MS);
+    for (int step = 0; any_still && step < SAMPLE_STEPS; step++) {
+        poll(NULL, 0, SAMPLE_STEP_MS);
         any_still = false;
         for (size_t i = 0; i < snapshot->count; i++) {
             if (links[i].before > 0)
@@ -47,7 +50,7 @@ static void watch_unrouted(const struct snapshot *snapshot, struct unrouted *lin
     }
 }
 
-/* Linux refuses the very last label, so no table reaches it. */
+/* The table size that a label needs. Linux allows no table large enough for LABEL_LAST. */
 static long entries_for(uint32_t label)
 {
     return label < LABEL_LAST ? (long)label + 1 : LABEL_LAST;
@@ -140,7 +143,7 @@ void examine_labels(const struct snapshot *snapshot)
         doctor_finding("cannot watch the links' counters: out of memory");
         return;
     }
-    watch_unrouted(snapshot, links);
+    sample_unrouted(snapshot, links);
     for (size_t i = 0; i < snapshot->count; i++)
         report_unrouted(&snapshot->links[i], links[i], size);
     free(links);

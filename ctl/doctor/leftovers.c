@@ -1,5 +1,8 @@
-#include "ctl/doctor/leftovers.h"
-
+/*
+ * Finds kernel routes that have the plugin's protocol number but that no running link owns, such as
+ * those of a pppd that was killed.
+ */
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 
 struct search {
@@ -67,7 +70,10 @@ static bool compare_with_claims(struct search *search, fib_reader *reader, struc
     return dumped;
 }
 
-/* doctor takes no lock, so it looks twice: a link that is starting or ending misleads one look. */
+/*
+ * doctor takes no lock, so the route of a link that is starting or ending can briefly seem to have
+ * no owner. Report only a route that has none in two successive dumps.
+ */
 void examine_leftovers(const struct snapshot *snapshot)
 {
     struct search search = {.snapshot = snapshot};

@@ -1,5 +1,8 @@
-#include "ctl/doctor/mpls.h"
-
+/*
+ * Checks each link's state and routes, and what all links share: MPLS input on lo and on Ethernet
+ * interfaces, and the lock in /run.
+ */
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/state/lock.h"
@@ -56,7 +59,7 @@ static void examine_lock(const struct snapshot *snapshot)
     doctor_fix("kill -CONT %d", holder);
 }
 
-void examine_namespace(struct snapshot *snapshot)
+void examine_namespace(const struct snapshot *snapshot)
 {
     examine_lock(snapshot);
     if (snapshot_has_link_up(snapshot))

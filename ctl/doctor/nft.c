@@ -1,3 +1,8 @@
+/*
+ * Reads the nftables ruleset by running nft(8), and estimates whether a rule matches given traffic.
+ * It understands addresses, interface names and the family; any other condition may or may not
+ * match.
+ */
 #include "ctl/doctor/nft.h"
 
 #include <fnmatch.h>
@@ -173,7 +178,7 @@ static bool is_verdict(json_object *statement)
     return false;
 }
 
-/* Of the traffic that gets as far as the rule's verdict, or its end. */
+/* How much of the traffic meets all of the rule's conditions. */
 static enum share share_of_rule(json_object *rule, const struct traffic *traffic, bool *has_verdict)
 {
     const char *family = nft_text(rule, "family");

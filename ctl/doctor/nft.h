@@ -14,7 +14,8 @@ struct traffic {
     bool returning;
 };
 
-/* An array of objects such as {"rule": ...}, for the caller to put; NULL if nft gives none. */
+/* An array of objects such as {"rule": ...}, to free with json_object_put(); NULL if nft gives
+ * none. */
 json_object *nft_ruleset(void);
 
 /* A member; NULL, or the empty string, if it or the object is absent. */
@@ -24,11 +25,14 @@ const char *nft_text(json_object *object, const char *key);
 /* The rule's first statement of a kind, such as "flow"; or NULL. */
 json_object *nft_statement(json_object *rule, const char *kind);
 
-/* Of a rule that is hard to judge, these say that it may match, and does not dispose. */
+/*
+ * Whether the rule matches some of the traffic; and whether it gives all of it a verdict, so that
+ * later rules see none. For a condition that is not understood, the answers are true and false.
+ */
 bool nft_rule_may_match(json_object *rule, const struct traffic *traffic);
 bool nft_rule_disposes_of(json_object *rule, const struct traffic *traffic);
 
-/* In nft's own syntax. Returns false if it has gone or does not fit. */
+/* Writes the rule in nft's syntax. Returns false if it has been deleted or does not fit. */
 bool nft_rule_format(json_object *rule, char *text, size_t size);
 
 #endif

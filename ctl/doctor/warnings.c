@@ -1,5 +1,8 @@
-#include "ctl/doctor/warnings.h"
-
+/*
+ * Finds routes that are installed but lose packets: those with the Explicit NULL of the wrong IP
+ * version, and those whose labels leave IPv6 less than 1280 bytes of the link's MTU.
+ */
+#include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "mplscp/config/route-warnings.h"
 
@@ -49,7 +52,7 @@ static void note_needed_mtu(const struct fib_route *found, void *context)
     }
 }
 
-/* From the kernel's routes, so that a routing daemon's count too. */
+/* Reads the kernel's routes, not the link's own, to cover those of a routing daemon too. */
 static void examine_mtu(const struct snapshot *snapshot, const struct interface *link)
 {
     static const uint8_t families[] = {AF_MPLS, AF_INET6};
