@@ -70,7 +70,7 @@ static void examine_routes(const struct snapshot *snapshot, const struct link_sn
 {
     const struct route_report *reports = link->routes.items;
     size_t missing = 0;
-    bool refused = false;
+    bool refused = false, shared = false;
 
     for (size_t i = 0; i < link->routes.count; i++) {
         const char *why = snapshot_why_missing(snapshot, link, &reports[i]);
@@ -78,7 +78,10 @@ static void examine_routes(const struct snapshot *snapshot, const struct link_sn
 
         if (why == NULL || ++missing > ROUTES_SHOWN)
             continue;
-        refused |= why == reports[i].reason;
+        if (strstr(why, "reload --all") != NULL)
+            shared = true;
+        else
+            refused |= why == reports[i].reason;
         route_format(&reports[i].route, text);
         doctor_finding("%s: route \"%s\" is not installed: %s", link->interface.name, text, why);
     }
@@ -87,7 +90,7 @@ static void examine_routes(const struct snapshot *snapshot, const struct link_sn
                        missing - ROUTES_SHOWN);
     if (missing > 0)
         doctor_fix("%smplscpctl reload %s", refused ? "remove the cause, then: " : "",
-                   shell_quote(link->interface.name).text);
+                   shared ? "--all" : shell_quote(link->interface.name).text);
 }
 
 void examine_link(const struct snapshot *snapshot, const struct link_snapshot *link)
