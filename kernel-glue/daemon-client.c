@@ -1,3 +1,4 @@
+/* The state machine of the connection to mplscpd and of the latest policy. See daemon-client.h. */
 #include "kernel-glue/daemon-client.h"
 
 #include <errno.h>

@@ -1,3 +1,4 @@
+/* The reconcile's state machine and its steps, in the order in which reconcile.h lists them. */
 #include "kernel-glue/reconcile.h"
 
 #include <errno.h>

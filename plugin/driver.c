@@ -1,3 +1,4 @@
+/* The link's state machine, and the glue between it and pppd's main loop. See driver.h. */
 #include "plugin/driver.h"
 
 #include <arpa/inet.h>

@@ -2,26 +2,26 @@
  * Decides which of the kernel's routes a link may delete or replace.
  *
  * The kernel does not record which pppd added a route, so each link keeps claims (claims.h): a file
- * in the registry with the digest of every route that it wants or may still have in the kernel. The
- * link writes a claim before it adds the route, and removes the claim after the route is deleted.
- * So wherever a pppd is killed, its claims cover its routes.
+ * in the registry with the digest (a hash of all its fields) of every route that it wants or may
+ * still have in the kernel. The link writes a claim before it adds the route, and removes the claim
+ * after the route is deleted. So wherever a pppd is killed, its claims cover its routes.
  *
  * A link deletes a route only if all of these are true:
  *   - the route has our protocol number, 181;
  *   - this link claims it, or a dead link does;
  *   - no other live link claims it.
- * So a route that several links share goes with the last of them, the next link to sync clears up
- * after a killed pppd, and a route that another program put there, or over ours, is never touched.
- * The rule for replacing is the same, except that other live links may claim the route if each of
- * them has a pending claim on the same successor.
+ * So a route that several links share goes with the last of them, the next link that installs
+ * routes (a sync: route-sync.h) clears up after a killed pppd, and a route that another program put
+ * there, or over ours, is never touched. The rule for replacing is the same, except that other live
+ * links may claim the route if each of them has a pending claim on the same successor.
  *
  * Reading every link's claims at each sync would be quadratic on a server. Beyond a few links, a
  * sync therefore lists only the dead links and a sample of the live ones. That is safe because of
  * the registry's file "contested", which has the digest of each route that more than one link may
- * claim, and the complement of the digest of each route that a link waits for. The link that comes
- * second to a route adds it there. A sync that is about to delete or give up a contested route sets
- * needs_the_rest, and its caller starts again with every link listed. Only such a complete sync
- * can tell which entries are stale, and it removes them.
+ * claim, and also marks each route that a link waits for (by its digest with the bits inverted).
+ * The link that comes second to a route adds it there. A sync that is about to delete or give up a
+ * contested route stops (needs_the_rest), and its caller starts again with every link listed. Only
+ * such a complete sync can tell which entries are stale, and it removes them.
  *
  * A struct ownership is read when a sync begins, and is valid until the lock is released.
  */

@@ -1,10 +1,11 @@
 /*
- * Inspects the routes that have the key of a wanted one. The kernel can hold several IP routes
- * with one key, and uses the first, so the first decides:
+ * Inspects the routes that have the key of a wanted one: the same label, or the same table, prefix
+ * and metric. The kernel can hold several IP routes with one key, and uses the first, so the first
+ * decides:
  *
  *   it does just what ours would           it serves, whoever made it
  *   it is an old route of this link's      ours replaces it, unless a link that shares it dissents
- *   it is a plain route by this link       ours goes ahead of it, and it is left as it is
+ *   it has no label, and uses this link    ours goes ahead of it, and it is left as it is
  *   anything else                          ours is refused
  */
 #ifndef KERNEL_GLUE_ROUTES_ROUTE_BLOCKERS_H

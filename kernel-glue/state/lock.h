@@ -4,10 +4,11 @@
  * lock on one byte of /run/mplscp/lock, at the offset of the namespace's inode number. Only root
  * can open that file. The lock ends with registry_unlock(), or when the process dies.
  *
- * A pppd that is stopped while it has the lock must not block every other link, so it is overtaken:
- * at once if it is stopped, and otherwise after 20 seconds. Each namespace has a byte at each of
- * four levels. A process takes the lowest free one, and may go on if every other is free or
- * belongs to such a stuck process. One that overtakes also changes the file's mtime.
+ * A pppd that is stuck with the lock must not block every other link, so it is overtaken: at once
+ * if it is stopped (SIGSTOP), and otherwise after 20 seconds. The links that overtake it must still
+ * exclude each other, so each namespace has three spare bytes: four levels in all. A process takes
+ * the lowest free one, and may go on if every other is free or belongs to such a stuck process. One
+ * that overtakes also changes the file's mtime.
  *
  * The overtaken pppd cannot be told. So a pppd calls registry_lock_is_overtaken(), which compares
  * the mtime, before each batch of changes; if it is true, what it has read is stale.
