@@ -44,13 +44,15 @@ static __always_inline void copy_ttl_down(struct __sk_buff *skb, __u32 at, __u32
 static __always_inline int examine_transit(struct __sk_buff *skb, __u32 at, __u32 top)
 {
     __u32 index = skb->tc_index, summary = summary_of(top);
-    bool fine = is_plainly_fine(top, summary, skb->len - at - LABEL_ENTRY_SIZE);
 
     if (index_is(index, INDEX_FROM_HELPER))
         skb->tc_index = 0;
-    if (__builtin_expect(!(top & LABEL_BOTTOM_BIT) && action_of(summary) != LABEL_SWAPPED, false))
-        copy_ttl_down(skb, at, top);
-    if (fine)
+    if (__builtin_expect(!(top & LABEL_BOTTOM_BIT), false)) {
+        barrier_var(summary); /* or clang makes the last label pay for both tests */
+        if (action_of(summary) != LABEL_SWAPPED)
+            copy_ttl_down(skb, at, top);
+    }
+    if (is_plainly_fine(top, summary, skb->len - at - LABEL_ENTRY_SIZE))
         return TC_ACT_UNSPEC;
     return offer_to_helper(skb, index);
 }
