@@ -36,7 +36,8 @@ struct punt {
     __u16 ifindex[2]; /* high, low */
     __u16 header_length;
     __be16 protocol;
-    __u16 unused[2];
+    __u16 is_echo_request; /* one that ends at this host: see take_echo_request() */
+    __u16 unused;
     __be16 ether_type;
 };
 

@@ -86,6 +86,7 @@ static void handle(struct arrival *arrival, uint16_t protocol)
 
     if (cached != NULL && (cached->input || !labelled)) {
         arrival->by_opened_link = cached->link.served;
+        arrival->input_is_off = !cached->input;
         arrival->pops_return = cached->link.pops_return;
         arrival->keeps_class = cached->link.keeps_class;
         if (cached->link.echo && echo_handle(&host, arrival, labelled))

@@ -50,7 +50,13 @@ static struct punt header_of(const struct arrival *frame)
 
 uint16_t punt_protocol(const struct arrival *frame)
 {
-    return ntohs(header_of(frame).protocol);
+    struct punt header = header_of(frame);
+    size_t ip_at = label_stack_length(frame->bytes, frame->length);
+
+    if (!header.is_echo_request || ntohs(header.protocol) != ETH_P_MPLS_UC ||
+        ip_at == frame->length)
+        return ntohs(header.protocol);
+    return frame->bytes[ip_at] >> 4 == 4 ? ETH_P_IP : ETH_P_IPV6;
 }
 
 int punt_ifindex(const struct arrival *frame)
@@ -69,6 +75,16 @@ static bool send_payload(const uint8_t *payload, size_t length, void *context)
 }
 
 /*
+ * mpls_forward() would count a request as an error, so it goes back as the IP packet that a pop
+ * leaves. Its labels, if any, follow the datagram for echo_handle(), in place of any padding.
+ */
+static bool send_echo_request(const struct way_back *way, const struct datagram *request)
+{
+    return output_reenter(way->reentry, way->protocol, NULL,
+                          (struct iovec[]){{(void *)request->bytes, request->length}, way->stack});
+}
+
+/*
  * A reinjected packet cannot keep its offload state, so checksums and segmentation are finished
  * here.
  */
@@ -83,13 +99,19 @@ void punt_send_back(const struct arrival *frame, uint64_t *outcomes)
         .protocol = punt_protocol(frame),
         .header = skipped == ETH_HLEN ? frame->bytes : NULL,
         .stack = {packet,
-                  punt_protocol(frame) == ETH_P_MPLS_UC ? label_stack_length(packet, length) : 0},
+                  ntohs(header.protocol) == ETH_P_MPLS_UC ? label_stack_length(packet, length) : 0},
     };
     uint8_t *payload = packet + way.stack.iov_len;
     struct datagram datagram;
 
     length -= way.stack.iov_len;
-    if (frame->offload.segment_size == 0) {
+    if (header.is_echo_request) {
+        if (!offload_finish_checksum(&frame->offload, frame->bytes, frame->length) ||
+            datagram_parse(payload, length, &datagram) != DATAGRAM_SOUND)
+            outcomes[OUTCOME_MALFORMED]++;
+        else if (!send_echo_request(&way, &datagram))
+            outcomes[OUTCOME_SEND_FAILED]++;
+    } else if (frame->offload.segment_size == 0) {
         if (!offload_finish_checksum(&frame->offload, frame->bytes, frame->length))
             outcomes[OUTCOME_MALFORMED]++;
         else if (!send_payload(payload, length, &way))

@@ -14,7 +14,7 @@ int punt_open(enum punt_queue queue, struct problem *problem);
 /* Reinjects the packet in a punt frame. Counts an outcome only if the packet is lost. */
 void punt_send_back(const struct arrival *frame, uint64_t *outcomes);
 
-/* The Ethernet type of the packet in such a frame, and the interface that it came by. */
+/* The Ethernet type that the packet will be reinjected with, and the interface that it came by. */
 uint16_t punt_protocol(const struct arrival *frame);
 int punt_ifindex(const struct arrival *frame);
 

@@ -78,6 +78,17 @@ static __always_inline int offer_to_helper(struct __sk_buff *skb, __u32 index_on
     return TC_ACT_UNSPEC;
 }
 
+/* Whether the address at offset `at` is ::1 (RFC 9570) or in ::ffff:127.0.0.0/104 (RFC 8029). */
+static __always_inline bool is_ipv6_loopback(struct __sk_buff *skb, __u32 at)
+{
+    __u32 word, last;
+
+    if (!read_word_near(skb, at, &word) || word != 0 || !read_word(skb, at + 4, &word) ||
+        word != 0 || !read_word(skb, at + 8, &word) || !read_word(skb, at + 12, &last))
+        return false;
+    return word == 0 ? last == 1 : word == 0xffff && last >> 24 == LOOPBACK_NET;
+}
+
 /* Whether the IP packet at offset `at` is an MPLS echo request (RFC 8029 section 4.3). */
 static __always_inline bool is_echo_request(struct __sk_buff *skb, __u32 at)
 {
@@ -92,9 +103,7 @@ static __always_inline bool is_echo_request(struct __sk_buff *skb, __u32 at)
         protocol = word & 0xff;
         at += (first >> 24 & 0x0f) * 4;
     } else {
-        if (first >> 28 != 6 || !read_word_near(skb, at + 24, &word) || word != 0 ||
-            !read_word(skb, at + 33, &word) || word != (0xffff00 | LOOPBACK_NET) ||
-            !read_word(skb, at + 3, &word))
+        if (first >> 28 != 6 || !is_ipv6_loopback(skb, at + 24) || !read_word(skb, at + 3, &word))
             return false;
         protocol = word & 0xff;
         at += IPV6_HEADER_SIZE;
@@ -216,6 +225,7 @@ static __always_inline int take_punt(struct __sk_buff *skb)
     struct punt header = {
         .ifindex = {(__u16)(skb->ifindex >> 16), (__u16)skb->ifindex},
         .protocol = (__be16)skb->protocol,
+        .is_echo_request = skb->pkt_type == PACKET_OTHERHOST,
         .ether_type = bpf_htons(PUNT_ETHER_TYPE),
     };
     __u32 at, queue;

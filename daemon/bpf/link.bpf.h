@@ -130,10 +130,36 @@ static __always_inline __u32 prepare_pop(struct __sk_buff *skb, __u32 top, enum 
     return MARK_TTL_RAISED;
 }
 
+/*
+ * PACKET_OTHERHOST keeps the request from IP and from every socket but the helper's. Only a request
+ * that the helper has reinjected may go on: the helper trusts the bytes behind its datagram.
+ */
 static __always_inline int take_echo_request(struct __sk_buff *skb, __u32 index_on_arrival)
 {
     bpf_skb_change_type(skb, PACKET_OTHERHOST);
-    return offer_to_helper(skb, index_on_arrival);
+    offer_to_helper(skb, index_on_arrival);
+    return index_is(index_on_arrival, INDEX_FROM_HELPER) ? TC_ACT_UNSPEC : TC_ACT_SHOT;
+}
+
+/* Whether an echo request whose only label is this one ends at this host. */
+static __always_inline bool ends_requests(__u32 entry, enum label_action action)
+{
+    return (entry & LABEL_BOTTOM_BIT) && action != LABEL_SWAPPED &&
+           (action != LABEL_POPPED_AND_SENT || (entry & LABEL_TTL_MAX) <= 1);
+}
+
+/*
+ * RFC 8029 section 4.3: a request for a VPN prefix has a TTL of 1 on the VPN's label, so that it
+ * does not reach the customer. A local pop above that label must leave this TTL as it is.
+ */
+static __always_inline bool uncovers_expiring_request(struct __sk_buff *skb)
+{
+    __u32 entry;
+
+    return read_word(skb, LABEL_ENTRY_SIZE, &entry) &&
+           (entry & (LABEL_BOTTOM_BIT | LABEL_TTL_MAX)) == (LABEL_BOTTOM_BIT | 1) &&
+           action_of(summary_of(entry)) == LABEL_POPPED_AND_SENT &&
+           is_echo_request(skb, 2 * LABEL_ENTRY_SIZE);
 }
 
 static __always_inline void write_mark(struct __sk_buff *skb, __u32 mark)
@@ -185,10 +211,15 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
     }
     summary = summary_of(top);
     action = action_of(summary);
-    if (with_options && (link->settings.flags & INTERFACE_ECHO) && (top & LABEL_BOTTOM_BIT) &&
-        (action == LABEL_POPPED_ONTO_LO || action == LABEL_POPPED_ONTO_VRF) &&
-        is_echo_request(skb, LABEL_ENTRY_SIZE))
-        return take_echo_request(skb, index);
+    if (with_options && (link->settings.flags & INTERFACE_ECHO)) {
+        if (ends_requests(top, action) && is_echo_request(skb, LABEL_ENTRY_SIZE))
+            return take_echo_request(skb, index);
+        if (action == LABEL_POPPED_ONTO_LO && !(top & LABEL_BOTTOM_BIT) &&
+            (top & LABEL_TTL_MAX) > 1 && uncovers_expiring_request(skb)) {
+            write_mark(skb, mark_for(skb, link->settings.mark, 0, top));
+            return pass_to_pop(summary, false);
+        }
+    }
     mark = mark_for(skb, link->settings.mark, 0, top);
     if (__builtin_expect(index_is(index, INDEX_FROM_HELPER), false)) {
         mark |= index & MARK_TTL_RAISED;

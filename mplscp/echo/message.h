@@ -75,6 +75,8 @@ enum echo_fec_type {
     FEC_BGP = 12,
     FEC_GENERIC = 14,
     FEC_NIL = 16,
+    FEC_ENTROPY = 33,    /* RFC 8012; it is read as Nil */
+    FEC_IGP_PREFIX = 34, /* RFC 8287 */
 };
 
 struct span {
@@ -119,6 +121,7 @@ struct echo_message {
      * 4.4.1).
      */
     struct echo_fec fec;
+    bool names_vpn; /* the lowest FEC that is not Nil is a VPN prefix; not written */
     uint16_t mapping_type;
     size_t mapping_count;
     struct echo_mapping mappings[ECHO_MAPPINGS_MAX];

@@ -5,11 +5,13 @@
 
 enum {
     DISTINGUISHER_SIZE = 8,
-
-    /* Sets of FEC types, a bit for each (section 3.2). */
-    IPV4_PREFIXES = 1 << FEC_LDP | 1 << FEC_VPN | 1 << FEC_BGP | 1 << FEC_GENERIC,
-    TUNNELS_AND_PSEUDOWIRES = 1 << 3 | 1 << 4 | 0xf << 8 | 1 << 24 | 1 << 25,
+    ADDRESS_TYPE_NON_IP = 5, /* RFC 6426 */
 };
+
+/* Sets of FEC types, a bit for each (section 3.2). 36 is RFC 8287's adjacency segment. */
+#define IPV4_PREFIXES                                                                              \
+    (1 << FEC_LDP | 1 << FEC_VPN | 1 << FEC_BGP | 1 << FEC_GENERIC | 1ULL << FEC_IGP_PREFIX)
+#define TUNNELS_AND_PSEUDOWIRES (1 << 3 | 1 << 4 | 0xf << 8 | 1 << 24 | 1 << 25 | 1ULL << 36)
 
 struct tlv {
     uint16_t type;
@@ -38,9 +40,9 @@ static bool take_tlv(struct span *rest, struct tlv *tlv)
     return skip(rest, smaller(-tlv->value.length % 4, rest->length));
 }
 
-static bool is_among(uint32_t types, uint16_t type)
+static bool is_among(uint64_t types, uint16_t type)
 {
-    return type < 32 && (types >> type & 1);
+    return type < 64 && (types >> type & 1);
 }
 
 static enum echo_code read_fec(struct tlv tlv, struct echo_fec *fec)
@@ -49,7 +51,8 @@ static enum echo_code read_fec(struct tlv tlv, struct echo_fec *fec)
     size_t size = address_size(family);
 
     *fec = (struct echo_fec){.type = tlv.type};
-    if (tlv.type == FEC_NIL) {
+    if (tlv.type == FEC_NIL || tlv.type == FEC_ENTROPY) {
+        fec->type = FEC_NIL;
         if (tlv.value.length < LABEL_ENTRY_SIZE)
             return ECHO_MALFORMED;
         fec->label = label_entry_read(tlv.value.bytes).label;
@@ -68,8 +71,10 @@ static enum echo_code read_fec(struct tlv tlv, struct echo_fec *fec)
     return ECHO_NO_CODE;
 }
 
-static enum echo_code read_fec_stack(struct span rest, struct echo_fec *kept)
+static enum echo_code read_fec_stack(struct span rest, struct echo_message *message)
 {
+    struct echo_fec *kept = &message->fec;
+
     while (rest.length > 0) {
         struct echo_fec fec;
         enum echo_code fault;
@@ -85,6 +90,8 @@ static enum echo_code read_fec_stack(struct span rest, struct echo_fec *kept)
         if (kept->type == FEC_NONE || (kept->type != FEC_NIL && fec.type != FEC_NIL))
             *kept = fec;
         kept->depth++;
+        if (fec.type != FEC_NIL)
+            message->names_vpn = fec.type == FEC_VPN;
     }
     return ECHO_NO_CODE;
 }
@@ -106,17 +113,21 @@ static bool read_mapping(struct tlv tlv, struct echo_mapping *mapping)
     size_t size, interface_size;
     int family;
 
-    if (!skip(&rest, 4) || at[2] < 1 || at[2] > 4)
+    if (!skip(&rest, 4) || at[2] < 1 || at[2] > ADDRESS_TYPE_NON_IP)
         return false;
     *mapping =
         (struct echo_mapping){.mtu = get16(at), .unnumbered = at[2] % 2 == 0, .flags = at[3]};
-    family = at[2] <= 2 ? AF_INET : AF_INET6;
+    family = at[2] == 3 || at[2] == 4 ? AF_INET6 : AF_INET;
     size = address_size(family);
     interface_size = mapping->unnumbered ? 4 : size;
     if (!skip(&rest, size + interface_size + 4))
         return false;
     mapping->router = address_from(family, at + 4);
     mapping->interface = address_from(mapping->unnumbered ? AF_INET : family, at + 4 + size);
+    if (at[2] == ADDRESS_TYPE_NON_IP) { /* those were two interface numbers */
+        mapping->router = (struct address){{127, 0, 0, 1}, AF_INET};
+        mapping->interface = (struct address){.family = AF_INET};
+    }
     at = rest.bytes - 4;
     if (tlv.type == TLV_OLD_MAPPING) {
         if (!skip(&rest, get16(at + 2))) /* the multipath data */
@@ -143,13 +154,16 @@ static enum echo_code read_tlv(struct tlv tlv, struct echo_message *message)
 
     switch (tlv.type) {
     case TLV_FEC_STACK:
-        return message->fec.type == FEC_NONE ? read_fec_stack(value, &message->fec)
-                                             : ECHO_MALFORMED;
+        return message->fec.type == FEC_NONE ? read_fec_stack(value, message) : ECHO_MALFORMED;
     case TLV_OLD_MAPPING:
     case TLV_MAPPING:
         message->mapping_type = tlv.type;
-        if (message->mapping_count < ECHO_MAPPINGS_MAX)
-            sound = read_mapping(tlv, &message->mappings[message->mapping_count++]);
+        if (message->mapping_count == ECHO_MAPPINGS_MAX)
+            break;
+        if (read_mapping(tlv, &message->mappings[message->mapping_count]))
+            message->mapping_count++;
+        else /* RFC 8029 gives the non-IP form 12 bytes, and RFC 6426 draws 16: pass it over. */
+            sound = value.length >= 12 && value.bytes[2] == ADDRESS_TYPE_NON_IP;
         break;
     case TLV_PAD:
         message->pad = value;

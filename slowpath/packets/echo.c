@@ -24,11 +24,12 @@ static bool is_to_echo_port(const struct datagram *datagram)
 {
     static const uint8_t mapped_loopback[] = {[10] = 0xff, 0xff, 127};
     const struct address *to = &datagram->destination;
+    bool is_loopback = to->bytes[0] == 127;
 
-    return (to->family == AF_INET
-                ? to->bytes[0] == 127
-                : memcmp(to->bytes, mapped_loopback, sizeof(mapped_loopback)) == 0) &&
-           datagram->protocol == IPPROTO_UDP && datagram->fragment_offset == 0 &&
+    if (to->family == AF_INET6)
+        is_loopback = memcmp(to->bytes, mapped_loopback, sizeof(mapped_loopback)) == 0 ||
+                      memcmp(to->bytes, &in6addr_loopback, sizeof(to->bytes)) == 0; /* RFC 9570 */
+    return is_loopback && datagram->protocol == IPPROTO_UDP && datagram->fragment_offset == 0 &&
            datagram->length - datagram->transport_at >= UDP_HEADER_SIZE &&
            get16(datagram->bytes + datagram->transport_at + 2) == ECHO_PORT;
 }
@@ -144,9 +145,6 @@ static void add_mappings(struct exchange *exchange)
 static void judge_fec(struct exchange *exchange)
 {
     const struct echo_fec *fec = &exchange->request.fec;
-    const struct datagram *ip = &exchange->datagram;
-    bool has_options =
-        ip->transport_at > (ip->source.family == AF_INET ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE);
 
     exchange->reply.subcode = fec->type == FEC_NIL ? 1 : fec->depth;
     if (fec->type != FEC_NIL &&
@@ -154,8 +152,13 @@ static void judge_fec(struct exchange *exchange)
          exchange->host->find_reach(exchange->packet_vrf, &fec->prefix, fec->prefix_length).kind <
              REACH_CONNECTED))
         exchange->reply.code = ECHO_NO_FEC;
-    else if (!has_options && !(exchange->request.flags & ECHO_VALIDATE_FEC))
-        exchange->reply.subcode = 0; /* routers from before the RFC know no depth here */
+}
+
+/* A VPN's last label that leads straight to a customer's router serves whatever lies beyond. */
+static bool is_vpn_egress(const struct exchange *exchange)
+{
+    return exchange->fate == ECHO_SWITCHED && exchange->request.names_vpn &&
+           exchange->route.action == LABEL_POPPED_AND_SENT && exchange->from_label.length == ENTRY;
 }
 
 /* Section 4.4, from step 3. */
@@ -169,6 +172,8 @@ static void judge(struct exchange *exchange)
     reply->subcode = (uint8_t)(exchange->from_label.length / ENTRY);
     if (exchange->fate != ECHO_NO_LABEL && mapping != NULL && !mapping_matches(exchange, mapping)) {
         reply->code = ECHO_MISMATCH;
+    } else if (is_vpn_egress(exchange)) {
+        reply->code = ECHO_EGRESS;
     } else if (exchange->fate == ECHO_EGRESS) {
         judge_fec(exchange);
     } else if (exchange->fate == ECHO_SWITCHED && mapping != NULL) {
@@ -279,12 +284,22 @@ bool echo_handle(const struct host *host, const struct arrival *arrival, bool la
     if ((labelled && labels == 0) ||
         datagram_parse(arrival->bytes + labels, arrival->length - labels, &exchange.datagram) !=
             DATAGRAM_SOUND ||
-        !is_to_echo_port(&exchange.datagram) || !stops_here(&exchange))
+        !is_to_echo_port(&exchange.datagram))
+        return false;
+    if (!labelled) {
+        const uint8_t *end = arrival->bytes + exchange.datagram.length;
+
+        exchange.stack =
+            (struct span){end, label_stack_length(end, arrival->length - exchange.datagram.length)};
+    }
+    if ((exchange.stack.length > 0 && arrival->input_is_off) || !stops_here(&exchange))
         return false;
     outcomes[OUTCOME_ECHO_REQUEST]++;
     payload = udp_payload(&exchange);
     if (payload.length > 0)
         fault = echo_read(payload, &exchange.request);
+    if (is_vpn_egress(&exchange))
+        exchange.packet_vrf = host->vrf_of(exchange.route.ifindex);
     if (exchange.request.type != ECHO_REQUEST)
         outcomes[OUTCOME_ECHO_REFUSED]++;
     else if (exchange.request.reply_mode != REPLY_NEVER)

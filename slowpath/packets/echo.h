@@ -12,8 +12,9 @@ enum {
 };
 
 /*
- * For a packet that came by a link with mpls-echo. Returns false if it is no request
- * that stops here, and so is left to exception_handle().
+ * For a packet that came by a link with mpls-echo. Returns false if it is no request that stops
+ * here, and so is left to exception_handle(). An unlabelled packet may have the labels that it
+ * arrived with behind its datagram: see send_echo_request() in slowpath/punt.c.
  */
 bool echo_handle(const struct host *host, const struct arrival *arrival, bool labelled);
 

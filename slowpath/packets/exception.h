@@ -22,7 +22,8 @@ struct arrival {
     size_t length;
     int ifindex;
     bool by_opened_link;
-    bool pops_return; /* it came by a link, so hand_back() returns what a local pop uncovers */
+    bool input_is_off; /* MPLS input, on that interface */
+    bool pops_return;  /* it came by a link, so hand_back() returns what a local pop uncovers */
     bool keeps_class;
     struct offload offload;
 };

@@ -9,7 +9,7 @@ import pytest
 
 from harness import echo
 from harness.echo import fecs, mapping, nil, prefix, tlv
-from harness.packets import entry, listener, stack
+from harness.packets import ETH_P_IP, entry, listener, stack, tap, udp
 from harness.peer import IP, MPLS, frame
 from harness.pppd import routes
 from harness.waiting import PATIENCE, until
@@ -86,13 +86,19 @@ def test_replies_are_as_section_4_4_says(net, a, b):
         (stack(1, 100), fecs(nil(100)), {}, "3 1", {}),
         (b"", own6, dict(source=PEER6), "3 1", dict(ipv6_src="fd00:9::1", ipv6_hlim="255")),
         (stack(2), own6, dict(source=PEER6, mode=3), "3 1", dict(ipv6_opt_router_alert="69")),
-        (stack(100), own6, dict(source=PEER6, alert=False), "3 0", {}),
+        (stack(100), own6, dict(source=PEER6, alert=False), "3 1", {}),
+        (stack(100), own6, dict(source=PEER6, alert=False, to="::1"), "3 1", {}),
+        (b"", own6, dict(source=PEER6, alert=False, to="::1"), "3 1", {}),
+        (stack(100), fecs(echo.segment("192.0.2.1/32")), {}, "3 1", {}),
+        (stack(100), fecs(echo.segment("fd00:9::1/128")), dict(source=PEER6), "3 1", {}),
         (b"", fecs(prefix("203.0.113.1/32")), {}, "4 1", {}),
         (stack(100), fecs(prefix("198.51.100.0/24")), {}, "4 1", {}),
         (stack(100), fecs(prefix("10.9.0.0/23")), {}, "4 1", {}),
         # On the way.
         (expired, OWN, {}, "8 2", dict(tlv_type=None)),
         (stack(1, 101), OWN, {}, "8 1", {}),
+        (stack(101, 7, 999, ttl=1), fecs(echo.segment("12.1.1.1/32"), nil(7), echo.entropy(999)),
+         {}, "8 3", {}),
         (stack(0, 101, ttl=1), OWN, {}, "8 1", {}),
         (stack(999, 101, ttl=1), OWN + any_router, {}, "11 2", dict(tlv_type=None)),
         (expired, OWN + mapping("10.1.0.1", 101, 999), {}, "8 2",
@@ -112,9 +118,9 @@ def test_replies_are_as_section_4_4_says(net, a, b):
         (b"", tlv(64512, bytes([0, 0, 0, 9] * 3)) + OWN, {}, "3 1", {}),
         (b"", OWN + tlv(99, b"odd") + tlv(40000), {}, "2 0", dict(errored_type="99")),
         (b"", OWN[:-8], {}, "1 0", {}),
-        # As the router in tcpdump's lspping-fec-ldp.pcap asks, and is answered.
+        # As the router in tcpdump's lspping-fec-ldp.pcap asks.
         (entry(100, 255, 7, True), fecs(prefix("192.0.2.1/32", echo.LDP)),
-         dict(alert=False, ttl=64), "3 0", dict(ip_dsfield="0xc0", ip_len="60"))]
+         dict(alert=False, ttl=64), "3 1", dict(ip_dsfield="0xc0", ip_len="60"))]
     replies = [link.ask(labels, tlvs, sequence=number, **more)
                for number, (labels, tlvs, more, _, _) in enumerate(cases)]
     for number, reply in enumerate(echo.decode(net, replies)):
@@ -166,6 +172,30 @@ def test_a_peer_gets_nothing_that_plain_ip_would_not_give(net, a, b):
           "priority 0; }; add rule netdev t in ip ttl 2 drop")
     link.send(b"", echo.request(PEER, OWN, ttl=2))
     link.expect_silence()
+
+
+def test_a_request_that_is_answered_at_a_pop_is_no_error(net, a, b):
+    link = Link(net, a, b)
+    a.ip("link add red up type vrf table 10")
+    a.label_route("106 dev red")
+    for labels in ((0,), (100,), (0, 100), (106,)):
+        assert link.code(stack(*labels), fecs(nil(0))) == 3
+    assert (a.counter("rx_errors"), a.counter("rx_noroute")) == (0, 0)
+
+    # The helper puts the labels behind the datagram. A peer's own bytes there are no labels.
+    link.send(b"", echo.request(PEER, OWN) + stack(101, ttl=1))
+    assert link.reply()[34] == 3
+
+
+def test_a_request_for_a_vpn_prefix_stops_before_the_customer(net, a, b):
+    link, customer = Link(net, a, b), tap(b, "eth0", ETH_P_IP)
+    labels, vpn = entry(0, 255) + stack(102, ttl=1), prefix("203.0.113.0/24", echo.VPN)
+    for tlvs in (fecs(vpn), fecs(nil(0), vpn), fecs(prefix("192.0.2.1/32", echo.LDP), vpn)):
+        assert link.code(labels, tlvs) == 3
+    assert a.counter("rx_errors") == 0
+    link.send(labels, udp(PEER, "203.0.113.1", b"data"))
+    first = customer.recv(2000)
+    assert (first[8], first[28:]) == (254, b"data")
 
 
 def test_replies_are_limited(net, a, b):

@@ -27,15 +27,19 @@ PAYLOADS = [udp(*V4, bytes(700)), udp(*V4, bytes(700), flags=0x4000), udp(*V6, b
             ipv6(*V6, 0, b"\x2c" + bytes(7) + b"\x11\0\0\x01" + bytes(700))]
 STACKS = [stack(101), stack(101, ttl=1), stack(1, 102, 999), stack(0, 100, 103), stack(1, 100)]
 ECHO_TLVS = [
+    echo.fecs(echo.segment("203.0.113.1/32"), echo.nil(7), echo.entropy(99)),
+    echo.fecs(echo.segment("2001:db8::99/128")) + echo.non_ip_mapping(101),
     echo.fecs(echo.prefix("203.0.113.1/32"), echo.nil(0)) + echo.tlv(3, b"\2pad") + echo.tlv(99),
     echo.fecs(echo.prefix("2001:db8::/64", echo.LDP)) + echo.mapping("2001:db8::99", 101),
     echo.fecs(echo.prefix("10.9.0.0/24", echo.VPN)) + echo.mapping("127.0.0.1", 101, old=True),
     echo.fecs(echo.nil(101)) + echo.mapping("224.0.0.2", flags=2) + echo.tlv(10, bytes(4))]
-ECHO_STACKS = [b"", stack(100), stack(106), stack(101, ttl=1), stack(1, 104, 999), stack(7, ttl=1)]
+ECHO_STACKS = [b"", stack(100), stack(106), stack(101, ttl=1), stack(1, 104, 999), stack(7, ttl=1),
+               stack(103, ttl=1)]
 
 SEEDS = {
     "echo": [bytes([bool(labels) | 2]) + labels + echo.request(source, tlvs)
-             for labels in ECHO_STACKS for tlvs in ECHO_TLVS for source in (V4[0], V6[0])],
+             for labels in ECHO_STACKS for tlvs in ECHO_TLVS for source in (V4[0], V6[0])]
+    + [b"\0" + echo.request(V4[0], ECHO_TLVS[0]) + labels for labels in ECHO_STACKS],
     "routes": [ROUTES.encode(), ROUTES.replace("\n", "\r\n").encode("utf-16"),
                b"routes,16,2000-2999"],
     "radius": [b"\1mpls-route \"100 as 200 nexthop dev lo\"", b"\0mpls-accept routes,16-99",

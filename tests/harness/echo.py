@@ -33,6 +33,23 @@ def prefix(text, kind=GENERIC):
                + network.network_address.packed + bytes([network.prefixlen]))
 
 
+def segment(text):
+    """RFC 8287's IGP prefix segment."""
+    network = ipaddress.ip_network(text)
+    return tlv(34 + (network.version == 6),
+               network.network_address.packed + bytes([network.prefixlen, 1, 0, 0]))
+
+
+def entropy(label):
+    return tlv(33, entry(label, ttl=0))
+
+
+def non_ip_mapping(*labels):
+    """RFC 6426's address type 5, in a detailed mapping."""
+    numbered = mapping("0.0.0.1", *labels)
+    return numbered[:6] + b"\5" + numbered[7:]
+
+
 def nil(label):
     return tlv(16, entry(label, ttl=0))
 
@@ -59,10 +76,10 @@ def datagram(source, destination, ports, message, alert=False, ttl=64):
     return head + checksum(head + tail) + tail + udp
 
 
-def request(source, tlvs, sequence=1, mode=2, flags=0, alert=True, ttl=1):
+def request(source, tlvs, sequence=1, mode=2, flags=0, alert=True, ttl=1, to=None):
     """A whole IP packet."""
     header = struct.pack("!HHBBHIIQQ", 1, flags, 1, mode, 0, 0xABCD, sequence, 0xE << 60, 0)
-    return datagram(source, "::ffff:127.0.0.1" if ":" in source else "127.0.0.1",
+    return datagram(source, to or ("::ffff:127.0.0.1" if ":" in source else "127.0.0.1"),
                     struct.pack("!HH", PORT, ECHO_PORT), header + tlvs, alert, ttl)
 
 

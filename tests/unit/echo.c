@@ -12,6 +12,9 @@
 #define NIL "\0\x10\0\4\0\0\0\0"
 #define MAPPING(address, label)                                                                    \
     "\0\x14\0\x18\5\xdc\1\0" address address "\0\0\0\x08\0\2\0\4" label "\0"
+#define SEGMENT(address) "\0\x22\0\x08" address "\x20\1\0\0"
+#define ENTROPY "\0\x21\0\4\0\x3e\x70\0"
+#define VPN "\0\6\0\x0d........\x0a\x09\0\0\x18"
 #define US "\xcb\0\x71\1"
 #define LABEL_101 "\0\x06\x51"
 
@@ -118,10 +121,28 @@ static const struct {
      ECHO_EGRESS,
      1},
 
+    /* Segment routing, entropy labels, and a VPN label that leads to a customer's router. */
+    {{1, {FAKE_LOCAL}}, 255, BYTES("\0\1\0\x0c" SEGMENT(US)), ECHO_EGRESS, 1},
+    {{1, {FAKE_LOCAL}}, 255, BYTES("\0\1\0\x0c" SEGMENT("\x0c\1\1\1")), ECHO_NO_FEC, 1},
+    {{1, {FAKE_SWAP}}, 1, BYTES("\0\1\0\x0c" SEGMENT("\x0c\1\1\1")), ECHO_SWITCHED, 1},
+    {{0, {0}},
+     0,
+     BYTES("\0\1\0\x18\0\x23\0\x14\x20\1\x0d\xb8\0\0\0\0\0\0\0\0\0\0\0\x99\x80\1\0\0"),
+     ECHO_EGRESS,
+     1},
+    {{0, {0}}, 0, BYTES("\0\1\0\x1c" SEGMENT(US) NIL ENTROPY), ECHO_EGRESS, 3},
+    {{3, {FAKE_SWAP, 7, 999}}, 1, BYTES("\0\1\0\x1c" SEGMENT(US) NIL ENTROPY), ECHO_SWITCHED, 3},
+    {{1, {FAKE_POP}}, 1, BYTES("\0\1\0\x11" VPN), ECHO_EGRESS, 1},
+    {{1, {FAKE_POP}}, 1, BYTES("\0\1\0\x19" NIL VPN), ECHO_EGRESS, 1},
+    {{2, {FAKE_POP, 999}}, 1, BYTES("\0\1\0\x11" VPN), ECHO_SWITCHED, 2},
+    {{1, {FAKE_SWAP}}, 1, BYTES("\0\1\0\x11" VPN), ECHO_SWITCHED, 1},
+
     /* Strange and broken TLVs. */
     {{0, {0}}, 0, BYTES("\xfc\0\0\4\0\0\0\x09" OWN "\0\5\0\4\0\0\0\x09"), ECHO_EGRESS, 1},
     {{0, {0}}, 0, BYTES(OWN "\x7f\xff\0\0"), ECHO_NOT_UNDERSTOOD, 0},
-    {{0, {0}}, 0, BYTES("\0\1\0\4\0\x22\0\0"), ECHO_NOT_UNDERSTOOD, 0},
+    {{0, {0}}, 0, BYTES("\0\1\0\4\0\x3f\0\0"), ECHO_NOT_UNDERSTOOD, 0},
+    {{0, {0}}, 0, BYTES("\0\1\0\4\0\x22\0\0"), ECHO_MALFORMED, 0},
+    {{0, {0}}, 0, BYTES("\0\1\0\4\0\x21\0\0"), ECHO_MALFORMED, 0},
     {{0, {0}}, 0, BYTES(""), ECHO_MALFORMED, 0},
     {{0, {0}}, 0, BYTES("\0\1\0\0"), ECHO_MALFORMED, 0},
     {{0, {0}}, 0, BYTES(OWN OWN), ECHO_MALFORMED, 0},
@@ -141,6 +162,12 @@ static const struct {
     {{1, {FAKE_SWAP}}, 1, BYTES(OWN MAPPING("\xcb\0\x71\2", LABEL_101)), ECHO_MISMATCH, 1},
     {{1, {FAKE_PUSH}}, 1, BYTES(OWN MAPPING("\xe0\0\0\2", LABEL_101)), ECHO_SWITCHED, 1},
     {{1, {FAKE_SWAP}}, 1, BYTES(OWN MAPPING("\x7f\0\0\1", LABEL_101)), ECHO_UPSTREAM_UNKNOWN, 1},
+    {{1, {FAKE_SWAP}},
+     1,
+     BYTES(OWN "\0\x14\0\x10\5\xdc\5\0\0\0\0\1\0\0\0\2\0\0\0\0"),
+     ECHO_UPSTREAM_UNKNOWN,
+     1},
+    {{1, {FAKE_SWAP}}, 1, BYTES(OWN "\0\x14\0\x0c\5\xdc\5\0\0\0\0\1\0\0\0\0"), ECHO_SWITCHED, 1},
 };
 
 START_TEST(request_gets_its_return_code)
@@ -155,15 +182,31 @@ START_TEST(request_gets_its_return_code)
 }
 END_TEST
 
-START_TEST(request_without_an_alert_gets_no_depth)
+START_TEST(request_needs_no_alert)
 {
     reset();
     envelope.router_alert = false;
     envelope.ttl = 64;
     ck_assert_int_eq(ask_egress(), ECHO_EGRESS);
     ck_assert_mem_eq(sent.bytes, "\x45\xc0\0\x3c", 4);
-    ck_assert_mem_eq(sent.bytes + 28, "\0\1\0\0\2\2\3\0", 8);
+    ck_assert_mem_eq(sent.bytes + 28, "\0\1\0\0\2\2\3\1", 8);
     ck_assert(reply.received == FAKE_TIME);
+}
+END_TEST
+
+START_TEST(labels_behind_the_datagram_count_as_received)
+{
+    struct arrival arrival = {.bytes = packet, .ifindex = IFINDEX, .input_is_off = true};
+    size_t length;
+
+    reset();
+    length = build(packet, (struct span)BYTES(IN_VRF));
+    ck_assert_int_eq(deliver(0, length), ECHO_NO_FEC);
+    length +=
+        label_stack_write(packet + length, &(struct label_stack){1, {FAKE_INTO_VRF}}, 9, true);
+    ck_assert_int_eq(deliver(0, length), ECHO_EGRESS);
+    arrival.length = length;
+    ck_assert(!echo_handle(&fake_host, &arrival, false));
 }
 END_TEST
 
@@ -292,7 +335,8 @@ END_TEST
 void add_echo_tests(TCase *tests)
 {
     ADD_FOR_EACH(tests, request_gets_its_return_code, verdicts);
-    tcase_add_test(tests, request_without_an_alert_gets_no_depth);
+    tcase_add_test(tests, request_needs_no_alert);
+    tcase_add_test(tests, labels_behind_the_datagram_count_as_received);
     tcase_add_loop_test(tests, mapping_lists_the_outgoing_stack, 0, 2);
     tcase_add_test(tests, reply_is_bounded_by_its_request);
     ADD_FOR_EACH(tests, no_reply_goes_to_this_host_or_to_many, bad_sources);
