@@ -86,9 +86,9 @@ static bool follow_route(struct nl_sock *socket, const char *word, struct path *
         return complain(problem, "no route to %s%s", word,
                         path->source.family != AF_UNSPEC ? " from that --source" : "");
     path->hop = picked.hops[0];
-    if (path->hop.out.depth == 0)
-        return complain(problem, "the route to %s pushes no label; give it one, or use --labels",
-                        word);
+    /* RFC 8029 section 4.3: behind Implicit NULL, the request goes with no label. */
+    if (path->hop.out.depth == 0 && found.reach.kind == REACH_OWN)
+        return complain(problem, "%s is this host's own, so its route pushes no label", word);
     route_buffer_fill(&path->route, &found.whole.route);
     /* The kernel need not spell a nexthop object out. */
     if (route->hops[0].ifindex == 0)
@@ -129,9 +129,14 @@ static bool follow_labels(struct nl_sock *socket, struct path *path, struct prob
     return true;
 }
 
+static uint32_t bottom_label(const struct label_stack *stack)
+{
+    return stack->depth > 0 ? stack->labels[stack->depth - 1] : LABEL_IMPLICIT_NULL;
+}
+
 static bool find_source(struct nl_sock *socket, struct path *path, struct problem *problem)
 {
-    uint32_t bottom = path->hop.out.labels[path->hop.out.depth - 1];
+    uint32_t bottom = bottom_label(&path->hop.out);
     int family = path->target.family, vrf = path->vrf.index, ifindex = path->device.index;
 
     if (family == AF_UNSPEC && bottom <= LABEL_IPV6_NULL)
@@ -174,7 +179,7 @@ static bool find(struct nl_sock *socket, const struct invocation *invocation, st
         !find_source(socket, path, problem))
         return false;
     memcpy(path->route.route.vrf, path->vrf.name, DEVICE_NAME_SIZE);
-    path->fec.label = path->hop.out.labels[path->hop.out.depth - 1];
+    path->fec.label = bottom_label(&path->hop.out);
     path->downstream = lookup_downstream(socket, &path->hop, &path->device);
     return !path->device.has_neighbours || resolve_next_hop(socket, path, problem);
 }

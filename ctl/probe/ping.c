@@ -57,6 +57,8 @@ static int ping_steadily(struct prober *prober)
     report_time(document, "min_ms", "rtt min/avg/max = %s", tally.least);
     report_time(document, "avg_ms", "/%s", tally.replies > 0 ? tally.total / tally.replies : -1);
     report_time(document, "max_ms", "/%s ms\n", tally.most);
+    if (tally.replies == 0)
+        report_no_reply();
     return report_end(tally.from_egress > 0);
 }
 
@@ -109,6 +111,8 @@ static int ping_for_mtu(struct prober *prober)
     /* With no target, the line starts after the prefix. */
     report_text(report_document(), "route", "%s\n",
                 mtu > 0 && route->family == AF_UNSPEC ? strchr(line, ' ') + 1 : line);
+    if (tally.replies == 0)
+        report_no_reply();
     return report_end(mtu > 0);
 }
 

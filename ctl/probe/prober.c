@@ -218,9 +218,10 @@ static size_t build(const struct prober *prober, uint8_t ttl, uint32_t size)
 void prober_send(struct prober *prober, uint8_t ttl, uint32_t size)
 {
     const struct path *path = &prober->path;
+    uint16_t unlabelled = path->source.family == AF_INET ? ETH_P_IP : ETH_P_IPV6;
     struct sockaddr_ll to = {
         .sll_family = AF_PACKET,
-        .sll_protocol = htons(ETH_P_MPLS_UC),
+        .sll_protocol = htons(path->hop.out.depth > 0 ? ETH_P_MPLS_UC : unlabelled),
         .sll_ifindex = path->device.index,
         .sll_halen = path->link_address.length,
     };

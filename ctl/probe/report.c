@@ -85,6 +85,8 @@ void report_start(const struct invocation *invocation, const struct path *path, 
     report_address(document, "source", " from %s", &path->source);
     report_text(document, "vrf", " vrf %s", path->vrf.name);
     report_labels(document, ": labels %s", &path->hop.out);
+    if (path->hop.out.depth == 0)
+        report_say(": no label");
     report_address(document, "via", " via %s", &path->hop.via);
     report_text(document, "interface", " dev %s", path->device.name);
     report_text(document, "fec", ", %s FEC\n", path->fec_name);
@@ -139,6 +141,12 @@ void report_answer(json_object *object, const struct answer *answer)
     report_number(object, "subcode", came && answer->reply.subcode > 1 ? ", depth %u)" : ")",
                   came ? answer->reply.subcode : -1);
     report_time(object, "time_ms", " time=%s ms", came ? answer->round_trip : -1);
+}
+
+void report_no_reply(void)
+{
+    report_say("Nothing answered. A Linux peer answers only on a link with mpls-echo, and needs a "
+               "route back to the source.\n");
 }
 
 int report_end(bool egress_answered)

@@ -34,6 +34,9 @@ const char *report_meaning(const struct echo_message *reply);
 /* The return code and the time. */
 void report_answer(json_object *object, const struct answer *answer);
 
+/* Names the usual causes, when no request at all was answered. */
+void report_no_reply(void);
+
 /* Returns the exit status. */
 int report_end(bool egress_answered);
 

@@ -5,6 +5,7 @@
 
 enum {
     SILENT_HOPS_MAX = 4, /* in a row */
+    HOP_UNKNOWN = -1,
 };
 
 static struct label_stack labels_of(const struct echo_mapping *mapping)
@@ -98,12 +99,14 @@ uint32_t trace_reported_mtu(struct prober *prober)
     return mtu;
 }
 
-static void report_hop(uint32_t ttl, const struct answer *answer, const struct address *address,
+static void report_hop(int64_t ttl, const struct answer *answer, const struct address *address,
                        const struct echo_mapping *mappings, size_t count)
 {
     json_object *hop = report_item(), *list = json_object_new_array();
 
     report_number(hop, "hop", "%2u  ", ttl);
+    if (ttl == HOP_UNKNOWN)
+        report_say(" ?  ");
     report_address(hop, "from", answer->came ? "%s  " : "%s", address);
     report_answer(hop, answer);
     report_say(address->family == AF_UNSPEC ? "*" : "");
@@ -138,7 +141,8 @@ static int64_t label_at_fault(const struct echo_message *reply, struct label_sta
     return -1;
 }
 
-static int summarize(uint32_t ttl, uint32_t last_answered, const struct answer *answer,
+/* `beyond` says that the answer is from some hop after `ttl`. */
+static int summarize(uint32_t ttl, bool beyond, uint32_t last_answered, const struct answer *answer,
                      const struct label_stack *expected)
 {
     bool ended = answer->came && !was_switched(answer);
@@ -148,14 +152,19 @@ static int summarize(uint32_t ttl, uint32_t last_answered, const struct answer *
     if (!ended)
         report_say("No egress answered; the path is known as far as hop %u", last_answered);
     else if (!broke)
-        report_say("The path reaches its egress at hop %u", ttl);
-    report_number(document, "broken_hop", "The path breaks at hop %u", broke ? (int64_t)ttl : -1);
+        report_say("The path reaches its egress %s hop %u", beyond ? "beyond" : "at", ttl);
+    else if (beyond)
+        report_say("The path breaks beyond hop %u", ttl);
+    report_number(document, "broken_hop", "The path breaks at hop %u",
+                  broke && !beyond ? (int64_t)ttl : -1);
     report_address(document, "broken_at", ", %s", broke ? &answer->from : &(struct address){0});
     if (broke)
         report_say(": %s", report_meaning(&answer->reply));
     report_number(document, "broken_label", " for label %u",
                   broke ? label_at_fault(&answer->reply, *expected) : -1);
     report_say(".\n");
+    if (!ended && last_answered == 0)
+        report_no_reply();
     return report_end(ended && !broke);
 }
 
@@ -167,6 +176,7 @@ int command_trace(const struct invocation *invocation)
     uint32_t ttl = 0, last_answered = 0;
     struct answer answer = {0};
     struct echo_mapping first;
+    bool beyond = false;
 
     if (status != EXIT_SUCCESS)
         return status;
@@ -184,5 +194,13 @@ int command_trace(const struct invocation *invocation)
         last_answered = answer.came ? ttl : last_answered;
         expected = onward != NULL ? labels_of(onward) : (struct label_stack){0};
     }
-    return summarize(ttl, last_answered, &answer, &expected);
+    if (!answer.came && !prober.stopped) {
+        /* Linux hops without mpls-echo are silent, though the path through them is sound. */
+        prober.request.mapping_count = 0;
+        prober_ask(&prober, LABEL_TTL_MAX, prober.size, &answer);
+        beyond = answer.came && !was_switched(&answer);
+        if (beyond)
+            report_hop(HOP_UNKNOWN, &answer, &answer.from, NULL, 0);
+    }
+    return summarize(ttl, beyond, last_answered, &answer, &expected);
 }

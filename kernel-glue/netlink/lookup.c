@@ -4,6 +4,8 @@
 
 enum {
     LONGER_ROUTES_MAX = 64, /* more specific routes that lookup_prefix() skips before it gives up */
+    INVENTED_PEER_FIRST = 0x0a404040,
+    INVENTED_PEERS = 16384,
 };
 
 struct question {
@@ -149,6 +151,12 @@ static void keep_peer(struct nlmsghdr *message, void *context)
         *(struct address *)context = address_from(header->ifa_family, nla_data(far));
 }
 
+/* With nosendip, pppd calls a peer that names no address 10.64.64.64 plus the unit's number. */
+static bool may_be_invented(const struct address *peer)
+{
+    return peer->family == AF_INET && get32(peer->bytes) - INVENTED_PEER_FIRST < INVENTED_PEERS;
+}
+
 struct downstream lookup_downstream(struct nl_sock *socket, const struct next_hop *hop,
                                     const struct interface *device)
 {
@@ -165,6 +173,8 @@ struct downstream lookup_downstream(struct nl_sock *socket, const struct next_ho
     }
     if (next.neighbour.family == AF_UNSPEC)
         next.neighbour = hop->via;
+    if (device->ppp && may_be_invented(&next.neighbour))
+        next.neighbour = (struct address){0};
     return next;
 }
 

@@ -310,6 +310,23 @@ def test_a_path_is_proved_and_its_break_is_named(net, a, b):
     assert chain.trace("198.51.100.1")[1:] == [("10.1.0.2", 4)]
 
 
+def test_a_neighbour_behind_implicit_null_whose_address_pppd_invented(net, a, b):
+    a.ip("address add 2001:db8::1/128 dev lo")
+    b.ip("address add 198.51.100.1/32 dev lo", "address add 2001:db8:9::1/128 dev lo")
+    net.dial(a, b, routes("198.51.100.0/24 encap mpls 100"), ["mpls-echo", *routes("100 dev lo")])
+    b.wait_for_helper()
+    b.ip("route add 2001:db8::1 dev ppp0")
+    # The address that nosendip leaves.
+    a.ip("address flush dev ppp0", "address add 10.1.0.1 peer 10.64.64.64 dev ppp0",
+         "route add 2001:db8:9::1 dev ppp0", "route add 10.1.0.2 dev ppp0")
+    until(lambda: "198.51.100.0/24" in a.destinations(), "the push route")
+    for command in (("ping", "-c1"), ("trace",)):
+        for target in ("10.1.0.2", "2001:db8:9::1", "198.51.100.1"):
+            output = a.run("mplscpctl", *command, *ANSWERED, target)
+            assert "egress (code 3)" in output
+            assert (": no label dev ppp0" in output) == (target != "198.51.100.1")
+
+
 def test_a_vpn_is_probed_from_its_vrf(net, a, b):
     for host, n in ((a, 1), (b, 2)):
         host.ip("link add red up type vrf table 10", f"address add 10.9.{n}.1/24 dev red",

@@ -118,6 +118,7 @@ rtt min/avg/max = T/T/T ms
     assert (report["received"], report["from_egress"], report["egress"]) == (2, 0, False)
     status, output = routers.run(path_of(None), "ping", "198.51.100.1", "-c1100", "-i.001", "-W3")
     assert status == 1 and output.count("no reply: seq=") == 1100 and "100% packet loss" in output
+    assert "only on a link with mpls-echo" in output
 
 
 @pytest.mark.needs("tshark")
@@ -153,6 +154,23 @@ The path breaks at hop 6, 10.0.0.6: no label entry for label 203.
     assert len(routers.json(path_of((8,)), "trace", "198.51.100.1", "-m3", *ANSWERED)["hops"]) == 4
 
 
+def test_trace_tries_the_egress_before_it_gives_up(routers):
+    words = ("trace", "198.51.100.1", "-c1", "-W2")
+    status, output = routers.run(path_of(*[None] * 5, (3,)), *words)
+    assert status == 0 and output.endswith(
+        " 4  *\n ?  10.0.0.6  egress (code 3) time=T ms\n"
+        "The path reaches its egress beyond hop 4.\n")
+    report = routers.json(path_of(None, (4,)), *words, "-m1")
+    assert [(hop["hop"], hop["code"]) for hop in report["hops"][1:]] == [(1, None), (None, 4)]
+    assert (report["broken_hop"], report["broken_at"]) == (None, "10.0.0.2")
+
+
+def test_trace_reads_a_non_ip_mapping(routers):
+    hops = routers.json(path_of((8, echo.non_ip_mapping(101)), (3,)), "trace", "198.51.100.1",
+                        *ANSWERED)["hops"]
+    assert hops[1]["downstream"] == [dict(labels=[101], mtu=1500, via=None)]
+
+
 def test_mtu_is_found_where_no_hop_tells_it(routers):
     def answer(ttl, packet):
         """A code other than the egress's saves the test a timeout."""
@@ -186,9 +204,7 @@ def test_a_lan_and_other_programs_routes(net, a, b):
 
 
 def test_wrong_requests_are_explained(a, routers):
-    a.ip("route add 203.0.113.0/24 dev ppp0")
     for words, status, message in [
-            ("203.0.113.1", 1, "the route to 203.0.113.1 pushes no label"),
             ("192.0.2.1", 1, "pushes no label"),
             ("198.51.0.0/16", 1, "no route to 198.51.0.0/16"),
             ("198.51.100.1 --vrf lo", 1, '--vrf "lo": there is no such VRF'),
