@@ -183,7 +183,7 @@ static void print_refused(const struct reloads *set, const struct reload *reload
         const struct route_report *report = (const struct route_report *)routes.items + i;
         char text[ROUTE_TEXT_SIZE];
 
-        if (report->reason[0] == '\0')
+        if (report->reason[0] == '\0' || report->remark != REMARK_REFUSED)
             continue;
         route_format(&report->route, text);
         fprintf(stderr, "%s%sroute \"%s\" refused: %s\n", set->all ? name_of(reload) : "",

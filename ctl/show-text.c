@@ -89,7 +89,9 @@ static void print_routes(json_object *routes)
         bool installed = json_object_get_boolean(json_object_object_get(route, "installed"));
 
         printf("  %sroute%s: %s", bold, plain, text_of(route, "route"));
-        if (text_of(route, "reason") != NULL)
+        if (json_object_get_boolean(json_object_object_get(route, "standby")))
+            printf("  (standby: %s)", text_of(route, "reason"));
+        else if (text_of(route, "reason") != NULL)
             printf("  %s(%s%s)%s", bad,
                    installed ? "" : "not installed: ", text_of(route, "reason"), plain);
         putchar('\n');

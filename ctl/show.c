@@ -52,9 +52,14 @@ static json_object *describe_routes(const struct snapshot *snapshot,
         route_format(&reports[i].route, text);
         add_text(route, "route", text);
         add_flag(route, "installed", why_missing == NULL);
+        add_flag(route, "standby",
+                 snapshot_is_standby(snapshot, &reports[i]) ||
+                     (shadow != NULL && shadow->protocol == ROUTE_PROTOCOL));
         if (why_missing == NULL && shadow != NULL) {
             snprintf(text, sizeof(text), "shadowed by \"%s\"", shadow->route);
             add_text(route, "reason", text);
+        } else if (why_missing == NULL && reports[i].remark != REMARK_REFUSED) {
+            add_text(route, "reason", reports[i].reason);
         } else {
             add_text(route, "reason", why_missing);
         }

@@ -174,6 +174,11 @@ bool snapshot_has_link_up(const struct snapshot *snapshot)
     return false;
 }
 
+bool snapshot_is_standby(const struct snapshot *snapshot, const struct route_report *route)
+{
+    return route->remark == REMARK_STANDBY && digest_set_has(&snapshot->present_keys, route->key);
+}
+
 const char *snapshot_why_missing(const struct snapshot *snapshot, const struct link_snapshot *link,
                                  const struct route_report *route)
 {
@@ -181,7 +186,7 @@ const char *snapshot_why_missing(const struct snapshot *snapshot, const struct l
         return link->interface.up || route->route.hop_count > 1 || !route->route.hops->over_link
                    ? NULL
                    : "the interface is down";
-    if (route->reason[0] != '\0')
+    if (route->reason[0] != '\0' && route->remark != REMARK_INCOMPLETE)
         return route->reason;
     if (!link->status->up)
         return "MPLSCP is not up";

@@ -42,6 +42,9 @@ bool snapshot_has_link_up(const struct snapshot *snapshot);
 /* Rereads the state of mplscp-slowpath. False until it has finished starting. */
 bool snapshot_helper_is_ready(const struct snapshot *snapshot);
 
+/* Another link has its label, and the kernel has a route for that. */
+bool snapshot_is_standby(const struct snapshot *snapshot, const struct route_report *route);
+
 /* Returns why the route is not in use, or NULL if it is in the kernel now. */
 const char *snapshot_why_missing(const struct snapshot *snapshot, const struct link_snapshot *link,
                                  const struct route_report *route);

@@ -238,7 +238,7 @@ void reconcile_read_daemon(struct reconciler *reconciler)
 
 static bool any_refusal_may_pass(const struct route_sync *sync)
 {
-    for (size_t i = 0; sync->refused > 0 && i < sync->goal.count; i++)
+    for (size_t i = 0; sync->refused + sync->requested > 0 && i < sync->goal.count; i++)
         if (sync->states[i].transient)
             return true;
     return false;
@@ -444,6 +444,19 @@ static void publish_awaited_links(struct reconciler *reconciler)
     link_entry_publish(&reconciler->entry);
 }
 
+static bool has_cause_to_wake(const struct reconciler *reconciler, const struct link_status *other,
+                              bool freed_any)
+{
+    const struct route_sync *sync = &reconciler->sync;
+
+    for (size_t i = 0; sync->requested > 0 && i < sync->goal.count; i++)
+        if (sync->states[i].role == RANK_REQUESTS &&
+            sync->states[i].owner_ifindex == other->ifindex)
+            return true;
+    return freed_any && other->waiting &&
+           (other->waits_for == 0 || other->waits_for == reconciler->entry.status.ifindex);
+}
+
 /*
  * Tells the links that were refused a route of this link's to try again. If this pppd is killed
  * instead, mplscpd tells them that its interface has gone.
@@ -454,12 +467,11 @@ static void wake_waiting_links(struct reconciler *reconciler)
     bool is_due = reconciler->sync.freed_any || reconciler->owes_wakeups;
 
     reconciler->owes_wakeups = false;
-    for (size_t i = 0; is_due && i < reconciler->ownership.entries.count; i++) {
+    for (size_t i = 0; i < reconciler->ownership.entries.count; i++) {
         const struct registry_entry *other = ownership_neighbour(&reconciler->ownership, i);
         int fd;
 
-        if (other == NULL || !other->status.waiting ||
-            (other->status.waits_for != 0 && other->status.waits_for != entry->status.ifindex))
+        if (other == NULL || !has_cause_to_wake(reconciler, &other->status, is_due))
             continue;
         fd = control_send(&entry->registry, other->id, CONTROL_RETRY, 0);
         if (fd >= 0)

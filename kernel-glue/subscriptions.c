@@ -49,8 +49,11 @@ static void want_installed(struct digest_set *keys, const struct route *route,
 {
     want_route_gone(keys, route, plan->table);
     want_address(keys, EVENT_LOCAL_ROUTE_GONE, &route->source);
-    for (size_t i = 0; i < route->hop_count; i++)
+    for (size_t i = 0; i < route->hop_count; i++) {
         want_device(keys, route->family, plan->ifindexes[i]);
+        if (plan->ppp_hops >> i & 1)
+            want_index(keys, EVENT_INPUT_OFF, plan->ifindexes[i]);
+    }
 }
 
 static void want_awaited(struct digest_set *keys, const struct route *route,
@@ -59,7 +62,7 @@ static void want_awaited(struct digest_set *keys, const struct route *route,
     /* The link that owns the route repairs it, and sends CONTROL_RETRY when it gives it up. */
     if (state->owner_ifindex != 0) {
         want_index(keys, EVENT_INTERFACE_GONE, state->owner_ifindex);
-        if (!state->predecessor_stays)
+        if (!state->predecessor_stays && !state->incomplete)
             return;
     }
     want_route_gone(keys, route, route->table);
@@ -71,6 +74,8 @@ static void want_awaited(struct digest_set *keys, const struct route *route,
 
         if (hop->ifindex != LOOPBACK_INDEX)
             want_name(keys, hop->device);
+        if (state->plan.closed_hops >> (hop - route->hops) & 1)
+            want_index(keys, EVENT_INPUT_ON, hop->ifindex);
         for (uint32_t length = 0; bits > 0 && length <= bits; length++)
             want_prefix(keys, EVENT_PREFIX_NEW, 0, &hop->via, length);
     }
@@ -124,9 +129,10 @@ bool subscriptions_for_refusals(struct subscriptions *subscriptions, const struc
 
         if (sync->states[i].standing == ROUTE_IN_PLACE && !sync->states[i].incomplete)
             continue;
-        route_sync_planned(sync, i, &planned);
+        route_plan_apply_without(&sync->states[i].plan, &sync->goal.set->routes[i].route, 0,
+                                 &planned);
         want_awaited(&awaited, &planned.route, &sync->states[i]);
-        if (sync->states[i].owner_ifindex != 0)
+        if (sync->states[i].owner_ifindex != 0 && !sync->states[i].incomplete)
             digest_set_add(&owned, sync->states[i].key);
     }
     changed = !digest_set_covers(&subscriptions->awaited, &awaited) ||

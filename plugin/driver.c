@@ -20,6 +20,8 @@
 enum {
     IPCP_WAIT_MS = 4000, /* outlasts one lost packet at the default restart time */
     NCP_POLL_MS = 50,
+    TAKEOVER_DELAY_MS =
+        2000, /* for the peer to set its side up before a label moves to this link */
     REINSTALL_FIRST_MS = 500,
     REINSTALL_LONGEST_MS = 16000,
     DETACH_RETRIES = 3, /* then the next link to reconcile removes the routes */
@@ -70,7 +72,8 @@ enum event {
 
 static int state = DETACHED;
 static bool keeps_base_routes;
-static int64_t deadline; /* of the AWAITING states, and of BACKING_OFF */
+static int64_t deadline;    /* of the AWAITING states, and of BACKING_OFF */
+static int64_t takeover_at; /* in UP */
 static int reinstall_delay;
 static struct route_tally tally;
 static char failure[REASON_SIZE];
@@ -90,6 +93,11 @@ static bool wants_input(void)
 static bool passes_mpls(void)
 {
     return state == AWAITING_HELPER || state == UP;
+}
+
+static bool may_take_over(void)
+{
+    return state == UP && now_milliseconds() >= takeover_at;
 }
 
 static bool negotiating(const fsm *machine)
@@ -159,17 +167,21 @@ static void wait_for_helper(void *unused)
 static void mpls_up(void *unused)
 {
     const char *helper_fault = daemon_client_helper_outcome(&reconciler.daemon);
+    char standby[40] = "";
 
     (void)unused;
     if (helper_fault == NULL)
         warn("MPLSCP: mplscp-slowpath does not answer; going on without it");
     else if (helper_fault[0] != '\0')
         warn("MPLSCP: %s; going on without it", helper_fault);
+    takeover_at = now_milliseconds() + TAKEOVER_DELAY_MS;
     link_status->up = true;
     link_status->up_since = now_milliseconds() / 1000;
     events->changed();
-    notice("MPLSCP up on %s, %d of %d routes installed", link_status->interface,
-           (int)tally.installed, (int)tally.wanted);
+    if (tally.standby > 0)
+        text_append(standby, sizeof(standby), ", %zu on standby", tally.standby);
+    notice("MPLSCP up on %s, %d of %d routes installed%s", link_status->interface,
+           (int)tally.installed, (int)tally.wanted, standby);
     np_up(0, PROTOCOL_MPLSCP);
     scripts_follow(true);
 }
@@ -295,7 +307,12 @@ static int advance(void)
         tally.awaiting_addresses = 0;
         reconcile_request(&reconciler);
     }
-    if (state == AWAITING_IPCP || tally.awaiting_addresses > 0)
+    if (tally.takes_over_later && may_take_over()) {
+        tally.takes_over_later = false;
+        reconcile_request(&reconciler);
+    }
+    if (state == AWAITING_IPCP || tally.awaiting_addresses > 0 ||
+        (state == UP && tally.takes_over_later))
         return NCP_POLL_MS;
     if (state == AWAITING_HELPER || state == BACKING_OFF) {
         int64_t left = deadline - now_milliseconds();
@@ -310,12 +327,14 @@ static struct reconcile_goal present_goal(void)
     struct reconcile_goal goal = {
         .routes = {.set = profile_routes(),
                    .max_datagram = (uint32_t)profile.max_datagram,
-                   .addresses_pending = addresses_pending()},
+                   .addresses_pending = addresses_pending(),
+                   .dormant = state != INSTALLING && !passes_mpls(),
+                   .may_take_over = may_take_over()},
         .policy = &profile.policy,
         .input = wants_input(),
     };
 
-    if (state == INSTALLING || passes_mpls())
+    if (!goal.routes.dormant)
         goal.routes.count = goal.routes.set->count;
     else if (keeps_base_routes && state != DETACHING && !link_status->away)
         goal.routes.count = profile_base_route_count();
@@ -433,9 +452,10 @@ static void on_reconcile_failed(const char *why, bool lasting)
 
 static void answer_reload(void)
 {
-    size_t installed = reconciler.sync.goal.count - reconciler.sync.refused;
+    size_t installed =
+        reconciler.sync.goal.count - reconciler.sync.refused - reconciler.sync.standby;
     size_t added = reconciler.added < installed ? reconciler.added : installed;
-    char summary[100];
+    char summary[140];
 
     if (state == STALLED || state == BACKING_OFF) {
         control_answer(CONTROL_FAILED, failure);
@@ -444,6 +464,8 @@ static void answer_reload(void)
     } else {
         snprintf(summary, sizeof(summary), "%zu added, %zu removed, %zu unchanged, %zu refused",
                  added, reconciler.removed, installed - added, reconciler.sync.refused);
+        if (reconciler.sync.standby > 0)
+            text_append(summary, sizeof(summary), ", %zu on standby", reconciler.sync.standby);
         control_answer(reconciler.sync.refused == 0 ? CONTROL_DONE : CONTROL_PARTLY_DONE, summary);
     }
 }

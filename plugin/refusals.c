@@ -18,18 +18,23 @@ static struct digest_set logged;
 static size_t refusals_logged;
 static bool others_are_reloading;
 
-/* `reason` is NULL for a route that had been refused and is now installed. */
-static void log_refusal(const struct placed_route *refused, const char *reason)
+/* `reason` is NULL for a route that had one, and is now installed whole. */
+static void log_route(const struct placed_route *wanted, enum route_standing standing,
+                      const char *reason)
 {
     char where[PLACE_TEXT_SIZE];
     char text[ROUTE_TEXT_SIZE];
 
-    place_format(refused->place, where);
-    route_format(&refused->route, text);
-    if (reason != NULL)
-        error("MPLSCP: %s: route \"%s\" refused: %s", where, text, reason);
-    else
+    place_format(wanted->place, where);
+    route_format(&wanted->route, text);
+    if (reason == NULL)
         notice("MPLSCP: %s: route \"%s\" is now installed", where, text);
+    else if (standing == ROUTE_STANDBY)
+        info("MPLSCP: %s: route \"%s\" is on standby: %s", where, text, reason);
+    else if (standing == ROUTE_IN_PLACE)
+        notice("MPLSCP: %s: route \"%s\" is installed %s", where, text, reason);
+    else
+        error("MPLSCP: %s: route \"%s\" refused: %s", where, text, reason);
 }
 
 static bool needs_an_address(const struct route *route)
@@ -104,14 +109,25 @@ static void log_mtu_warning(const struct route_sync *sync, const struct interfac
         warn("MPLSCP: %s: %s", link->name, warning.text);
 }
 
+/* A refusal is noted by the route's digest, and a standby or a missing next hop by its complement.
+ */
+static bool was_logged(const struct route *route)
+{
+    uint64_t digest = route_digest(route);
+
+    return digest_set_has(&logged, digest) || digest_set_has(&logged, ~digest);
+}
+
 struct route_tally refusals_log(const struct reconciler *reconciler, bool addresses_pending)
 {
     const struct route_sync *sync = &reconciler->sync;
     struct route_tally count = {.wanted = sync->goal.count,
-                                .installed = sync->goal.count - sync->refused};
+                                .installed = sync->goal.count - sync->refused - sync->standby,
+                                .standby = sync->standby,
+                                .takes_over_later = sync->takes_over_later};
     struct digest_set now = {0};
-    int fresh = 0, recovered = 0;
-    size_t refusals;
+    int fresh = 0, fresh_remarks = 0, recovered = 0;
+    size_t refusals, remarks = 0;
 
     for (size_t i = 0; i < sync->goal.count; i++) {
         const struct placed_route *wanted = &sync->goal.set->routes[i];
@@ -119,9 +135,14 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
         const char *reason = route_sync_reason(sync, i);
 
         if (reason == NULL) {
-            if (refusals_logged > 0 && digest_set_has(&logged, route_digest(&wanted->route)) &&
-                ++recovered <= LINES_MAX)
-                log_refusal(wanted, NULL);
+            if (logged.count > 0 && was_logged(&wanted->route) && ++recovered <= LINES_MAX)
+                log_route(wanted, state->standing, NULL);
+            continue;
+        }
+        if (state->standing != ROUTE_REFUSED) {
+            remarks++;
+            if (is_news(&now, ~route_digest(&wanted->route)) && ++fresh_remarks <= LINES_MAX)
+                log_route(wanted, state->standing, reason);
             continue;
         }
         count.missing += !state->predecessor_stays;
@@ -134,11 +155,11 @@ struct route_tally refusals_log(const struct reconciler *reconciler, bool addres
         if (others_are_reloading && state->predecessor_stays && state->owner_ifindex != 0)
             continue;
         if (is_news(&now, route_digest(&wanted->route)) && ++fresh <= LINES_MAX)
-            log_refusal(wanted, reason);
+            log_route(wanted, state->standing, reason);
     }
     if (fresh > LINES_MAX)
         error("MPLSCP: %d more routes refused; mplscpctl lists them", fresh - LINES_MAX);
-    refusals = now.count;
+    refusals = now.count > remarks ? now.count - remarks : 0;
     /* One line clears the alert, also when a reload has taken the refused route out. */
     if (refusals_logged > 0 && sync->refused == 0 && reconciler->goal.input)
         notice("MPLSCP: %s has all its routes again", reconciler->entry.status.interface);

@@ -9,6 +9,8 @@
 
 struct route_tally {
     size_t wanted, installed;
+    size_t standby; /* neither installed nor missing: a link with a lower metric has the label */
+    bool takes_over_later;     /* one of those is this link's as soon as it may take it over */
     size_t missing;            /* not installed, and no older version of the route is either */
     size_t refused;            /* of the missing: by the kernel, or for another owner's route */
     size_t refused_for_now;    /* of the refused: for a shortage, as of memory */

@@ -69,14 +69,19 @@ void examine_namespace(const struct snapshot *snapshot)
 static void examine_routes(const struct snapshot *snapshot, const struct link_snapshot *link)
 {
     const struct route_report *reports = link->routes.items;
-    size_t missing = 0;
+    size_t missing = 0, incomplete = 0;
     bool refused = false, shared = false;
 
     for (size_t i = 0; i < link->routes.count; i++) {
         const char *why = snapshot_why_missing(snapshot, link, &reports[i]);
         char text[ROUTE_TEXT_SIZE];
 
-        if (why == NULL || ++missing > ROUTES_SHOWN)
+        if (why == NULL && reports[i].remark == REMARK_INCOMPLETE && ++incomplete <= ROUTES_SHOWN) {
+            route_format(&reports[i].route, text);
+            doctor_note("%s: route \"%s\" is installed %s", link->interface.name, text,
+                        reports[i].reason);
+        }
+        if (why == NULL || snapshot_is_standby(snapshot, &reports[i]) || ++missing > ROUTES_SHOWN)
             continue;
         if (strstr(why, "reload --all") != NULL)
             shared = true;

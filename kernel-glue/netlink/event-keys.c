@@ -103,6 +103,7 @@ void event_keys(struct nlmsghdr *event, event_key_reader *note)
     else if (type == RTM_DELADDR)
         note(event_key(EVENT_ADDRESS_GONE, ((struct ifaddrmsg *)nlmsg_data(event))->ifa_index),
              event->nlmsg_pid);
-    else if (type == RTM_NEWNETCONF && interface_input_read(event, &ifindex, &input) && !input)
-        note(event_key(EVENT_INPUT_OFF, (uint32_t)ifindex), event->nlmsg_pid);
+    else if (type == RTM_NEWNETCONF && interface_input_read(event, &ifindex, &input))
+        note(event_key(input ? EVENT_INPUT_ON : EVENT_INPUT_OFF, (uint32_t)ifindex),
+             event->nlmsg_pid);
 }

@@ -25,6 +25,8 @@ enum event_kind {
     /* The daemon finds these out by itself. */
     EVENT_HOOK_FAULT,   /* one has come or gone; by a link's index, or 0 for another interface */
     EVENT_TABLE_SHRUNK, /* the label table has lost the reserved labels */
+
+    EVENT_INPUT_ON, /* by index; last, since the numbers are part of the keys */
 };
 
 /* None of these is ever 0. */

@@ -241,6 +241,8 @@ static void keep_way(struct nlmsghdr *message, void *way)
     *(struct fib_way *)way = (struct fib_way){
         .ifindex = (int)netlink_u32(nlmsg_find_attr(message, sizeof(struct rtmsg), RTA_OIF)),
         .table = netlink_u32(nlmsg_find_attr(message, sizeof(struct rtmsg), RTA_TABLE)),
+        .has_gateway = nlmsg_find_attr(message, sizeof(struct rtmsg), RTA_GATEWAY) != NULL ||
+                       nlmsg_find_attr(message, sizeof(struct rtmsg), RTA_VIA) != NULL,
     };
 }
 

@@ -38,6 +38,7 @@ bool fib_find_label(struct nl_sock *socket, uint32_t label, fib_reader *reader, 
 struct fib_way {
     int ifindex;
     uint32_t table;
+    bool has_gateway;
 };
 
 /*

@@ -3,6 +3,8 @@ libkernel_glue_a_SOURCES += \
 	kernel-glue/routes/claims.h \
 	kernel-glue/routes/digest-set.c \
 	kernel-glue/routes/digest-set.h \
+	kernel-glue/routes/label-preference.c \
+	kernel-glue/routes/label-preference.h \
 	kernel-glue/routes/old-routes.c \
 	kernel-glue/routes/old-routes.h \
 	kernel-glue/routes/ownership.c \

@@ -3,11 +3,19 @@
 #include "mplscp/hash.h"
 
 /*
- * The file is the digests, then the pending ones again, then the sections of IPv6 claims. Each
- * part but the first follows a mark. An earlier release reads a part that it does not know as more
- * digests, which claim nothing new. So a new kind of claim needs a new part, ahead of the others.
+ * The file is the digests, then the ranks, then the pending digests again, then the sections of
+ * IPv6 claims. Each part but the first follows a mark. An earlier release reads a part that it does
+ * not know as more digests, which claim nothing new. So a new kind of claim needs a new part, ahead
+ * of the others.
  */
+#define RANKS_MARK UINT64_C(0x736b6e61726c626c)
 #define PENDING_MARK UINT64_C(0x73676e69646e6570)
+
+/* A rank is one word: the label, the metric and the role, from the top bits down. */
+enum {
+    RANK_METRIC_SHIFT = 2,
+    RANK_LABEL_SHIFT = RANK_METRIC_SHIFT + 32,
+};
 
 static const struct section {
     uint64_t mark;
@@ -79,6 +87,7 @@ void claims_free(struct claims *claims)
 {
     digest_set_free(&claims->digests);
     digest_set_free(&claims->pending);
+    vector_free(&claims->ranks);
     vector_free(&claims->ipv6);
 }
 
@@ -113,9 +122,53 @@ void ipv6_claim_route(const struct ipv6_claim *claim, struct route_buffer *buffe
     }
 }
 
+void ranks_add(struct vector *ranks, struct rank rank)
+{
+    uint64_t word = (uint64_t)rank.label << RANK_LABEL_SHIFT |
+                    (uint64_t)rank.metric << RANK_METRIC_SHIFT | rank.role;
+
+    vector_add(ranks, &word, sizeof(word));
+}
+
+static struct rank rank_in(const void *word)
+{
+    uint64_t bits = *(const uint64_t *)word;
+
+    return (struct rank){(uint32_t)(bits >> RANK_LABEL_SHIFT),
+                         (uint32_t)(bits >> RANK_METRIC_SHIFT),
+                         (enum rank_role)(bits & ((1U << RANK_METRIC_SHIFT) - 1))};
+}
+
+static int compare_labels(const void *a, const void *b)
+{
+    return (int)rank_in(a).label - (int)rank_in(b).label;
+}
+
+void ranks_sort(struct vector *ranks)
+{
+    if (ranks->count > 0)
+        qsort(ranks->items, ranks->count, sizeof(uint64_t), compare_labels);
+}
+
+struct rank claims_rank_at(const struct claims *claims, size_t index)
+{
+    return rank_in((const uint64_t *)claims->ranks.items + index);
+}
+
+struct rank claims_rank_for(const struct claims *claims, uint32_t label)
+{
+    uint64_t key = (uint64_t)label << RANK_LABEL_SHIFT;
+    const void *word = NULL;
+
+    if (claims->ranks.count > 0)
+        word = bsearch(&key, claims->ranks.items, claims->ranks.count, sizeof(key), compare_labels);
+    return rank_in(word != NULL ? word : &key);
+}
+
 static bool is_whole(const struct claims *claims, struct problem *problem)
 {
-    if (claims->digests.failed || claims->pending.failed || claims->ipv6.failed)
+    if (claims->digests.failed || claims->pending.failed || claims->ranks.failed ||
+        claims->ipv6.failed)
         return complain(problem, "out of memory");
     return true;
 }
@@ -131,7 +184,7 @@ static const struct section *section_marked(uint64_t word)
 bool claims_read(struct claims *claims, const struct registry *registry, const char *id,
                  struct problem *problem)
 {
-    struct digest_set *digests = &claims->digests;
+    uint64_t part = 0; /* the last of those two marks */
     const struct section *section = NULL;
     const uint64_t *words;
     struct vector file;
@@ -144,11 +197,12 @@ bool claims_read(struct claims *claims, const struct registry *registry, const c
 
         if (section_marked(words[at]) != NULL) {
             section = section_marked(words[at++]);
-        } else if (section == NULL && words[at] == PENDING_MARK) {
-            digests = &claims->pending;
-            at++;
+        } else if (section == NULL && (words[at] == RANKS_MARK || words[at] == PENDING_MARK)) {
+            part = words[at++];
+        } else if (section == NULL && part == RANKS_MARK) {
+            vector_add(&claims->ranks, &words[at++], sizeof(*words));
         } else if (section == NULL) {
-            digest_set_add(digests, words[at++]);
+            digest_set_add(part == PENDING_MARK ? &claims->pending : &claims->digests, words[at++]);
         } else if (section->claim_size <= (file.count - at) * sizeof(*words)) {
             vector_add(&claims->ipv6, memcpy(&claim, &words[at], section->claim_size),
                        sizeof(claim));
@@ -179,10 +233,22 @@ static size_t write_section(uint64_t *words, const struct section *section,
     return count > 1 ? count : 0;
 }
 
-bool claims_write(const struct claims *claims, const struct vector *pending,
-                  const struct registry *registry, const char *id, struct problem *problem)
+/* Returns the words written, which are none for an empty part. */
+static size_t write_part(uint64_t *words, uint64_t mark, const struct vector *part)
 {
-    size_t digests = claims->digests.count + pending->count, marks = 1 + COUNT_OF(sections);
+    if (part->count == 0)
+        return 0;
+    words[0] = mark;
+    memcpy(words + 1, part->items, part->count * sizeof(*words));
+    return 1 + part->count;
+}
+
+bool claims_write(const struct claims *claims, const struct vector *pending,
+                  const struct vector *ranks, const struct registry *registry, const char *id,
+                  struct problem *problem)
+{
+    size_t digests = claims->digests.count + pending->count + ranks->count,
+           marks = 2 + COUNT_OF(sections);
     uint64_t *words;
     size_t count;
     bool written;
@@ -191,16 +257,13 @@ bool claims_write(const struct claims *claims, const struct vector *pending,
         return false;
     words =
         malloc((digests + marks) * sizeof(*words) + claims->ipv6.count * sizeof(struct ipv6_claim));
-    if (words == NULL || pending->failed) {
+    if (words == NULL || pending->failed || ranks->failed) {
         free(words);
         return complain(problem, "out of memory");
     }
     count = digest_set_list(&claims->digests, words);
-    if (pending->count > 0) {
-        words[count++] = PENDING_MARK;
-        memcpy(words + count, pending->items, pending->count * sizeof(*words));
-        count += pending->count;
-    }
+    count += write_part(words + count, RANKS_MARK, ranks);
+    count += write_part(words + count, PENDING_MARK, pending);
     for (size_t i = 0; i < COUNT_OF(sections); i++)
         count += write_section(words + count, &sections[i], &claims->ipv6);
     written = registry_write(registry, id, REGISTRY_CLAIMS, words, count * sizeof(*words), problem);

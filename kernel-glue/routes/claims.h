@@ -30,10 +30,22 @@ _Static_assert(offsetof(struct ipv6_claim, via) == 28 && offsetof(struct ipv6_cl
                    sizeof(struct ipv6_claim) == 88,
                "links of every release and ABI read these from one another's files");
 
+/* How a link stands towards a label that links want with different metrics. */
+struct rank {
+    uint32_t label, metric;
+    enum rank_role {
+        RANK_HOLDS,
+        RANK_OFFERS,   /* it holds the route, but a link with a lower metric may replace it */
+        RANK_REQUESTS, /* of the holder, that it offer the route */
+        RANK_KEEPS,    /* an older route, since its successor was refused; it cannot offer that */
+    } role;
+};
+
 /* All zeros is empty. */
 struct claims {
     struct digest_set digests;
     struct digest_set pending; /* filled by claims_read() alone */
+    struct vector ranks;       /* likewise; a uint64_t for each, sorted by label */
     struct vector ipv6;        /* struct ipv6_claim */
 };
 
@@ -49,12 +61,20 @@ bool claims_cover(const struct claims *claims, const struct route *route);
 struct ipv6_claim ipv6_claim_of(const struct route *route, size_t hop, uint64_t digest);
 void ipv6_claim_route(const struct ipv6_claim *claim, struct route_buffer *buffer);
 
+void ranks_add(struct vector *ranks, struct rank rank);
+void ranks_sort(struct vector *ranks);
+struct rank claims_rank_at(const struct claims *claims, size_t index);
+
+/* Of one link's claims. RANK_HOLDS with metric 0 if they have none for the label. */
+struct rank claims_rank_for(const struct claims *claims, uint32_t label);
+
 /* Adds those of the link with this id. */
 bool claims_read(struct claims *claims, const struct registry *registry, const char *id,
                  struct problem *problem);
 
 /* `pending` holds the uint64_t digests of those that are. */
 bool claims_write(const struct claims *claims, const struct vector *pending,
-                  const struct registry *registry, const char *id, struct problem *problem);
+                  const struct vector *ranks, const struct registry *registry, const char *id,
+                  struct problem *problem);
 
 #endif

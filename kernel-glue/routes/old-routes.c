@@ -178,6 +178,23 @@ static bool is_displaced(const struct old_route *old)
            old->successor->digest == old->digest;
 }
 
+/* The successor is a multipath route, and its plan shows that the old route can carry nothing. */
+static bool has_only_closed_hops(const struct old_route *old)
+{
+    const struct route_plan *plan = &old->successor->plan;
+
+    for (size_t i = 0; i < old->route.hop_count; i++) {
+        bool closed = false;
+
+        for (size_t j = 0; j < ROUTE_HOPS_MAX; j++)
+            closed |=
+                (plan->closed_hops >> j & 1) && plan->ifindexes[j] == old->route.hops[i].ifindex;
+        if (!closed)
+            return false;
+    }
+    return true;
+}
+
 static void decide(struct route_sync *sync, struct old_route *old)
 {
     const struct digest_set *accepted = sync->goal.accepted_labels;
@@ -185,7 +202,7 @@ static void decide(struct route_sync *sync, struct old_route *old)
     if (old->done || is_displaced(old)) {
         old->done = true;
     } else if (old->own && old->evidence != OLD_ALTERED && old->successor != NULL &&
-               old->successor->standing == ROUTE_REFUSED) {
+               old->successor->standing == ROUTE_REFUSED && !has_only_closed_hops(old)) {
         old_route_keep(sync, old);
         if (old->evidence == OLD_LISTED)
             note_predecessor(old->successor);

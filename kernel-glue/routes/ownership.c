@@ -172,24 +172,41 @@ bool ownership_may_delete(struct ownership *ownership, const struct route *found
     return !ownership_is_kept(ownership, route_digest(found));
 }
 
-static const struct registry_entry *find_owner(struct ownership *ownership, uint64_t digest)
+static size_t index_of(const struct ownership *ownership, const struct registry_entry *link)
 {
+    return (size_t)(link - (const struct registry_entry *)ownership->entries.items);
+}
+
+const struct claims *ownership_claims_of(struct ownership *ownership,
+                                         const struct registry_entry *link)
+{
+    static const struct claims none;
+    struct claims *claims;
+
     if (ownership->holders == NULL)
-        ownership->holders = calloc(ownership->entries.count + 1, sizeof(*ownership->holders));
+        ownership->holders = calloc(ownership->entries.count, sizeof(*ownership->holders));
     if (ownership->holders == NULL) {
         ownership->failed = true;
         complain(&ownership->problem, "out of memory");
+        return &none;
     }
-    for (size_t i = 0; !ownership->failed && i < ownership->entries.count; i++) {
-        const struct registry_entry *entry = ownership_neighbour(ownership, i);
+    claims = &ownership->holders[index_of(ownership, link)];
+    if (claims->digests.count == 0 && claims->ranks.count == 0 && !ownership->failed)
+        ownership->failed =
+            !claims_read(claims, ownership->registry, link->id, &ownership->problem);
+    return ownership->failed ? &none : claims;
+}
 
-        if (entry == NULL)
-            continue;
-        if (ownership->holders[i].digests.count == 0)
-            ownership->failed = !claims_read(&ownership->holders[i], ownership->registry, entry->id,
-                                             &ownership->problem);
-        if (digest_set_has(&ownership->holders[i].digests, digest))
-            return entry;
+const struct registry_entry *ownership_next_holder(struct ownership *ownership, uint64_t digest,
+                                                   const struct registry_entry *previous)
+{
+    size_t first = previous != NULL ? index_of(ownership, previous) + 1 : 0;
+
+    for (size_t i = first; i < ownership->entries.count; i++) {
+        const struct registry_entry *link = ownership_neighbour(ownership, i);
+
+        if (link != NULL && digest_set_has(&ownership_claims_of(ownership, link)->digests, digest))
+            return link;
     }
     ownership->needs_the_rest |= ownership->partial;
     return NULL;
@@ -212,7 +229,7 @@ int ownership_name_owner(struct ownership *ownership, const struct fib_route *fo
     char name[LINK_NAME_TEXT_SIZE];
 
     if (found->protocol == ROUTE_PROTOCOL)
-        holder = find_owner(ownership, route_digest(&found->route));
+        holder = ownership_next_holder(ownership, route_digest(&found->route), NULL);
     fib_route_format(found, text);
     if (holder == NULL) {
         complain(reason, "held by another program (proto %s) as \"%s\"",

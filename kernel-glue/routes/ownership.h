@@ -78,6 +78,14 @@ typedef void claims_visitor(const struct registry_entry *link, const struct clai
 /* Reads the claims of each other live link that is listed. Sets `failed` if it cannot. */
 void ownership_visit_neighbours(struct ownership *ownership, claims_visitor *visit, void *context);
 
+/* The next live link that claims the route, after `previous` unless that is NULL; or NULL. */
+const struct registry_entry *ownership_next_holder(struct ownership *ownership, uint64_t digest,
+                                                   const struct registry_entry *previous);
+
+/* Those of another live link, read once. They are empty, and `failed` is set, if that fails. */
+const struct claims *ownership_claims_of(struct ownership *ownership,
+                                         const struct registry_entry *link);
+
 /* "ppp0 (pppd 123)" */
 void ownership_name_link(const struct registry_entry *link, char text[LINK_NAME_TEXT_SIZE]);
 

@@ -2,7 +2,9 @@
 
 #include <errno.h>
 
+#include "kernel-glue/routes/label-preference.h"
 #include "kernel-glue/routes/old-routes.h"
+#include "kernel-glue/routes/route-match.h"
 #include "kernel-glue/routes/route-places.h"
 
 enum {
@@ -43,8 +45,10 @@ static void refuse_as_owned(struct route_sync *sync, struct route_state *state,
                             const struct fib_route *found)
 {
     struct problem why;
+    int owner = ownership_name_owner(sync->ownership, found, &why);
 
-    state->owner_ifindex = ownership_name_owner(sync->ownership, found, &why);
+    if (state->owner_ifindex == 0) /* or label_preference_contest() has picked one of several */
+        state->owner_ifindex = owner;
     state->blocker_ifindex = found->route.hops[0].ifindex;
     route_state_refuse(sync, state, why.text);
 }
@@ -79,21 +83,58 @@ static void inspect_plain(struct route_sync *sync, struct route_state *state,
         refuse_as_owned(sync, state, found); /* no lower metric is to be had */
 }
 
+/* Returns false unless the route found is one that another link made from the same line. */
+static bool share_multipath(struct route_sync *sync, struct route_state *state,
+                            const struct old_route *old, const struct route *found)
+{
+    const struct route *written = route_state_route(sync, state);
+    struct ownership *ownership = sync->ownership;
+    const struct registry_entry *holder;
+    struct route_buffer whole;
+
+    if (written->hop_count == 1)
+        return false;
+    holder =
+        old != NULL ? old->dissenter : ownership_next_holder(ownership, route_digest(found), NULL);
+    route_plan_apply_without(&state->plan, written, 0, &whole);
+    if (holder == NULL || !route_has_hops_of(&whole.route, found) ||
+        !digest_set_has(&ownership_claims_of(ownership, holder)->digests,
+                        route_written_digest(written)))
+        return false;
+    state->awaited_digest = state->digest;
+    state->owner_ifindex = holder->status.ifindex;
+    route_state_adopt_hops(sync, state, found);
+    ownership_note_shared(ownership, state->awaited_digest);
+    ownership_note_awaited(ownership, state->digest);
+    return true;
+}
+
 static void inspect_first(struct route_sync *sync, struct route_state *state,
                           struct blockers *blockers, const struct fib_route *found)
 {
     uint64_t digest = route_digest(&found->route);
     bool ours = found->protocol == ROUTE_PROTOCOL;
     struct old_route *old = ours ? old_routes_find(sync, &found->route, digest) : NULL;
+    enum label_contest contest = CONTEST_UNDECIDED;
+    struct route_buffer planned;
 
     if (route_state_adopt(sync, state, &found->route))
         return;
-    if (old != NULL && old->dissenter != NULL) {
+    if (ours && share_multipath(sync, state, old, &found->route))
+        return;
+    /* A link that shares the route found keeps using it, until all agree on its successor. */
+    if (ours && found->route.family == AF_MPLS && old == NULL)
+        contest = label_preference_contest(sync, state, &found->route);
+    if (contest == CONTEST_STANDBY)
+        return;
+    if (contest == CONTEST_WON) {
+        blockers->first = FIRST_OLD;
+    } else if (old != NULL && old->dissenter != NULL) {
         refuse_as_shared(sync, state, old);
     } else if (old != NULL || (ours && digest_set_has(&sync->altered, digest))) {
         blockers->first = FIRST_OLD;
-        blockers->gateway_changes =
-            has_gateway(&found->route) != has_gateway(route_state_route(sync, state));
+        route_plan_apply(&state->plan, route_state_route(sync, state), &planned);
+        blockers->gateway_changes = has_gateway(&found->route) != has_gateway(&planned.route);
     } else if (!ours && is_plain_by_link(sync, state, &found->route)) {
         inspect_plain(sync, state, blockers, found);
     } else {

@@ -5,6 +5,9 @@
  *
  *   it does just what ours would           it serves, whoever made it
  *   it is an old route of this link's      ours replaces it, unless a link that shares it dissents
+ *   it is another link's label route       the metrics decide: see label-preference.h
+ *   it is this multipath route, with the   it serves until the links that share it have all seen
+ *   next hops that worked a moment ago     the change, and the last of them replaces it
  *   it has no label, and uses this link    ours goes ahead of it, and it is left as it is
  *   anything else                          ours is refused
  */

@@ -1,7 +1,6 @@
 #include "kernel-glue/routes/route-compare.h"
 
 #include "kernel-glue/routes/old-routes.h"
-#include "kernel-glue/routes/route-match.h"
 
 /* The sets are of IPv6 routes. */
 struct comparison {
@@ -12,34 +11,12 @@ struct comparison {
     struct digest_set altered;      /* keys: what is there matches no claim */
 };
 
-/* The point of several next hops is to outlast one of them. */
-static bool adopt_remnant(struct route_sync *sync, struct route_state *state,
-                          const struct route *found)
-{
-    struct route_buffer planned;
-
-    route_sync_planned(sync, (size_t)(state - sync->states), &planned);
-    if (!claims_cover(&sync->ownership->released, found) ||
-        !route_remains_of(found, &planned.route))
-        return false;
-    sync->refused--;
-    state->standing = ROUTE_IN_PLACE;
-    state->incomplete = true;
-    state->digest = claims_add(&sync->wanted, found);
-    if (!ownership_owned_before(sync->ownership, state->digest))
-        ownership_note_shared(sync->ownership, state->digest);
-    return true;
-}
-
 static bool adopt(struct route_sync *sync, const struct route *found)
 {
     struct route_state *state = route_state_find(sync, found);
 
-    if (state == NULL)
-        return false;
-    if (state->standing == ROUTE_REFUSED)
-        return adopt_remnant(sync, state, found);
-    return state->standing == ROUTE_MISSING && route_state_adopt(sync, state, found);
+    return state != NULL && state->standing == ROUTE_MISSING &&
+           route_state_adopt(sync, state, found);
 }
 
 static bool add_if_claimed(struct route_sync *sync, const struct route *found)

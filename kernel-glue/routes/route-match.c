@@ -1,5 +1,7 @@
 #include "kernel-glue/routes/route-match.h"
 
+#include "mplscp/hash.h"
+
 /* A hop of `in` that is the same as this one, but for an interface that is not known. */
 static bool has_leg(const struct route *in, const struct route *of, size_t hop)
 {
@@ -18,10 +20,10 @@ static bool has_leg(const struct route *in, const struct route *of, size_t hop)
     return false;
 }
 
-static bool has_every_leg(const struct route *in, const struct route *of)
+bool route_has_hops_of(const struct route *whole, const struct route *part)
 {
-    for (size_t i = 0; i < of->hop_count; i++)
-        if (!has_leg(in, of, i))
+    for (size_t i = 0; i < part->hop_count; i++)
+        if (!has_leg(whole, part, i))
             return false;
     return true;
 }
@@ -34,16 +36,12 @@ uint64_t route_prefix_key(const struct route *route)
     return route_key(&any_metric);
 }
 
-bool route_serves_for(const struct route *found, const struct route *wanted)
+uint64_t route_written_digest(const struct route *route)
 {
-    if (route_digest(found) == route_digest(wanted))
-        return true;
-    /* The kernel lists the IPv6 routes that others append as further hops of ours. */
-    return wanted->family == AF_INET6 && found->hop_count > wanted->hop_count &&
-           has_every_leg(found, wanted);
-}
+    uint64_t digest = route_digest(route);
 
-bool route_remains_of(const struct route *found, const struct route *wanted)
-{
-    return wanted->hop_count > 1 && has_every_leg(wanted, found);
+    for (size_t i = 0; i < route->hop_count; i++)
+        for (size_t at = 0; at < DEVICE_NAME_SIZE; at++)
+            digest = hash_mix(digest, (uint8_t)route->hops[i].device[at]);
+    return digest;
 }

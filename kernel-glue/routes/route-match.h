@@ -7,10 +7,10 @@
 /* Equal for routes that differ at most in their metric and in what they do. */
 uint64_t route_prefix_key(const struct route *route);
 
-/* Both have the same key. */
-bool route_serves_for(const struct route *found, const struct route *wanted);
+/* Equal for links that wrote a multipath route alike, whichever of its interfaces exist now. */
+uint64_t route_written_digest(const struct route *route);
 
-/* Each of its hops is one of a wanted multipath route, of which some have no interface now. */
-bool route_remains_of(const struct route *found, const struct route *wanted);
+/* `whole` has each next hop of `part`. Its hops whose interface is not known match any. */
+bool route_has_hops_of(const struct route *whole, const struct route *part);
 
 #endif

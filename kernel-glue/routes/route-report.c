@@ -6,6 +6,7 @@
 
 enum {
     FORMAT_OF_0_2 = 2,
+    REMARK_SHIFT = 16, /* it shares a stored word with the action; releases to 0.3 wrote none */
 };
 
 /* What both formats begin a route with. */
@@ -43,6 +44,17 @@ struct stored_route_of_0_2 {
     uint32_t action, reason_length;
 };
 
+static uint32_t action_and_remark(const struct route_state *state)
+{
+    enum route_remark remark = REMARK_REFUSED;
+
+    if (state->standing == ROUTE_STANDBY)
+        remark = REMARK_STANDBY;
+    else if (state->standing == ROUTE_IN_PLACE && state->reason != NULL)
+        remark = REMARK_INCOMPLETE;
+    return state->plan.action | remark << REMARK_SHIFT;
+}
+
 static void store(FILE *file, const struct placed_route *wanted, const struct route_state *state,
                   const char *reason)
 {
@@ -56,7 +68,7 @@ static void store(FILE *file, const struct placed_route *wanted, const struct ro
         .has_extras = route->extras != NULL,
         .key = state != NULL ? state->key : wanted->key,
         .digest = state != NULL ? state->digest : 0,
-        .action = state != NULL ? state->plan.action : 0,
+        .action = state != NULL ? action_and_remark(state) : 0,
     };
     char escaped[REASON_SIZE];
 
@@ -164,8 +176,10 @@ static bool take_report(struct reader *reader, struct route_report *report)
         if (!take(reader, &hops[i], hop_size) || hops[i].out.depth > LABEL_STACK_MAX)
             return false;
     }
-    *report =
-        (struct route_report){.key = stored.key, .digest = stored.digest, .action = stored.action};
+    *report = (struct route_report){.key = stored.key,
+                                    .digest = stored.digest,
+                                    .action = stored.action & ((1U << REMARK_SHIFT) - 1),
+                                    .remark = stored.action >> REMARK_SHIFT};
     route = route_of(&stored);
     route.hops = hops;
     if (stored.has_extras || extras.metrics.values[METRIC_MTU] != 0)

@@ -9,11 +9,19 @@ enum {
     ROUTE_REPORT_FORMAT = 3,
 };
 
+/* What a route's reason tells of. */
+enum route_remark {
+    REMARK_REFUSED,
+    REMARK_STANDBY,
+    REMARK_INCOMPLETE, /* it is installed, without some of its next hops */
+};
+
 struct route_report {
     struct route route;
     uint64_t key;    /* with its VRF's table, once that is known */
     uint64_t digest; /* 0 if no device was found for it */
     enum label_action action;
+    enum route_remark remark;
     char reason[REASON_SIZE];
 };
 

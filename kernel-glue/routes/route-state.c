@@ -62,30 +62,74 @@ struct route_state *route_state_find(const struct route_sync *sync, const struct
 
 void route_state_claim(struct route_sync *sync, struct route_state *state)
 {
+    const struct route *route = route_state_route(sync, state);
     struct route_buffer planned;
 
-    route_plan_apply(&state->plan, route_state_route(sync, state), &planned);
+    route_plan_apply(&state->plan, route, &planned);
     state->key = route_key(&planned.route);
-    if (state->standing != ROUTE_REFUSED)
-        state->digest = claims_add(&sync->wanted, &planned.route);
+    if (state->standing == ROUTE_REFUSED)
+        return;
+    state->digest = claims_add(&sync->wanted, &planned.route);
+    if (route->hop_count > 1)
+        digest_set_add(&sync->wanted.digests, route_written_digest(route));
 }
 
 void route_state_refuse(struct route_sync *sync, struct route_state *state, const char *reason)
 {
     state->standing = ROUTE_REFUSED;
+    free(state->reason);
     state->reason = strdup(reason);
     sync->refused++;
+}
+
+void route_state_adopt_hops(struct route_sync *sync, struct route_state *state,
+                            const struct route *found)
+{
+    state->standing = ROUTE_IN_PLACE;
+    state->incomplete = true;
+    state->digest = claims_add(&sync->wanted, found);
+    /* The route may go unannounced with such an interface, so the link must subscribe to it. */
+    for (size_t i = 0; i < found->hop_count; i++)
+        if (!route_plan_uses(&state->plan, found->hops[i].ifindex))
+            state->blocker_ifindex = found->hops[i].ifindex;
+    if (!ownership_owned_before(sync->ownership, state->digest))
+        ownership_note_shared(sync->ownership, state->digest);
+}
+
+/* The kernel skips a next hop whose interface is down, and uses it again by itself. */
+static bool differs_in_dead_hops(const struct route_plan *plan, const struct route *route,
+                                 const struct route *planned, const struct route *found)
+{
+    struct route_buffer with_dead_hops;
+
+    if (plan->unusable_hops == 0 || found->hop_count <= planned->hop_count)
+        return false;
+    route_plan_apply_without(plan, route, plan->closed_hops, &with_dead_hops);
+    return route_has_hops_of(found, planned) && route_has_hops_of(&with_dead_hops.route, found);
+}
+
+static bool is_claimed(const struct route_sync *sync, uint64_t digest)
+{
+    return digest_set_has(&sync->ownership->released.digests, digest) ||
+           ownership_is_kept(sync->ownership, digest);
 }
 
 bool route_state_adopt(struct route_sync *sync, struct route_state *state,
                        const struct route *found)
 {
+    const struct route *route = route_state_route(sync, state);
     uint64_t digest = route_digest(found);
     struct route_buffer planned;
 
     if (digest != state->digest) {
-        route_plan_apply(&state->plan, route_state_route(sync, state), &planned);
-        if (!route_serves_for(found, &planned.route))
+        route_plan_apply(&state->plan, route, &planned);
+        if (differs_in_dead_hops(&state->plan, route, &planned.route, found)) {
+            route_state_adopt_hops(sync, state, found);
+            return true;
+        }
+        /* IPv6 lists the routes that others append as further hops of ours. */
+        if (found->family != AF_INET6 || found->hop_count <= planned.route.hop_count ||
+            !route_has_hops_of(found, &planned.route) || is_claimed(sync, digest))
             return false;
     }
     if (!ownership_owned_before(sync->ownership, state->digest))

@@ -11,6 +11,8 @@ struct route_goal {
     size_t count; /* the first so many of the set */
     uint32_t max_datagram;
     bool addresses_pending; /* IPCP or IPV6CP is negotiating, so the peer may yet get an address */
+    bool dormant;           /* MPLSCP is closed, and the routes are there so that traffic dials */
+    bool may_take_over;     /* labels from other links: this one has carried MPLS for long enough */
 
     /*
      * route_label_key() of each label that the link's ingress filter may still let in, or NULL.
@@ -24,22 +26,26 @@ enum route_standing {
     ROUTE_IN_PLACE,
     ROUTE_BLOCKED, /* the kernel has a route with its key, which is yet to be inspected */
     ROUTE_REFUSED,
+    ROUTE_STANDBY, /* another link has its label, by their metrics: see label-preference.h */
 };
 
 struct route_state {
     struct route_plan plan;
     uint64_t key;
-    uint64_t digest; /* once in place, of what is there; 0 if it could not be planned */
+    uint64_t digest;         /* once in place, of what is there; 0 if it could not be planned */
+    uint64_t awaited_digest; /* in place, but other links have yet to agree to these next hops */
     enum route_standing standing;
     enum fib_placement placement; /* how it is to be added */
+    enum rank_role role;
+    bool yields; /* on standby, though the route in the kernel is still this link's */
     uint8_t inspections;
-    bool added;             /* by this sync */
-    bool incomplete;        /* in place, but for a next hop that has lost its interface */
+    bool added;      /* by this sync */
+    bool incomplete; /* a multipath route that is planned, or in place, without some next hop */
     bool predecessor_stays; /* refused, but this link's older route is in the kernel and claimed */
     bool transient;         /* refused with an error that may pass, such as ENOMEM */
     int owner_ifindex;      /* the interface of the link whose route is in the way, or 0 */
-    int blocker_ifindex;    /* that of the route in the way, whoever holds it */
-    char *reason;           /* for a refusal; NULL if memory was short */
+    int blocker_ifindex;    /* of the route in the way, or of a dead next hop */
+    char *reason; /* why it is refused, on standby or incomplete; NULL if memory was short */
 };
 
 struct route_sync {
@@ -57,6 +63,9 @@ struct route_sync {
     bool crowded;
 
     size_t added, removed, refused; /* a replacement counts as added and as removed */
+    size_t standby;                 /* these are not among the refused */
+    size_t requested;               /* of those: their holders, owner_ifindex, must be woken */
+    bool takes_over_later;          /* some would be requested under goal.may_take_over */
     size_t deferred;                /* label routes kept only because of goal.accepted_labels */
     size_t undeleted;               /* deletions that failed; those routes stay claimed */
     bool freed_any; /* this link or a dead one let go of a route, whoever deleted it */
@@ -80,6 +89,10 @@ struct route_state *route_state_find(const struct route_sync *sync, const struct
 /* Sets the key and the digest from the plan, and adds the route to sync->wanted. */
 void route_state_claim(struct route_sync *sync, struct route_state *state);
 void route_state_refuse(struct route_sync *sync, struct route_state *state, const char *reason);
+
+/* Marks a multipath route as in place with the next hops of the one found, and claims that. */
+void route_state_adopt_hops(struct route_sync *sync, struct route_state *state,
+                            const struct route *found);
 
 /* Marks the route as in place if the one found does just what it would. */
 bool route_state_adopt(struct route_sync *sync, struct route_state *state,

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "kernel-glue/routes/label-preference.h"
 #include "kernel-glue/routes/old-routes.h"
 #include "kernel-glue/routes/route-blockers.h"
 #include "kernel-glue/routes/route-compare.h"
@@ -10,6 +11,15 @@ enum {
     CROWDED_ROUTES = 256,
     TAG_DELETION = 1 << 30, /* with an index into sync->old; other tags are one into the goal */
 };
+
+static void note_incomplete(struct route_state *state, const char *why)
+{
+    struct problem reason;
+
+    complain(&reason, "without a next hop: %s", why);
+    state->reason = strdup(reason.text);
+    state->incomplete = true;
+}
 
 bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct ownership *ownership,
                      const struct interface *link, struct route_goal goal, struct problem *problem)
@@ -23,7 +33,8 @@ bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct own
         .planner = {.socket = socket,
                     .link = link,
                     .max_datagram = goal.max_datagram,
-                    .addresses_pending = goal.addresses_pending},
+                    .addresses_pending = goal.addresses_pending,
+                    .dormant = goal.dormant},
         .states = calloc(goal.count + 1, sizeof(*sync->states)),
     };
     if (sync->states == NULL)
@@ -35,6 +46,8 @@ bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct own
 
         if (!route_plan(&sync->planner, route, &state->plan, &why))
             route_state_refuse(sync, state, why.text);
+        else if (state->plan.unusable_hops != 0)
+            note_incomplete(state, why.text);
         if (sync->planner.error != 0)
             return complain(problem, "cannot look up a route's interface: %s",
                             strerror(sync->planner.error));
@@ -46,7 +59,8 @@ bool route_sync_plan(struct route_sync *sync, struct nl_sock *socket, struct own
 }
 
 /* Claims what is wanted and, until the deletions are done, what was claimed before. */
-static bool write_claims(const struct route_sync *sync, bool with_old, struct problem *problem)
+static bool write_claims(const struct route_sync *sync, bool with_old, const struct vector *ranks,
+                         struct problem *problem)
 {
     struct ownership *ownership = sync->ownership;
     const struct claims *claims = &sync->wanted;
@@ -57,15 +71,19 @@ static bool write_claims(const struct route_sync *sync, bool with_old, struct pr
     if (!ownership_publish(ownership, problem))
         return false;
     for (const struct route_state *state = sync->states; state < sync->states + sync->goal.count;
-         state++)
-        if (state->standing != ROUTE_IN_PLACE && state->digest != 0)
-            vector_add(&pending, &state->digest, sizeof(state->digest));
+         state++) {
+        uint64_t digest = state->standing == ROUTE_IN_PLACE ? state->awaited_digest : state->digest;
+
+        if (digest != 0)
+            vector_add(&pending, &digest, sizeof(digest));
+    }
     if (with_old && sync->old.count > 0) {
         claims_merge(&both, &sync->wanted);
         claims_merge(&both, ownership_own_claims(ownership));
         claims = &both;
     }
-    written = claims_write(claims, &pending, ownership->registry, ownership->own_id, problem);
+    written =
+        claims_write(claims, &pending, ranks, ownership->registry, ownership->own_id, problem);
     claims_free(&both);
     vector_free(&pending);
     return written;
@@ -80,7 +98,7 @@ static bool claim_missing_routes(const struct route_sync *sync, struct problem *
         return complain(problem, "%s", ownership->problem.text);
     for (size_t i = 0; i < sync->goal.count && !ownership->needs_the_rest; i++)
         if (sync->states[i].standing == ROUTE_MISSING || sync->states[i].standing == ROUTE_BLOCKED)
-            return write_claims(sync, true, problem);
+            return write_claims(sync, true, &ownership_own_claims(ownership)->ranks, problem);
     return true;
 }
 
@@ -104,6 +122,7 @@ bool route_sync_compare(struct route_sync *sync, const struct route_places *plac
         return false;
     find_lost_routes(sync);
     old_routes_pair(sync);
+    label_preference_yield(sync);
     sync->freed_any = ownership_lets_go(sync->ownership, &sync->wanted);
     return claim_missing_routes(sync, problem);
 }
@@ -239,15 +258,34 @@ bool route_sync_step(struct route_sync *sync, struct problem *problem)
     return delete_batch(sync, problem);
 }
 
+static bool write_final_claims(struct route_sync *sync, struct problem *problem)
+{
+    struct ownership *ownership = sync->ownership;
+    const struct vector *before = &ownership_own_claims(ownership)->ranks;
+    struct vector ranks = {0};
+    bool written = true;
+
+    label_preference_list_ranks(sync, &ranks);
+    /* The links that wait for this one must look again at a change of rank, too. */
+    if (ranks.count != before->count ||
+        (ranks.count > 0 &&
+         memcmp(ranks.items, before->items, ranks.count * sizeof(uint64_t)) != 0))
+        sync->freed_any = true;
+    if (sync->goal.count == 0 && !sync->keeps_old_routes)
+        registry_remove(ownership->registry, ownership->own_id, REGISTRY_CLAIMS);
+    else
+        written = write_claims(sync, false, &ranks, problem);
+    vector_free(&ranks);
+    return written;
+}
+
 bool route_sync_finish(struct route_sync *sync, struct problem *problem)
 {
     struct ownership *ownership = sync->ownership;
 
     if (sync->freed_any)
         sync->freed_any = ownership_lets_go(ownership, &sync->wanted);
-    if (sync->goal.count == 0 && !sync->keeps_old_routes)
-        registry_remove(ownership->registry, ownership->own_id, REGISTRY_CLAIMS);
-    else if (!write_claims(sync, false, problem))
+    if (!write_final_claims(sync, problem))
         return false;
     /* The claims of the dead stay too, for the next try. */
     if (sync->undeleted > 0)
@@ -269,9 +307,9 @@ const char *route_sync_reason(const struct route_sync *sync, size_t index)
 {
     const struct route_state *state = &sync->states[index];
 
-    if (state->standing != ROUTE_REFUSED)
-        return NULL;
-    return state->reason != NULL ? state->reason : "refused";
+    if (state->standing == ROUTE_IN_PLACE || state->reason != NULL)
+        return state->reason;
+    return "refused";
 }
 
 void route_sync_free(struct route_sync *sync)

@@ -33,6 +33,8 @@ bool route_sync_step(struct route_sync *sync, struct problem *problem);
  */
 bool route_sync_finish(struct route_sync *sync, struct problem *problem);
 void route_sync_note_places(const struct route_sync *sync, struct route_places *places);
+
+/* Why the route is refused, on standby or incomplete; else NULL. */
 const char *route_sync_reason(const struct route_sync *sync, size_t index);
 void route_sync_free(struct route_sync *sync);
 

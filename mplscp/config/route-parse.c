@@ -314,9 +314,9 @@ static const struct clause {
     {"onlink", FOR_PUSH | OF_HOP, read_onlink},
     {"weight", FOR_BOTH | OF_HOP, read_weight},
     {"realms", FOR_PUSH | OF_HOP, read_realms},
-    {"metric", FOR_PUSH, read_priority},
-    {"priority", FOR_PUSH | SYNONYM, read_priority},
-    {"preference", FOR_PUSH | SYNONYM, read_priority},
+    {"metric", FOR_BOTH, read_priority},
+    {"priority", FOR_BOTH | SYNONYM, read_priority},
+    {"preference", FOR_BOTH | SYNONYM, read_priority},
     {"table", FOR_BOTH, read_table},
     {"vrf", FOR_BOTH, read_vrf},
     {"src", FOR_PUSH, read_source},
@@ -439,7 +439,7 @@ static bool refuse_word(struct parser *parser, const char *word)
         text_append(allowed, sizeof(allowed), ", %s", metric_keyword(metric));
     return complain(parser->problem, "unexpected \"%.64s\"; allowed after %s", word,
                     parser->route->family == AF_MPLS
-                        ? "a label: as, via, dev, ttl-propagate, nexthop"
+                        ? "a label: as, via, dev, metric, ttl-propagate, nexthop"
                         : allowed);
 }
 

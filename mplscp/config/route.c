@@ -95,7 +95,7 @@ uint64_t route_key(const struct route *route)
     hash = hash_mix(mix_address(hash, &route->destination), route->prefix_length);
     for (const char *at = route->vrf; route->table == 0 && *at != '\0'; at++)
         hash = hash_mix(hash, (uint8_t)*at);
-    hash = hash_mix(hash_mix(hash, route->table), route->metric);
+    hash = hash_mix(hash_mix(hash, route->table), route->family != AF_MPLS ? route->metric : 0);
     if (extras == NULL)
         return hash;
     if (extras->from_length != 0)
@@ -141,7 +141,8 @@ uint64_t route_digest(const struct route *route)
 
 bool route_equal(const struct route *a, const struct route *b)
 {
-    bool equal = a->hop_count == b->hop_count && route_digest(a) == route_digest(b);
+    bool equal = a->hop_count == b->hop_count && a->metric == b->metric &&
+                 route_digest(a) == route_digest(b);
 
     for (size_t i = 0; equal && i < a->hop_count; i++)
         equal = a->hops[i].over_link == b->hops[i].over_link &&

@@ -62,8 +62,8 @@ struct route {
     uint32_t label;
     struct address destination;
     uint32_t prefix_length;
-    uint32_t table; /* 0 for a VRF whose table is not known yet */
-    uint32_t metric;
+    uint32_t table;  /* 0 for a VRF whose table is not known yet */
+    uint32_t metric; /* for a label, the kernel has none: it says which link is preferred */
     char vrf[DEVICE_NAME_SIZE];
 
     /* What it does. */

@@ -9,6 +9,7 @@ import subprocess
 import sys
 
 import echo_cost
+import failover
 import footprint
 import installing
 import scale
@@ -19,6 +20,7 @@ BENCHMARKS = {
     "routes": lambda: installing.route_tables("label"),
     "push-routes": lambda: installing.route_tables("push"),
     "first-packet": installing.first_packet,
+    "failover": failover.gap_at_hang_up,
     "throughput": lambda: throughput.against_hand_configuration("PPPoE", 13),
     "serial": lambda: throughput.against_hand_configuration("pty", 3),
     "helper": throughput.cost_of_the_helper,

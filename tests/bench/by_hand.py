@@ -18,3 +18,10 @@ def up_script(net, lines, path=None):
         "PATH=/usr/sbin:/usr/bin:/sbin:/bin",
         f"sysctl -qw net.mpls.platform_labels={highest + 1} net.mpls.conf.ppp0.input=1"
         " net.mpls.conf.lo.input=1", *commands(net, lines)]), path)
+
+
+def down_script(net, label_routes):
+    """An ip-down that moves these labels to the routes given."""
+    batch = net.file("".join(f"route replace {line}\n" for line in label_routes))
+    return net.script(f"PATH=/usr/sbin:/usr/bin:/sbin:/bin\nip -M -batch {batch}",
+                      "/etc/ppp/ip-down")

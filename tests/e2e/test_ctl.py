@@ -40,8 +40,8 @@ def test_show(net, a):
         "interface": "ppp0", "state": "opened", "reason": None, "pid": pppd.pid, "peer": None,
         "mtu": 1400, "input": True, "accept": "routes,16", "accept_tc": 7, "tc": "0",
         "keep_tc": False, "pop_on_lo": False, "echo": False, "slowpath": "running", "routes": [
-            {"route": "200 as 300", "installed": True, "reason": None},
-            {"route": "201 dev nosuch", "installed": False,
+            {"route": "200 as 300", "installed": True, "standby": False, "reason": None},
+            {"route": "201 dev nosuch", "installed": False, "standby": False,
              "reason": "dev nosuch: No such device"}]}
     assert uptime >= 0
     assert {key: value for key, value in counters.items() if value} == {
@@ -80,7 +80,8 @@ def test_show_says_why_a_link_is_not_opened(net, a):
     def state():
         link = a.link()
         assert link["routes"] == [
-            {"route": "100 dev lo", "installed": False, "reason": "MPLSCP is not up"}]
+            {"route": "100 dev lo", "installed": False, "standby": False,
+             "reason": "MPLSCP is not up"}]
         return link["state"], link["reason"]
     peer.expect(CONF_REQ, LCP)
     assert state() == ("initial", "waiting for LCP, authentication or encryption")

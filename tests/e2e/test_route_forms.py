@@ -207,8 +207,10 @@ def test_a_multipath_route_outlasts_one_of_its_hops(net, a):
     a.ip("link set eth1 down")
     assert "0 removed" in a.run("mplscpctl", "reload", "ppp0") and hops() == 6
     a.ip("link del eth1")
-    pppd.expect("198.51.100.0/24.* refused")  # which the kernel deletes whole
-    assert hops() == 2
+    until(lambda: hops() == 3 and "198.51.100.0/24" in a.destinations(),
+          "IPv4's, which the kernel deletes")
+    until(lambda: all(route["installed"] and "without a next hop" in route["reason"]
+                      for route in a.link()["routes"]), "show")
     a.ip("link add eth1 up type dummy", "address add 10.8.0.2/24 dev eth1")
     until(lambda: a.our_routes() == before, "every hop to be back")
     peer.hang_up(pppd)
