@@ -6,6 +6,7 @@
 
 enum {
     SHARED = LINKS,
+    CONTESTED_LABELS = 4,
     PATIENCE_MS = 60000, /* mplscpctl's */
 };
 
@@ -51,6 +52,8 @@ static int choose_key(int file)
 
     if (file == SHARED)
         return shared_keys[random_below(COUNT_OF(shared_keys))];
+    if (world->uses_metrics && one_in(3))
+        return LABEL_KEYS - 1 - (int)random_below(CONTESTED_LABELS);
     do
         key = (int)random_below(KEYS);
     while (is_shared(key) || (key % LINKS != file && !one_in(12)));
@@ -59,10 +62,12 @@ static int choose_key(int file)
 
 static struct line choose_line(int file, int key)
 {
-    struct line line = {DEVICE_PPP, FIRST_OUT_LABEL + random_below(OUT_LABELS)};
+    struct line line = {.device = DEVICE_PPP, .out = FIRST_OUT_LABEL + random_below(OUT_LABELS)};
 
     if (one_in(4))
-        return (struct line){DEVICE_NONE};
+        return (struct line){.device = DEVICE_NONE};
+    if (key < LABEL_KEYS && world->uses_metrics)
+        line.metric = random_below(METRICS);
     if (one_in(12))
         line.device = DEVICE_MISSING;
     else if (file == SHARED || one_in(3))
@@ -88,6 +93,8 @@ void ctl_edit(const struct link *link)
 
 void ctl_start(void)
 {
+    /* A link with a metric reads every other's claims, which would hide faults of partial scans. */
+    world->uses_metrics = one_in(2);
     ctl_edit(NULL);
     ctl_edit(NULL);
     FOR_EACH_LINK (link)

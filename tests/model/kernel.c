@@ -311,8 +311,8 @@ void foreign_put(int key)
     struct problem problem;
     struct nl_msg *request;
 
-    if (!route_parse(line_text(key, (struct line){DEVICE_ETH0, FOREIGN_OUT_LABEL}), &parsed,
-                     &problem)) {
+    if (!route_parse(line_text(key, (struct line){.device = DEVICE_ETH0, .out = FOREIGN_OUT_LABEL}),
+                     &parsed, &problem)) {
         violate("model: %s", problem.text);
         return;
     }

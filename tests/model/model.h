@@ -30,6 +30,7 @@ enum {
 
     FIRST_OUT_LABEL = 700,
     OUT_LABELS = 3,
+    METRICS = 3,
     FOREIGN_OUT_LABEL = 999,
 
     MESSAGE_WORDS = 64,
@@ -54,6 +55,7 @@ enum device {
 struct line {
     enum device device;
     uint32_t out;
+    uint32_t metric; /* only of a label */
 };
 
 struct kernel_interface {
@@ -115,6 +117,7 @@ enum {
 struct history {
     struct line wanted[KEYS];     /* as pppd last read its files */
     uint32_t wanted_ever[KEYS];   /* a bit for each different line */
+    uint32_t metrics_ever[KEYS];  /* a bit for each */
     uint32_t wanted_lately[KEYS]; /* since its last report */
     uint32_t seen[KEYS];          /* the serial of a route that it wanted and found in place */
     uint64_t holds;               /* it has added the route, or reported it as installed */
@@ -157,6 +160,7 @@ struct world {
     unsigned int faults_on; /* a bit for each */
     unsigned int fired[FAULTS];
 
+    bool uses_metrics;
     struct link links[LINKS];
     struct kernel_interface interfaces[DEVICE_PPP + LINKS];
     struct kernel_route routes[KEYS];

@@ -3,9 +3,11 @@
  *
  *   ingress  A link with an accept list lets in only labels whose routes are its own.
  *   routes   A route that a link has and still names is never deleted, and is replaced only by
- *            what that link wants. mpls-required ends no link that has a route for every line.
+ *            what that link wants or by a link with a lower metric. mpls-required ends no link
+ *            that has a route for every line.
  *   foreign  No link touches another program's route.
- *   faults   Once faults stop, every link gets what it can have, without a redial.
+ *   faults   Once faults stop, every link gets what it can have, without a redial. A label is
+ *            with a link of the lowest metric.
  *   truth    A reload is answered, and says "done" only if it is. A link reports what is there.
  *   left     When all links have ended, nothing of theirs remains.
  */
@@ -26,12 +28,17 @@ static uint32_t line_bit(struct line line)
     return 1U << (line.device * OUT_LABELS + line.out - FIRST_OUT_LABEL);
 }
 
+static uint32_t metric_bit(struct line line)
+{
+    return line.device != DEVICE_NONE ? 1U << line.metric : 0;
+}
+
 /* The bit of the line by which this link would have asked for the route, or 0. */
 static uint32_t route_bit(const struct link *link, const struct kernel_route *route)
 {
     for (enum device device = DEVICE_LO; is_ours(route) && device <= DEVICE_PPP; device++)
         if (kernel_device(link, device)->index == route->ifindex)
-            return line_bit((struct line){device, route->out});
+            return line_bit((struct line){.device = device, .out = route->out});
     return 0;
 }
 
@@ -48,6 +55,26 @@ static bool has_its_line(const struct link *link, int key)
 static bool has_an_earlier_line(const struct link *link, int key)
 {
     return (route_bit(link, &world->routes[key]) & link->history.wanted_ever[key]) != 0;
+}
+
+/* By some line that each has had, `a` has a lower metric than `b`. */
+static bool may_outrank(const struct link *a, const struct link *b, int key)
+{
+    uint32_t metrics = a->history.metrics_ever[key], lowest = metrics & -metrics;
+
+    return a != b && metrics != 0 && b->history.metrics_ever[key] >= 2 * lowest;
+}
+
+/* The label may be on its way to or from this link, or with a better one. */
+static bool may_stand_by(const struct link *link, int key)
+{
+    /* A route that its link is about to delete counts as having metric 0. */
+    if (link->history.wanted[key].metric != 0 && is_ours(&world->routes[key]))
+        return true;
+    FOR_EACH_LINK (other)
+        if (may_outrank(link, other, key) || may_outrank(other, link, key))
+            return true;
+    return false;
 }
 
 static bool takes_labelled_packets(const struct link *link)
@@ -77,13 +104,18 @@ void rules_check_ingress(void)
     }
 }
 
+static void lose_route(struct link *link, int key)
+{
+    link->history.holds &= ~KEY_BIT(key);
+    link->history.used &= ~KEY_BIT(key);
+    link->history.lacked_a_route |= names(link, key);
+}
+
 void rules_route_lost(int key)
 {
     FOR_EACH_LINK (link) {
         link->history.disturbed |= KEY_BIT(key);
-        link->history.holds &= ~KEY_BIT(key);
-        link->history.used &= ~KEY_BIT(key);
-        link->history.lacked_a_route |= names(link, key);
+        lose_route(link, key);
     }
 }
 
@@ -101,7 +133,11 @@ void rules_before_change(int key, const struct kernel_route *successor)
         if (successor == NULL)
             violate("routes: ppp%d deletes %s, which ppp%d still names", unit_of(self),
                     key_text(key), unit_of(link));
-        else if (!(route_bit(link, successor) & link->history.wanted_lately[key]))
+        else if (route_bit(link, successor) & link->history.wanted_lately[key])
+            continue;
+        else if (may_outrank(self, link, key))
+            lose_route(link, key);
+        else
             violate("routes: ppp%d replaces %s by what ppp%d does not want", unit_of(self),
                     key_text(key), unit_of(link));
     }
@@ -148,11 +184,12 @@ void rules_files_read(const struct line wanted[KEYS])
     if (memcmp(history->wanted, wanted, sizeof(history->wanted)) == 0)
         return;
     for (int key = 0; key < KEYS; key++) {
-        if (line_bit(wanted[key]) != line_bit(history->wanted[key]))
+        if (memcmp(&wanted[key], &history->wanted[key], sizeof(*wanted)) != 0)
             trace("wants %s", line_text(key, wanted[key]));
         history->wanted[key] = wanted[key];
         history->wanted_ever[key] |= line_bit(wanted[key]);
         history->wanted_lately[key] |= line_bit(wanted[key]);
+        history->metrics_ever[key] |= metric_bit(wanted[key]);
         if (!names(self, key))
             history->holds &= ~KEY_BIT(key);
         history->lacked_a_route |= names(self, key) && !(history->holds & KEY_BIT(key));
@@ -222,7 +259,7 @@ void rules_check_reload(const struct link *link)
     if (!link->opened)
         violate("truth: a reload of ppp%d is done, though MPLSCP has closed", unit_of(link));
     for (int key = 0; key < KEYS; key++) {
-        if (link->history.disturbed & KEY_BIT(key))
+        if ((link->history.disturbed & KEY_BIT(key)) || may_stand_by(link, key))
             continue;
         if (names(link, key) && !has_its_line(link, key))
             violate("truth: a reload of ppp%d is done without \"%s\"", unit_of(link),
@@ -231,15 +268,6 @@ void rules_check_reload(const struct link *link)
             violate("truth: a reload of ppp%d is done, but its accept list is wrong about %s",
                     unit_of(link), key_text(key));
     }
-}
-
-void rules_check_refusal(const struct link *link)
-{
-    for (int key = 0; key < KEYS; key++)
-        if (names(link, key) && !has_its_line(link, key))
-            return;
-    if (link->opened)
-        violate("truth: reload --all fails for ppp%d, which gets every route", unit_of(link));
 }
 
 static bool kernel_would_take(const struct link *link, int key)
@@ -257,6 +285,18 @@ static bool want_the_same(const struct link *a, const struct link *b, int key)
            (line_bit(line) == line_bit(b->history.wanted[key]) && line.device != DEVICE_PPP);
 }
 
+static bool outranks(const struct link *a, const struct link *b, int key)
+{
+    return a->history.wanted[key].metric < b->history.wanted[key].metric;
+}
+
+/* Not if either waits with an older line: that route changes only for all who share it. */
+static bool must_yield(const struct link *holder, const struct link *link, int key)
+{
+    return has_its_line(holder, key) && outranks(link, holder, key) &&
+           !has_an_earlier_line(link, key);
+}
+
 /* The route that is there keeps this link's line out, and rightly so. */
 static bool is_kept_out(const struct link *link, int key)
 {
@@ -264,9 +304,32 @@ static bool is_kept_out(const struct link *link, int key)
         return world->routes[key].serial != 0;
     FOR_EACH_LINK (other)
         if (names(other, key) && has_an_earlier_line(other, key) &&
-            !want_the_same(link, other, key))
+            !want_the_same(link, other, key) && !must_yield(other, link, key))
             return true;
     return false;
+}
+
+static bool is_on_standby(const struct link *link, int key)
+{
+    bool any = false;
+
+    FOR_EACH_LINK (other) {
+        if (other == link || !names(other, key) || !has_an_earlier_line(other, key))
+            continue;
+        if (!has_its_line(other, key) || !outranks(other, link, key))
+            return false;
+        any = true;
+    }
+    return any && kernel_would_take(link, key);
+}
+
+void rules_check_refusal(const struct link *link)
+{
+    for (int key = 0; key < KEYS; key++)
+        if (names(link, key) && !has_its_line(link, key) && !is_on_standby(link, key))
+            return;
+    if (link->opened)
+        violate("truth: reload --all fails for ppp%d, which lacks no route", unit_of(link));
 }
 
 static void check_key_at_rest(const struct link *link, int key)
@@ -306,6 +369,8 @@ void rules_check_at_rest(void)
         for (int key = 0; key < KEYS; key++)
             check_key_at_rest(link, key);
         link->history.disturbed = 0;
+        for (int key = 0; key < KEYS; key++)
+            link->history.metrics_ever[key] = metric_bit(link->history.wanted[key]);
     }
     for (int key = 0; key < KEYS; key++)
         if (is_ours(&world->routes[key]) && !is_in_use(key) && !(world->orphaned & KEY_BIT(key)))

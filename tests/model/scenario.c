@@ -167,13 +167,26 @@ static void calm_down(void)
         rules_check_at_rest();
 }
 
+static int count_opened(void)
+{
+    int count = 0;
+
+    FOR_EACH_LINK (link)
+        count += link->opened;
+    return count;
+}
+
 /* With no fault, and no other event, only a route that cannot be had may fail the command. */
 static void reload_all_in_calm(void)
 {
+    int opened = count_opened();
+
     ctl_edit(NULL);
     start_reloading_all();
     finish_reloading_all();
     calm_down();
+    if (count_opened() < opened)
+        return; /* mpls-required has ended a link, and so freed its routes */
     FOR_EACH_LINK (link)
         if (ctl_was_partly_done(link))
             rules_check_refusal(link);

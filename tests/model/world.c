@@ -117,7 +117,8 @@ static const char *const device_names[] = {
 
 struct line line_of(const struct route *route)
 {
-    struct line line = {DEVICE_LO, route->hops->out.labels[0]};
+    struct line line = {DEVICE_LO, route->hops->out.labels[0],
+                        route->family == AF_MPLS ? route->metric : 0};
 
     while (strcmp(device_names[line.device], route->hops->device) != 0)
         line.device++;
@@ -146,5 +147,7 @@ const char *line_text(int key, struct line line)
         snprintf(text, sizeof(text), "%s %s %u%s%s", key_text(key),
                  key < LABEL_KEYS ? "as" : "encap mpls", line.out,
                  line.device != DEVICE_PPP ? " dev " : "", device_names[line.device]);
+    if (line.metric != 0)
+        text_append(text, sizeof(text), " metric %u", line.metric);
     return text;
 }
