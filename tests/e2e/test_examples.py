@@ -142,9 +142,9 @@ def test_pppoe_client_under_systemd_networkd(net, a, b):
     ups = client.count("MPLSCP up")
     downs = client.count("MPLSCP down")
     terminate_request = struct.pack("!HBBH", MPLSCP, TERM_REQ, 99, 4)
-    session = int(b.run("cat", "/proc/net/pppoe").splitlines()[1].split()[0], 16)
+    session = int(re.search(r"PPP session is (\d+)", client.text)[1])
     b.socket(socket.AF_PACKET, socket.SOCK_DGRAM, 0).sendto(
-        struct.pack("!BBHH", 0x11, 0, socket.ntohs(session), 6) + terminate_request,
+        struct.pack("!BBHH", 0x11, 0, session, 6) + terminate_request,
         ("eth0", ETH_P_PPP_SES, 0, 0, mac_address(a, "eth0")))
     client.expect_down(downs + 1)
     assert protocol_of_a_ping(a, b) == "plain"

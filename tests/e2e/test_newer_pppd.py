@@ -80,7 +80,7 @@ SOCKET = "python3 -c 'import socket; socket.socket(1, 5).bind(\"/run/mplscp/mpls
     ("chown 1234 /run/mplscp; chmod 700 /run/mplscp", "/run/mplscp.*Permission denied"),
     ("mount -o remount,ro /run/mplscp", "cannot write to /run/mplscp.*Read-only"),
     (f"{SOCKET}; chown 1234 /run/mplscp/*; chmod 600 /run/mplscp/*",
-     "cannot install the mpls-accept filter: .*mplscpd"),
+     "cannot install the mpls-accept filter: .*mplscpd.sock: Permission denied"),
 ], ids=["not writable", "not readable", "read-only", "socket"])
 def test_ip_works_and_one_line_names_what_mpls_lacks(net, a, setup, lack):
     inbox = Inbox(a)
