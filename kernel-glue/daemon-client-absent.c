@@ -16,8 +16,7 @@ bool daemon_client_is_built_in(void)
 }
 
 void daemon_client_init(struct daemon_client *client, const struct registry *registry,
-                        uint32_t netlink_port, void (*fd_changed)(int fd),
-                        void (*trace)(const char *text))
+                        uint32_t netlink_port, void (*fd_changed)(int fd), transition_logger *trace)
 {
     *client = (struct daemon_client){.state = POLICY_NONE};
 }

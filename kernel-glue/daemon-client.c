@@ -11,7 +11,6 @@
 #include "kernel-glue/state/clock.h"
 #include "kernel-glue/state/lock.h"
 #include "mplscp/hash.h"
-#include "mplscp/state-machine.h"
 
 enum {
     /* Connections lost in a row. One loss is normal: the daemon may have been exiting as unused. */
@@ -174,8 +173,7 @@ bool daemon_client_is_built_in(void)
 }
 
 void daemon_client_init(struct daemon_client *client, const struct registry *registry,
-                        uint32_t netlink_port, void (*fd_changed)(int fd),
-                        void (*trace)(const char *text))
+                        uint32_t netlink_port, void (*fd_changed)(int fd), transition_logger *trace)
 {
     *client = (struct daemon_client){
         .registry = registry,

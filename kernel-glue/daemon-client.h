@@ -10,6 +10,7 @@
 #define KERNEL_GLUE_DAEMON_CLIENT_H
 
 #include "kernel-glue/ipc/daemon.h"
+#include "mplscp/state-machine.h"
 
 /* Of the latest daemon_client_set_policy(). */
 enum policy_state {
@@ -36,7 +37,7 @@ struct daemon_client {
     const struct registry *registry;
     uint32_t netlink_port;
     void (*fd_changed)(int fd);
-    void (*trace)(const char *text);
+    transition_logger *trace;
 
     int state;
     int fd;
@@ -82,7 +83,7 @@ bool daemon_client_is_built_in(void);
  */
 void daemon_client_init(struct daemon_client *client, const struct registry *registry,
                         uint32_t netlink_port, void (*fd_changed)(int fd),
-                        void (*trace)(const char *text));
+                        transition_logger *trace);
 
 /*
  * Call with the namespace locked: it starts a daemon if none listens. It keeps a connection that it

@@ -8,7 +8,6 @@
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/state/clock.h"
 #include "kernel-glue/state/lock.h"
-#include "mplscp/state-machine.h"
 
 enum {
     SLICE_MS = 50,
@@ -390,7 +389,8 @@ static bool compare_routes(struct reconciler *reconciler, struct problem *proble
     if (!route_sync_compare(&reconciler->sync, &reconciler->places, problem))
         return false;
     reconciler->owes_wakeups |= reconciler->sync.lost_any;
-    claims_backup_take(&reconciler->claims_backup, entry);
+    if (wanted)
+        claims_backup_take(&reconciler->claims_backup, entry);
     return true;
 }
 

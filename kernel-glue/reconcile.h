@@ -34,7 +34,7 @@ struct reconcile_goal {
 struct reconcile_host {
     void (*daemon_fd_changed)(int fd); /* when it is readable, call reconcile_read_daemon() */
     void (*warn)(const char *text);
-    void (*trace)(const char *text);
+    transition_logger *trace;
 };
 
 enum reconcile_state {

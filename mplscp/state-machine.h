@@ -2,9 +2,12 @@
 #ifndef MPLSCP_STATE_MACHINE_H
 #define MPLSCP_STATE_MACHINE_H
 
-#include <stdio.h>
+#include <stddef.h>
 
 #define IN(state) (1U << (state))
+
+typedef void transition_logger(const char *machine, const char *from, const char *to,
+                               const char *event);
 
 struct transition {
     unsigned int states; /* IN() of each */
@@ -22,18 +25,15 @@ struct state_machine {
 
 /* Makes the transition and passes it to `trace`. An event that has no row changes nothing. */
 static inline void state_machine_handle(const struct state_machine *machine, int *state, int event,
-                                        void *context, void (*trace)(const char *text))
+                                        void *context, transition_logger *trace)
 {
     for (size_t i = 0; i < machine->count; i++) {
         const struct transition *row = &machine->transitions[i];
-        char text[100];
 
         if (row->event != event || !(row->states & IN(*state)))
             continue;
-        snprintf(text, sizeof(text), "%s: %s -> %s on %s", machine->name,
-                 machine->state_names[*state], machine->state_names[row->next],
-                 machine->event_names[event]);
-        trace(text);
+        trace(machine->name, machine->state_names[*state], machine->state_names[row->next],
+              machine->event_names[event]);
         *state = row->next;
         if (row->action != NULL)
             row->action(context);

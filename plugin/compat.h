@@ -59,6 +59,7 @@ int sifup(int unit);
 #define NF_IP_UP (&ip_up_notifier)
 #define NF_PHASE_CHANGE (&phasechange)
 #define NF_PID_CHANGE (&pidchange)
+#define debug_on() (debug != 0)
 #define ppp_add_notify add_notifier
 #define ppp_add_options add_options
 #define ppp_devnam() devnam

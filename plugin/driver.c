@@ -245,9 +245,11 @@ static const struct transition transitions[] = {
     {IN(DETACHING), INTERFACE_GONE, NULL, DETACHED},
 };
 
-static void log_trace(const char *text)
+/* dbglog() formats its line even when nothing will log it. */
+static void log_trace(const char *machine, const char *from, const char *to, const char *event)
 {
-    dbglog("MPLSCP: %s", text);
+    if (debug_on())
+        dbglog("MPLSCP: %s: %s -> %s on %s", machine, from, to, event);
 }
 
 static void log_warning(const char *text)

@@ -38,9 +38,13 @@ fsm ipcp_fsm[1], lcp_fsm[1];
 ipcp_options ipcp_hisoptions[1];
 
 #ifdef HAVE_PPPD_2_5
-int debug;
 static char ifname[DEVICE_NAME_SIZE];
 static int ifunit;
+
+bool debug_on(void)
+{
+    return true;
+}
 
 const char *ppp_ifname(void)
 {
@@ -70,7 +74,7 @@ bool ppp_get_link_stats(ppp_link_stats_st *statistics)
 }
 #else
 char ifname[MAXIFNAMELEN];
-VARIABLE(debug);
+VARIABLE(debug) = 1;
 VARIABLE(ifunit);
 VARIABLE(status);
 struct notifier *exitnotify, *fork_notifier, *ip_down_notifier, *ip_up_notifier, *phasechange,
