@@ -139,6 +139,8 @@ static void print_link(json_object *link)
     print_counters(counters, "received", "rx_");
     print_counters(counters, "sent", "tx_");
     print_counters(counters, "accept filter", "accept_");
+    if (text_of(link, "last_refused_label") != NULL)
+        printf("  %slast refused label%s: %s\n", bold, plain, text_of(link, "last_refused_label"));
     print_counters(counters, "slowpath, all links", "slowpath_");
 }
 

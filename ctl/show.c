@@ -1,21 +1,14 @@
 /* mplscpctl show: builds one JSON document, and prints that or its text form. */
-#include <poll.h>
 #include <stdio.h>
-#include <unistd.h>
 
 #include "ctl/commands.h"
 #include "ctl/shadows.h"
 #include "ctl/show-text.h"
 #include "ctl/snapshot.h"
-#include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/netlink/settings.h"
 #include "kernel-glue/state/clock.h"
 #include "kernel-glue/state/dialling.h"
 #include "mplscp/config/accept.h"
-
-enum {
-    DAEMON_WAIT_MS = 5000,
-};
 
 /* Empty text is null. An interface's name can hold any bytes, and JSON must be UTF-8. */
 static void add_text(json_object *object, const char *key, const char *text)
@@ -30,6 +23,11 @@ static void add_text(json_object *object, const char *key, const char *text)
 static void add_number(json_object *object, const char *key, uint64_t number)
 {
     json_object_object_add(object, key, json_object_new_uint64(number));
+}
+
+static void add_number_or_null(json_object *object, const char *key, uint64_t number, bool is_known)
+{
+    json_object_object_add(object, key, is_known ? json_object_new_uint64(number) : NULL);
 }
 
 static void add_flag(json_object *object, const char *key, bool flag)
@@ -74,41 +72,22 @@ static const struct helper_snapshot *helper_of(const struct snapshot *snapshot,
     return link->status->uses_daemon ? &snapshot->helper : &snapshot->old_helper;
 }
 
-/* Asks mplscpd for a link's counters; only root may. After one timeout, later calls do not wait. */
-static bool ask_daemon(const struct snapshot *snapshot, const struct link_status *link,
-                       struct daemon_answer *answer)
-{
-    const struct daemon_request request = {.kind = REQUEST_COUNTERS, .ifindex = link->ifindex};
-    static int timeout_ms = DAEMON_WAIT_MS;
-    int fd =
-        link->policy_in_force ? daemon_connect(&snapshot->registry, link->daemon_is_of_system) : -1;
-
-    *answer = (struct daemon_answer){0};
-    if (fd < 0)
-        return false;
-    if (message_send(fd, &request, sizeof(request), NULL, 0) > 0 &&
-        poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, timeout_ms) == 0)
-        timeout_ms = 0;
-    message_receive(fd, answer, sizeof(*answer), NULL, &(size_t){0});
-    close(fd);
-    return answer->kind == ANSWER_COUNTERS && answer->fault[0] == '\0';
-}
-
 static bool refuses_anything(const struct link_status *link)
 {
     return link->filtering ||
            (link->has_policy && link->up && link->class.highest < LABEL_CLASS_MAX);
 }
 
-static json_object *describe_counters(const struct snapshot *snapshot,
-                                      const struct link_snapshot *link)
+static void describe_counters(json_object *object, const struct snapshot *snapshot,
+                              const struct link_snapshot *link)
 {
 #define AS_KEY(constant, name) "slowpath_" name,
     static const char *const helper_keys[] = {HELPER_OUTCOMES(AS_KEY)};
     json_object *counters = json_object_new_object();
     struct mpls_link_stats kernel;
     struct daemon_answer filter;
-    bool readable = ask_daemon(snapshot, link->status, &filter) || !refuses_anything(link->status);
+    bool answered = snapshot_ask_daemon(snapshot, link->status, &filter);
+    bool readable = answered || !refuses_anything(link->status);
 
     interface_mpls_counters(snapshot->socket, link->interface.index, &kernel);
     add_number(counters, "rx_packets", kernel.rx_packets);
@@ -120,15 +99,20 @@ static json_object *describe_counters(const struct snapshot *snapshot,
     add_number(counters, "tx_bytes", kernel.tx_bytes);
     add_number(counters, "tx_errors", kernel.tx_errors);
     add_number(counters, "tx_dropped", kernel.tx_dropped);
-    json_object_object_add(counters, "accept_dropped",
-                           readable ? json_object_new_uint64(filter.dropped) : NULL);
-    json_object_object_add(counters, "accept_tc_lowered",
-                           readable ? json_object_new_uint64(filter.lowered) : NULL);
-    for (size_t i = 0; i < COUNT_OF(helper_keys); i++)
-        add_number(counters, helper_keys[i],
-                   helper_of(snapshot, link)->counters.outcomes[i] +
-                       (i == OUTCOME_RATE_LIMITED ? filter.limited : 0));
-    return counters;
+    add_number_or_null(counters, "accept_dropped", filter.dropped, readable);
+    add_number_or_null(counters, "accept_tc_lowered", filter.lowered, readable);
+    for (size_t i = 0; i < COUNT_OF(helper_keys); i++) {
+        uint64_t count = helper_of(snapshot, link)->counters.outcomes[i];
+
+        /* The eBPF programs limit too, and only mplscpd can read their part of the sum. */
+        if (i == OUTCOME_RATE_LIMITED && link->status->uses_daemon)
+            add_number_or_null(counters, helper_keys[i], count + filter.limited, answered);
+        else
+            add_number(counters, helper_keys[i], count);
+    }
+    add_number_or_null(object, "last_refused_label", filter.last_refused & LAST_REFUSED_LABEL,
+                       filter.last_refused != 0);
+    json_object_object_add(object, "counters", counters);
 }
 
 static const char *helper_state(const struct snapshot *snapshot, const struct link_snapshot *link)
@@ -175,7 +159,7 @@ static json_object *describe_link(const struct snapshot *snapshot, const struct 
     describe_policy(object, status);
     add_text(object, "slowpath", helper_state(snapshot, link));
     json_object_object_add(object, "routes", describe_routes(snapshot, link, shadows));
-    json_object_object_add(object, "counters", describe_counters(snapshot, link));
+    describe_counters(object, snapshot, link);
     return object;
 }
 

@@ -5,8 +5,14 @@
  */
 #include "ctl/snapshot.h"
 
+#include <poll.h>
+#include <unistd.h>
+
 #include "ctl/commands.h"
-#include "kernel-glue/ipc/daemon.h"
+
+enum {
+    DAEMON_WAIT_MS = 5000,
+};
 
 static int compare_links(const void *a, const void *b)
 {
@@ -113,6 +119,28 @@ bool snapshot_helper_is_ready(const struct snapshot *snapshot)
 
     read_helper(snapshot, DAEMON_NAME, &helper);
     return helper.runs && helper.counters.pid != 0;
+}
+
+bool snapshot_ask_daemon(const struct snapshot *snapshot, const struct link_status *link,
+                         struct daemon_answer *answer)
+{
+    const struct daemon_request request = {.kind = REQUEST_COUNTERS, .ifindex = link->ifindex};
+    static int patience = DAEMON_WAIT_MS; /* a stopped daemon is waited for only once */
+    int fd;
+
+    *answer = (struct daemon_answer){0};
+    if (!link->policy_in_force)
+        return false;
+    fd = daemon_connect(&snapshot->registry, link->daemon_is_of_system);
+    if (fd < 0)
+        return false;
+    if (message_send(fd, &request, sizeof(request), NULL, 0) > 0) {
+        if (poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, patience) == 0)
+            patience = 0;
+    }
+    message_receive(fd, answer, sizeof(*answer), NULL, &(size_t){0});
+    close(fd);
+    return answer->kind == ANSWER_COUNTERS && answer->fault[0] == '\0';
 }
 
 static bool take(struct snapshot *snapshot, const char *only, struct problem *problem)

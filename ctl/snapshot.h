@@ -2,6 +2,7 @@
 #ifndef CTL_SNAPSHOT_H
 #define CTL_SNAPSHOT_H
 
+#include "kernel-glue/ipc/daemon.h"
 #include "kernel-glue/ipc/helper.h"
 #include "kernel-glue/routes/route-report.h"
 
@@ -44,6 +45,10 @@ bool snapshot_helper_is_ready(const struct snapshot *snapshot);
 
 /* Another link has its label, and the kernel has a route for that. */
 bool snapshot_is_standby(const struct snapshot *snapshot, const struct route_report *route);
+
+/* Reads the link's counters from mplscpd, which answers only root. They are zeros if it fails. */
+bool snapshot_ask_daemon(const struct snapshot *snapshot, const struct link_status *link,
+                         struct daemon_answer *answer);
 
 /* Returns why the route is not in use, or NULL if it is in the kernel now. */
 const char *snapshot_why_missing(const struct snapshot *snapshot, const struct link_snapshot *link,

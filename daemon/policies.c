@@ -6,9 +6,11 @@
 #include "daemon/bpf/tables.h"
 #include "daemon/helper.h"
 #include "daemon/labels.h"
+#include "kernel-glue/state/clock.h"
 
 enum {
     GENERATIONS = (1 << (32 - LABEL_BITS)) - 1, /* 0 is that of an empty cache */
+    REFUSAL_RECENT_TICKS = 56, /* a minute, in the unit of interface_entry.refused_at */
 };
 
 static bool has_ebpf;
@@ -344,6 +346,17 @@ void policies_remove_interface(struct attached_interface *attached)
         follow_needs();
 }
 
+static uint32_t describe_refusal(int ifindex, const struct interface_entry *entry)
+{
+    uint32_t now = (uint32_t)(now_milliseconds() * 1000000 >> REFUSAL_TIME_SHIFT);
+
+    if (entry->refused_label == 0 || (int32_t)(now - entry->refused_at) > REFUSAL_RECENT_TICKS)
+        return entry->refused_label;
+    if (tables_accepts(ifindex, entry->refused_label))
+        return entry->refused_label;
+    return entry->refused_label | LAST_REFUSED_IS_CURRENT;
+}
+
 bool policies_read_counters(int ifindex, struct daemon_answer *answer)
 {
     struct interface_entry entry;
@@ -355,6 +368,7 @@ bool policies_read_counters(int ifindex, struct daemon_answer *answer)
         return false;
     answer->dropped = entry.dropped;
     answer->lowered = entry.lowered;
+    answer->last_refused = describe_refusal(ifindex, &entry);
     return true;
 }
 

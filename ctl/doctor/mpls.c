@@ -98,6 +98,38 @@ static void examine_routes(const struct snapshot *snapshot, const struct link_sn
                    shared ? "--all" : shell_quote(link->interface.name).text);
 }
 
+/* An old refusal is only a note, or one stray packet would fail doctor until the link ends. */
+static void examine_refused_label(const struct snapshot *snapshot, const struct link_snapshot *link)
+{
+    const char *name = link->interface.name, *peer = link->status->peer;
+    struct daemon_answer answer;
+    struct problem what;
+    uint32_t label;
+
+    if (!link->status->filtering)
+        return;
+    if (!snapshot_ask_daemon(snapshot, link->status, &answer) || answer.last_refused == 0)
+        return;
+    label = answer.last_refused & LAST_REFUSED_LABEL;
+    complain(&what, "%s: the peer%s%s sent label %u, which mpls-accept refused", name,
+             peer[0] != '\0' ? " " : "", peer, label);
+    if (!(answer.last_refused & LAST_REFUSED_IS_CURRENT)) {
+        doctor_note("%s; that was over a minute ago, or the label is accepted now", what.text);
+        return;
+    }
+    doctor_finding("%s", what.text);
+    if (label < LABEL_FIRST)
+        doctor_fix("correct the peer's routes: label %u is reserved", label);
+    else if (strncmp(link->accept, "routes", strlen("routes")) == 0)
+        doctor_fix("correct the peer's routes; or add a route for label %u to this link's route "
+                   "file, then: mplscpctl reload %s",
+                   label, shell_quote(name).text);
+    else
+        doctor_fix("correct the peer's routes; or add %u to this link's mpls-accept, and start "
+                   "its pppd anew",
+                   label);
+}
+
 void examine_link(const struct snapshot *snapshot, const struct link_snapshot *link)
 {
     const struct link_status *status = link->status;
@@ -130,6 +162,7 @@ void examine_link(const struct snapshot *snapshot, const struct link_snapshot *l
         return;
     examine_interface(&link->interface, "so the peer's labelled packets are dropped");
     examine_routes(snapshot, link);
+    examine_refused_label(snapshot, link);
     if (status->dial_in && !status->filtering &&
         !accept_report_is_given(&snapshot->registry, link->entry->id)) {
         doctor_finding("%s: the dial-in peer %s may use any label, even another customer's", name,

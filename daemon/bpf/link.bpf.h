@@ -29,12 +29,22 @@ static __always_inline __u32 label_under_alerts(struct __sk_buff *skb, __u32 ent
         if (entry >> LABEL_SHIFT != LABEL_ROUTER_ALERT)
             return entry >> LABEL_SHIFT;
     }
-    return LABEL_IMPLICIT_NULL;
+    return LABEL_ROUTER_ALERT; /* too many: refused, whatever the list says */
+}
+
+static __always_inline bool is_listed(const struct interface_entry *link, __u32 label)
+{
+    if (is_explicit_null(label))
+        return true;
+    return bpf_map_lookup_elem(MAP(MAP_ACCEPTED),
+                               &(struct trie_key){KEY_BITS, bpf_htonl(link->ifindex),
+                                                  bpf_htonl(label << LABEL_SHIFT)}) != NULL;
 }
 
 /*
  * Checks a small cache of accepted labels, then the trie. A cache slot holds a label and the list's
- * generation in one word, so another CPU never sees one without the other.
+ * generation in one word, so another CPU never sees one without the other. Records a label that it
+ * refuses.
  */
 static __always_inline bool is_accepted(struct __sk_buff *skb, struct interface_entry *link,
                                         __u32 top)
@@ -49,11 +59,11 @@ static __always_inline bool is_accepted(struct __sk_buff *skb, struct interface_
         judged = label_under_alerts(skb, top);
         tag = 0;
     }
-    if (!is_explicit_null(judged) &&
-        bpf_map_lookup_elem(MAP(MAP_ACCEPTED),
-                            &(struct trie_key){KEY_BITS, bpf_htonl(link->ifindex),
-                                               bpf_htonl(judged << LABEL_SHIFT)}) == NULL)
+    if (judged == LABEL_ROUTER_ALERT || !is_listed(link, judged)) {
+        link->refused_label = judged;
+        link->refused_at = (__u32)(bpf_ktime_get_boot_ns() >> REFUSAL_TIME_SHIFT);
         return false;
+    }
     *recent = tag;
     return true;
 }

@@ -30,6 +30,7 @@ enum {
     PAGE_KEYS = 2 * (FIRST_PAGE_KEY + LABEL_PAGES),
     KEY_INDEX_BITS = 32,
     KEY_BITS = 64,
+    REFUSAL_TIME_SHIFT = 30, /* to about a second */
 };
 
 /*
@@ -92,6 +93,8 @@ struct interface_entry {
     __u32 recent[RECENT_LABELS]; /* accepted labels, each with its generation */
     __u32 full_at[QUEUE_COUNT];
     __u64 dropped, lowered;
+    __u32 refused_label; /* the last that the accept list refused, or 0: it never refuses label 0 */
+    __u32 refused_at;    /* CLOCK_BOOTTIME in nanoseconds, shifted by REFUSAL_TIME_SHIFT */
 };
 
 struct common {
@@ -109,8 +112,8 @@ struct trie_key {
     __be32 entry; /* a label, shifted as in a stack entry; 0 for an interface */
 };
 
-_Static_assert(sizeof(struct interface_entry) == 72 && sizeof(struct trie_key) == 12 &&
-                   sizeof(struct common) == 16 + 4 * LABELS_IN_PAGE + 72 * INTERFACE_SLOTS,
+_Static_assert(sizeof(struct interface_entry) == 80 && sizeof(struct trie_key) == 12 &&
+                   sizeof(struct common) == 16 + 4 * LABELS_IN_PAGE + 80 * INTERFACE_SLOTS,
                "the same on every ABI");
 
 #endif

@@ -249,6 +249,13 @@ bool tables_set_accepted(int ifindex, struct vector *prefixes, struct vector *ra
     return true;
 }
 
+bool tables_accepts(int ifindex, uint32_t label)
+{
+    struct trie_key key = {KEY_BITS, htonl((uint32_t)ifindex), htonl(label << LABEL_SHIFT)};
+
+    return bpf_map_lookup_elem(maps[MAP_ACCEPTED], &key, &(char){0}) == 0;
+}
+
 void tables_set_punt(int program)
 {
     if (program >= 0)

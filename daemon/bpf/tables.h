@@ -33,6 +33,8 @@ uint32_t *tables_summary(uint32_t label);
 bool tables_set_accepted(int ifindex, struct vector *prefixes, struct vector *ranges,
                          struct problem *problem);
 
+bool tables_accepts(int ifindex, uint32_t label);
+
 /* Sets the program that punts packets to the helper, or -1. Linux clears it when mplscpd ends. */
 void tables_set_punt(int program);
 

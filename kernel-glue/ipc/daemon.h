@@ -94,6 +94,12 @@ enum refusal_flag {
     REFUSAL_MAY_PASS = 1 << 1,       /* the cause is a shortage, so a retry may succeed */
 };
 
+/* The parts of daemon_answer.last_refused, which is 0 if the accept list has refused no label. */
+enum {
+    LAST_REFUSED_LABEL = LABEL_LAST,
+    LAST_REFUSED_IS_CURRENT = 1 << LABEL_BITS, /* within a minute, and it is still off the list */
+};
+
 struct daemon_answer {
     uint32_t kind;
     uint32_t sequence;
@@ -104,7 +110,7 @@ struct daemon_answer {
     char fault[REASON_SIZE];
     char class_fault[REASON_SIZE];
     uint32_t refusal; /* enum refusal_flag, with a fault */
-    uint32_t unused;
+    uint32_t last_refused;
 };
 
 _Static_assert(sizeof(struct daemon_request) == 28 && sizeof(struct stated_label) == 12 &&

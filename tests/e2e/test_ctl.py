@@ -39,6 +39,7 @@ def test_show(net, a):
     assert link == {
         "interface": "ppp0", "state": "opened", "reason": None, "pid": pppd.pid, "peer": None,
         "mtu": 1400, "input": True, "accept": "routes,16", "accept_tc": 7, "tc": "0",
+        "last_refused_label": 17,
         "keep_tc": False, "pop_on_lo": False, "echo": False, "slowpath": "running", "routes": [
             {"route": "200 as 300", "installed": True, "standby": False, "reason": None},
             {"route": "201 dev nosuch", "installed": False, "standby": False,
