@@ -47,6 +47,21 @@ def test_it_passes_a_labelled_ping_and_leaves_nothing(net, a, b, installed, plug
     b.expect_clean()
 
 
+def test_it_follows_ipcp_and_then_never_wakes(net, a, plugin):
+    """pppd's Echo-Requests, which a second `debug` logs, are the clock. A retry would come within
+    eight of them."""
+    pppd, peer = net.opened(a, "debug", "debug", "lcp-echo-interval", 1, "lcp-echo-failure", 0,
+                            *routes("192.0.2.2/32 encap mpls 200"), plugin=plugin, base=WITH_IP)
+    peer.open_ipcp()
+    pppd.expect("remote IP address")
+    a.expect_routes("192.0.2.2")
+    pppd.expect("sent .LCP EchoReq", pppd.count("sent .LCP EchoReq") + 2)
+    reconciles = pppd.count("lock taken")
+    pppd.expect("sent .LCP EchoReq", pppd.count("sent .LCP EchoReq") + 8)
+    assert pppd.count("lock taken") == reconciles > 0
+    assert pppd.count("--disable-daemon") == 1
+
+
 @pytest.mark.parametrize("restriction", [("mpls-accept", "routes"), ("mpls-accept-tc", 3)])
 def test_a_restriction_keeps_mpls_off_and_ip_on(net, a, plugin, restriction):
     a.ip("address add 192.0.2.1/32 dev lo")
