@@ -5,6 +5,13 @@ nobase_dist_doc_DATA += \
 	examples/bird/west \
 	examples/bird/west.conf \
 	examples/chap-secrets \
+	examples/failover/README.md \
+	examples/failover/east-backup \
+	examples/failover/east-primary \
+	examples/failover/prepare \
+	examples/failover/uplink \
+	examples/failover/west-backup \
+	examples/failover/west-primary \
 	examples/frr/README.md \
 	examples/frr/ldp \
 	examples/frr/ldp-interface \
