@@ -85,6 +85,8 @@ static void note_route(const struct fib_route *found, void *context)
         return;
     digest_set_add(&snapshot->present_keys, key);
     digest_set_add(&snapshot->present, route_digest(&found->route));
+    if (found->route.family == AF_MPLS && !found->has_live_hop)
+        digest_set_add(&snapshot->dead_keys, key);
 }
 
 static bool find_routes(struct snapshot *snapshot, struct problem *problem)
@@ -101,7 +103,8 @@ static bool find_routes(struct snapshot *snapshot, struct problem *problem)
     if (snapshot->present_keys.count < snapshot->wanted_keys.count &&
         !fib_dump(snapshot->socket, AF_UNSPEC, ANY_PROTOCOL, note_route, snapshot, problem))
         return false;
-    if (snapshot->wanted_keys.failed || snapshot->present_keys.failed || snapshot->present.failed)
+    if (snapshot->wanted_keys.failed || snapshot->present_keys.failed || snapshot->present.failed ||
+        snapshot->dead_keys.failed)
         return complain(problem, "out of memory");
     return true;
 }
@@ -111,6 +114,14 @@ static void read_helper(const struct snapshot *snapshot, const char *name,
 {
     registry_read_locked(&snapshot->registry, name, HELPER_COUNTERS, &helper->counters,
                          sizeof(helper->counters), &helper->runs);
+}
+
+struct helper_counters snapshot_helper_counters(const struct snapshot *snapshot)
+{
+    struct helper_snapshot helper = {0};
+
+    read_helper(snapshot, DAEMON_NAME, &helper);
+    return helper.counters;
 }
 
 bool snapshot_helper_is_ready(const struct snapshot *snapshot)
@@ -189,6 +200,7 @@ void snapshot_free(struct snapshot *snapshot)
     digest_set_free(&snapshot->wanted_keys);
     digest_set_free(&snapshot->present_keys);
     digest_set_free(&snapshot->present);
+    digest_set_free(&snapshot->dead_keys);
     ownership_free(&snapshot->ownership);
     registry_close(&snapshot->registry);
     nl_socket_free(snapshot->socket);
@@ -210,10 +222,11 @@ bool snapshot_is_standby(const struct snapshot *snapshot, const struct route_rep
 const char *snapshot_why_missing(const struct snapshot *snapshot, const struct link_snapshot *link,
                                  const struct route_report *route)
 {
-    if (digest_set_has(&snapshot->present, route->digest))
-        return link->interface.up || route->route.hop_count > 1 || !route->route.hops->over_link
-                   ? NULL
-                   : "the interface is down";
+    if (digest_set_has(&snapshot->present, route->digest)) {
+        if (!link->interface.up && route->route.hop_count == 1 && route->route.hops->over_link)
+            return "the interface is down";
+        return digest_set_has(&snapshot->dead_keys, route->key) ? REASON_DEAD_HOP : NULL;
+    }
     if (route->reason[0] != '\0' && route->remark != REMARK_INCOMPLETE)
         return route->reason;
     if (!link->status->up)

@@ -6,6 +6,8 @@
 #include "kernel-glue/ipc/helper.h"
 #include "kernel-glue/routes/route-report.h"
 
+#define REASON_DEAD_HOP "its next hop's interface is down or has no carrier"
+
 struct link_snapshot {
     const struct registry_entry *entry;
     const struct link_status *status;
@@ -25,6 +27,7 @@ struct snapshot {
     size_t count;
     bool takes_peer_name;
     struct digest_set wanted_keys, present_keys, present;
+    struct digest_set dead_keys; /* label routes of which the kernel can use no next hop */
     struct helper_snapshot {
         bool runs;
         struct helper_counters counters;
@@ -42,6 +45,7 @@ bool snapshot_has_link_up(const struct snapshot *snapshot);
 
 /* Rereads the state of mplscp-slowpath. False until it has finished starting. */
 bool snapshot_helper_is_ready(const struct snapshot *snapshot);
+struct helper_counters snapshot_helper_counters(const struct snapshot *snapshot);
 
 /* Another link has its label, and the kernel has a route for that. */
 bool snapshot_is_standby(const struct snapshot *snapshot, const struct route_report *route);

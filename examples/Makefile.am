@@ -33,6 +33,9 @@ nobase_dist_doc_DATA += \
 	examples/peers/pppoe-client \
 	examples/peers/pppoe-server \
 	examples/pppoe-client.routes \
+	examples/prometheus/README.md \
+	examples/prometheus/alerts.yml \
+	examples/prometheus/mplscp-metrics \
 	examples/pseudowire/README.md \
 	examples/pseudowire/east \
 	examples/pseudowire/west \

@@ -35,7 +35,7 @@ static bool list_candidates(struct nl_sock *socket, struct vector *candidates,
 
         if (!interface_is_local_ppp(&candidate.interface))
             continue;
-        candidate.bytes_sent = interface_bytes_sent(socket, candidate.interface.index);
+        candidate.bytes_sent = interface_counters(socket, candidate.interface.index).tx_bytes;
         vector_add(candidates, &candidate, sizeof(candidate));
     }
     vector_free(&interfaces);
@@ -54,7 +54,7 @@ static void compare_counters(struct nl_sock *socket, struct vector *candidates, 
     for (size_t i = 0; i < candidates->count; i++) {
         uint64_t before = all[i].bytes_sent;
 
-        all[i].bytes_sent = interface_bytes_sent(socket, all[i].interface.index);
+        all[i].bytes_sent = interface_counters(socket, all[i].interface.index).tx_bytes;
         if (all[i].bytes_sent == before + length)
             all[i].matches++;
         if (all[i].matches == MATCHES_NEEDED)

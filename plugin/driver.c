@@ -355,6 +355,22 @@ static void list_routes(const struct route_sync *sync)
     reconcile_retry_later(&reconciler);
 }
 
+/* Only doctor reads this list, so a failure to write it is logged and not retried. */
+static void list_route_files(void)
+{
+    const struct link_entry *entry = &reconciler.entry;
+    struct vector files = {0};
+    struct problem problem;
+
+    profile_list_files(&files);
+    if (files.count == 0)
+        registry_remove(&entry->registry, entry->id, REGISTRY_FILES);
+    else if (!registry_write(&entry->registry, entry->id, REGISTRY_FILES, files.items,
+                             files.count * sizeof(struct route_file_name), &problem))
+        log_warning(problem.text);
+    vector_free(&files);
+}
+
 void driver_list_profile(void)
 {
     struct problem problem;
@@ -368,6 +384,7 @@ void driver_list_profile(void)
         reconcile_retry_later(&reconciler);
     }
     list_routes(NULL);
+    list_route_files();
 }
 
 static void take_requests(void)

@@ -3,7 +3,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#include "mplscp/vector.h"
+#include "kernel-glue/routes/route-report.h"
 
 /* An mpls-route or mpls-routes option. The routes point at its name. */
 struct source {
@@ -105,6 +105,18 @@ bool profile_differs_for_peer(void)
 {
     return routes.count > base_route_count ||
            !accept_list_equal(&profile.policy.accept, &base.policy.accept);
+}
+
+void profile_list_files(struct vector *files)
+{
+    for (size_t i = 0; i < sources.count; i++) {
+        const struct source *source = (struct source *)sources.items + i;
+        struct route_file_name file = {""};
+
+        snprintf(file.path, sizeof(file.path), "%s", source->name);
+        if (source->route == NULL)
+            vector_add(files, &file, sizeof(file));
+    }
 }
 
 void profile_describe_reload(char *text, size_t size)

@@ -9,6 +9,7 @@
 #include "mplscp/config/policy.h"
 #include "mplscp/config/route-file.h"
 #include "mplscp/ncp.h"
+#include "mplscp/vector.h"
 
 enum {
     OPTION_VALUE_SIZE = 1024, /* pppd's longest word */
@@ -46,6 +47,9 @@ size_t profile_base_route_count(void);
 
 /* This peer has more routes than the base, or another accept list. */
 bool profile_differs_for_peer(void);
+
+/* Adds a struct route_file_name for each mpls-routes option. */
+void profile_list_files(struct vector *files);
 
 /* Says which files profile_reload() reads, and what it does not read. */
 void profile_describe_reload(char *text, size_t size);

@@ -27,12 +27,13 @@ enum {
 /* Cleared at the end of each Network-Layer phase. */
 static struct {
     bool started, stopping;
-    bool warned;        /* of a caller with every label */
-    bool keeps_link_up; /* pppd counts us among the protocols that keep the link up */
-    bool ended;         /* MPLSCP has stopped trying */
-    bool rejected;      /* by the peer */
-    bool away;          /* MPLSCP is closed until the interface is back */
-    bool refuses_peer;  /* for its IP address */
+    bool warned;          /* of a caller with every label */
+    bool keeps_link_up;   /* pppd counts us among the protocols that keep the link up */
+    bool ended;           /* MPLSCP has stopped trying */
+    bool rejected;        /* by the peer */
+    bool peer_lacks_mpls; /* it rejected MPLSCP, or never answered */
+    bool away;            /* MPLSCP is closed until the interface is back */
+    bool refuses_peer;    /* for its IP address */
     int attach_delay;
     ppp_exit_code_t exit_code;
     char fault[REASON_SIZE];
@@ -72,6 +73,8 @@ static void publish_as(void *unused, int pid)
     link->retrying = !link->failed && driver_failure()[0] != '\0';
     link->rejected = session.rejected;
     link->dial_in = peer_authname[0] != '\0';
+    link->caller_needs_no_mpls = link->dial_in && session.peer_lacks_mpls &&
+                                 profile_routes()->count == profile_base_route_count();
     link->listening = pppd_serves_fds();
     link->pop_on_lo = profile.policy.pop_on_lo;
     link->class = profile.policy.class;
@@ -138,6 +141,7 @@ static void on_mplscp_ended(enum ncp_ending ending)
     if (session.ended || session.away)
         return;
     session.rejected = ending == NCP_PROTOCOL_REJECTED;
+    session.peer_lacks_mpls = session.rejected || ending == NCP_NO_ANSWER;
     /* fsm.c has logged the other two. */
     if (ending != NCP_NO_ANSWER && ending != NCP_TERMINATED && !profile.required)
         info("MPLSCP: %s; the link carries no MPLS", reasons[ending]);
@@ -169,7 +173,7 @@ static void warn_of_every_label(void)
 static void on_mplscp_up(void)
 {
     warn_of_every_label();
-    session.ended = session.rejected = false;
+    session.ended = session.rejected = session.peer_lacks_mpls = false;
     session.fault[0] = '\0';
     timer_cancel(silence_expired);
     timer_cancel(end_link);

@@ -23,6 +23,8 @@ int command_doctor(const struct invocation *invocation)
     examine_route_warnings(&snapshot);
     examine_ip_settings(&snapshot);
     examine_flowtables(&snapshot);
+    examine_route_files(&snapshot);
+    examine_losses(&snapshot);
     if (doctor_finding_count() == 0)
         printf("nothing is broken; %zu link%s examined\n", snapshot.count,
                snapshot.count == 1 ? "" : "s");

@@ -52,6 +52,15 @@ struct shell_word shell_quote(const char *text)
     return word;
 }
 
+struct shell_word operand_quote(const char *text)
+{
+    struct shell_word word = {""};
+
+    text_append(word.text, sizeof(word.text), "%s%s", text[0] == '-' ? "-- " : "",
+                shell_quote(text).text);
+    return word;
+}
+
 void doctor_fix_sysctl(const char *group, const char *interface, const char *setting, int value)
 {
     char assignment[80];

@@ -20,6 +20,9 @@ struct shell_word {
 /* Returns the text as one word for sh, in quotes only if it needs them. */
 struct shell_word shell_quote(const char *text);
 
+/* The same for mplscpctl's last operand: one that looks like a flag gets "--" before it. */
+struct shell_word operand_quote(const char *text);
+
 /* Prints the fix that sets net.GROUP.conf.INTERFACE.SETTING. */
 void doctor_fix_sysctl(const char *group, const char *interface, const char *setting, int value);
 

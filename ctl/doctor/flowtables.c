@@ -46,11 +46,6 @@ static bool same_text(json_object *a, json_object *b, const char *key)
     return strcmp(nft_text(a, key), nft_text(b, key)) == 0;
 }
 
-static bool same_table(json_object *a, json_object *b)
-{
-    return same_text(a, b, "family") && same_text(a, b, "table");
-}
-
 static json_object *object_at(json_object *ruleset, size_t index, const char *kind)
 {
     return nft_member(json_object_array_get_idx(ruleset, index), kind);
@@ -61,7 +56,7 @@ static json_object *find_named(const struct offload *offload, const char *kind, 
     for (size_t i = 0; i < json_object_array_length(offload->ruleset); i++) {
         json_object *found = object_at(offload->ruleset, i, kind);
 
-        if (same_table(found, offload->rule) && strcmp(nft_text(found, "name"), name) == 0)
+        if (nft_same_table(found, offload->rule) && strcmp(nft_text(found, "name"), name) == 0)
             return found;
     }
     return NULL;
@@ -72,7 +67,8 @@ static json_object *rule_of_chain(const struct offload *offload, size_t index)
 {
     json_object *rule = object_at(offload->ruleset, index, "rule");
 
-    return same_table(rule, offload->rule) && same_text(rule, offload->rule, "chain") ? rule : NULL;
+    return nft_same_table(rule, offload->rule) && same_text(rule, offload->rule, "chain") ? rule
+                                                                                          : NULL;
 }
 
 static bool is_offloaded(const struct offload *offload, const struct traffic *traffic)
@@ -147,22 +143,6 @@ static void note_route(const struct fib_route *found, void *context)
     }
 }
 
-static void print_command(json_object *rule, const char *verb, const char *format, ...)
-    PRINTF_LIKE(3);
-
-static void print_command(json_object *rule, const char *verb, const char *format, ...)
-{
-    struct problem rest, command;
-    va_list arguments;
-
-    va_start(arguments, format);
-    vcomplain(&rest, format, arguments);
-    va_end(arguments);
-    complain(&command, "%s %s %s %s", verb, nft_text(rule, "family"), nft_text(rule, "table"),
-             rest.text);
-    doctor_fix("nft %s", shell_quote(command.text).text);
-}
-
 static void print_exemption(json_object *rule, const char *chain, const char *family,
                             const struct prefixes *prefixes)
 {
@@ -178,8 +158,8 @@ static void print_exemption(json_object *rule, const char *chain, const char *fa
         address_append(set, sizeof(set), &prefix->address);
         text_append(set, sizeof(set), "/%u", prefix->length);
     }
-    print_command(rule, "insert rule", "%s %s daddr { %s } return", chain, family, set);
-    print_command(rule, "insert rule", "%s %s saddr { %s } return", chain, family, set);
+    nft_print_fix(rule, "insert rule", "%s %s daddr { %s } return", chain, family, set);
+    nft_print_fix(rule, "insert rule", "%s %s saddr { %s } return", chain, family, set);
 }
 
 /* Prints commands that move the rule, from "flow add" on, to a new chain, named in `chain`. */
@@ -192,9 +172,9 @@ static bool print_move_to_chain(json_object *rule, char *chain, size_t size)
     if (flow == NULL)
         return false;
     snprintf(chain, size, "offload_%s", nft_text(rule, "handle"));
-    print_command(rule, "add chain", "%s", chain);
-    print_command(rule, "add rule", "%s %s", chain, flow);
-    print_command(rule, "replace rule", "%s handle %s %.*sjump %s", nft_text(rule, "chain"),
+    nft_print_fix(rule, "add chain", "%s", chain);
+    nft_print_fix(rule, "add rule", "%s %s", chain, flow);
+    nft_print_fix(rule, "replace rule", "%s handle %s %.*sjump %s", nft_text(rule, "chain"),
                   nft_text(rule, "handle"), (int)(flow - text), text, chain);
     return true;
 }

@@ -112,7 +112,7 @@ static void examine_programs(const struct snapshot *snapshot)
             continue;
         if (!helper_gets_ready(snapshot, has_helper ? HELPER_WAIT_MS : 0)) {
             doctor_finding("the helper mplscp-slowpath is not running; syslog says why");
-            doctor_fix("mplscpctl reload %s", shell_quote(link->interface.name).text);
+            doctor_fix("mplscpctl reload %s", operand_quote(link->interface.name).text);
         }
         return;
     }
@@ -127,7 +127,7 @@ static void examine_ingress_policy(const struct link_status *status, const char 
         return;
     }
     if (status->up)
-        snprintf(next_step, sizeof(next_step), "mplscpctl reload %s", shell_quote(name).text);
+        snprintf(next_step, sizeof(next_step), "mplscpctl reload %s", operand_quote(name).text);
     else
         redial_command(status->pid, next_step, sizeof(next_step));
     if (status->up && status->hook_fault[0] != '\0')
@@ -142,7 +142,9 @@ static void examine_ingress_policy(const struct link_status *status, const char 
                        status->class_fault);
     else
         return;
-    if (status->lacks_daemon)
+    if (status->lacks_daemon && runs_in_user_namespace())
+        doctor_fix("run %s; to end this one: kill %d", daemon_remedy(false), status->pid);
+    else if (status->lacks_daemon)
         doctor_fix("%s && %s", daemon_remedy(status->daemon_is_of_system), next_step);
     else
         doctor_fix("remove the cause, then: %s", next_step);

@@ -2,10 +2,15 @@
  * Checks the IP settings that can drop a packet before its label is pushed or after it is popped:
  * forwarding, rp_filter, and other routes that the kernel prefers to a push route.
  */
+#include <net/if.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
 #include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "ctl/shadows.h"
 #include "kernel-glue/netlink/settings.h"
+#include "mplscp/config/route-warnings.h"
 
 enum {
     RP_FILTER_STRICT = 1,
@@ -195,5 +200,51 @@ void examine_ip_settings(const struct snapshot *snapshot)
         doctor_finding("IPv6 forwarding is off, so hosts on %s cannot use the labelled routes",
                        lan.name);
         doctor_fix_sysctl("ipv6", "all", "forwarding", 1);
+    }
+}
+
+/* Of any scope, unlike interface_global_addresses(). True if that cannot be told. */
+static bool has_ipv4_address(const struct interface *link)
+{
+    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    struct ifreq request = {0};
+    bool found;
+
+    if (fd < 0)
+        return true;
+    memcpy(request.ifr_name, link->name, sizeof(request.ifr_name));
+    found = ioctl(fd, SIOCGIFADDR, &request) == 0;
+    close(fd);
+    return found;
+}
+
+/* On an interface with no IPv4 address, Linux treats loose rp_filter as strict. */
+void examine_popped_ipv4(const struct interface *link)
+{
+    long all = sysctl_read("net/ipv4/conf/all/rp_filter");
+    long own = sysctl_read("net/ipv4/conf/%s/rp_filter", link->name);
+
+    if (all <= 0 && own <= 0)
+        return;
+    if (has_ipv4_address(link))
+        return;
+    doctor_finding("%s has no IPv4 address, so even loose rp_filter drops its popped IPv4 packets",
+                   link->name);
+    doctor_fix("ip address add 192.0.0.8/32 scope host dev %s", shell_quote(link->name).text);
+    if ((all > own ? all : own) == RP_FILTER_STRICT)
+        doctor_fix_sysctl("ipv4", link->name, "rp_filter", RP_FILTER_LOOSE);
+    doctor_note("192.0.0.8 is the dummy address of RFC 7600; add it in the mpls-up script too");
+}
+
+void examine_popped_ipv6(const struct interface *link)
+{
+    if (link->mtu < IPV6_LINK_MTU_MIN) {
+        doctor_finding("%s: IPv6 is off at an MTU of %u, so its popped IPv6 packets are dropped",
+                       link->name, link->mtu);
+        doctor_fix("ip link set dev %s mtu %d", shell_quote(link->name).text, IPV6_LINK_MTU_MIN);
+        doctor_note("raise mtu and mru in the pppd options of both ends too");
+    } else if (sysctl_read("net/ipv6/conf/%s/disable_ipv6", link->name) > 0) {
+        doctor_finding("%s: IPv6 is disabled, so its popped IPv6 packets are dropped", link->name);
+        doctor_fix_sysctl("ipv6", link->name, "disable_ipv6", 0);
     }
 }

@@ -3,52 +3,11 @@
  * peers send.
  */
 #include <inttypes.h>
-#include <poll.h>
 
 #include "ctl/doctor/checks.h"
 #include "ctl/doctor/findings.h"
 #include "kernel-glue/netlink/settings.h"
 #include "mplscp/config/accept.h"
-
-enum {
-    /* Long enough to see a ping that is sent each second. */
-    SAMPLE_STEPS = 6,
-    SAMPLE_STEP_MS = 250,
-};
-
-struct unrouted {
-    uint64_t before, now;
-};
-
-static uint64_t count_unrouted(const struct snapshot *snapshot, const struct link_snapshot *link)
-{
-    struct mpls_link_stats counters;
-
-    if (!link->status->up ||
-        !interface_mpls_counters(snapshot->socket, link->interface.index, &counters))
-        return 0;
-    return counters.rx_noroute;
-}
-
-/* The counter also holds what came before a route did, so only a rise shows a fault. */
-static void sample_unrouted(const struct snapshot *snapshot, struct unrouted *links)
-{
-    bool any_still = false;
-
-    for (size_t i = 0; i < snapshot->count; i++) {
-        links[i].before = links[i].now = count_unrouted(snapshot, &snapshot->links[i]);
-        any_still |= links[i].before > 0;
-    }
-    for (int step = 0; any_still && step < SAMPLE_STEPS; step++) {
-        poll(NULL, 0, SAMPLE_STEP_MS);
-        any_still = false;
-        for (size_t i = 0; i < snapshot->count; i++) {
-            if (links[i].before > 0)
-                links[i].now = count_unrouted(snapshot, &snapshot->links[i]);
-            any_still |= links[i].before > 0 && links[i].now == links[i].before;
-        }
-    }
-}
 
 /* The table size that a label needs. Linux allows no table large enough for LABEL_LAST. */
 static long entries_for(uint32_t label)
@@ -111,19 +70,20 @@ static void examine_table_size(const struct snapshot *snapshot, long size)
         doctor_note("then restart any routing daemon whose labels the kernel has refused");
 }
 
-static void report_unrouted(const struct link_snapshot *link, struct unrouted packets, long size)
+void report_unrouted(const struct link_snapshot *link, uint64_t packets, bool rising)
 {
+    long size = packets > 0 ? mpls_label_table_size() : 0;
     const char *name = link->interface.name;
 
-    if (packets.now <= packets.before) {
-        if (packets.now > 0)
-            doctor_note("%s: rx_noroute is %" PRIu64 ", but is not rising now", name, packets.now);
+    if (!rising) {
+        if (packets > 0)
+            doctor_note("%s: rx_noroute is %" PRIu64 ", but is not rising now", name, packets);
         return;
     }
     doctor_finding("%s: rx_noroute is rising, now %" PRIu64 ": the peer sends a label that has no "
                    "route here",
-                   name, packets.now);
-    if (entries_for_accept_list(link) <= size) /* else a larger table is the fix, and follows */
+                   name, packets);
+    if (entries_for_accept_list(link) <= size) /* else examine_labels() has printed the fix */
         doctor_fix(
             "add a route for it, such as \"LABEL dev lo\"; for a routing daemon's label, "
             "see that net.mpls.platform_labels, now %ld, is above it, and restart that daemon. "
@@ -133,19 +93,6 @@ static void report_unrouted(const struct link_snapshot *link, struct unrouted pa
 
 void examine_labels(const struct snapshot *snapshot)
 {
-    struct unrouted *links;
-    long size = mpls_label_table_size();
-
-    if (!snapshot_has_link_up(snapshot))
-        return;
-    links = calloc(snapshot->count, sizeof(*links));
-    if (links == NULL) {
-        doctor_finding("cannot watch the links' counters: out of memory");
-        return;
-    }
-    sample_unrouted(snapshot, links);
-    for (size_t i = 0; i < snapshot->count; i++)
-        report_unrouted(&snapshot->links[i], links[i], size);
-    free(links);
-    examine_table_size(snapshot, size);
+    if (snapshot_has_link_up(snapshot))
+        examine_table_size(snapshot, mpls_label_table_size());
 }

@@ -66,6 +66,35 @@ void examine_namespace(const struct snapshot *snapshot)
         examine_other_interfaces(snapshot);
 }
 
+struct label_search {
+    uint32_t label;
+    int ifindex;
+};
+
+static void keep_first_hop(const struct fib_route *found, void *context)
+{
+    struct label_search *search = context;
+
+    if (found->route.label == search->label)
+        search->ifindex = found->route.hops->ifindex;
+}
+
+static void print_dead_hop_fix(struct nl_sock *socket, uint32_t label)
+{
+    struct label_search search = {.label = label};
+    struct interface interface;
+    struct problem gone;
+
+    /* By a dump: the kernel answers a request for one label only if it has a live next hop. */
+    fib_dump(socket, AF_MPLS, ROUTE_PROTOCOL, keep_first_hop, &search, &gone);
+    if (!interface_get(socket, search.ifindex, NULL, &interface, &gone))
+        return;
+    if (interface.up)
+        doctor_fix("restore the carrier of %s: see its cable, and the other end", interface.name);
+    else
+        doctor_fix("ip link set dev %s up", shell_quote(interface.name).text);
+}
+
 static void examine_routes(const struct snapshot *snapshot, const struct link_snapshot *link)
 {
     const struct route_report *reports = link->routes.items;
@@ -89,13 +118,15 @@ static void examine_routes(const struct snapshot *snapshot, const struct link_sn
             refused |= why == reports[i].reason;
         route_format(&reports[i].route, text);
         doctor_finding("%s: route \"%s\" is not installed: %s", link->interface.name, text, why);
+        if (strcmp(why, REASON_DEAD_HOP) == 0)
+            print_dead_hop_fix(snapshot->socket, reports[i].route.label);
     }
     if (missing > ROUTES_SHOWN)
         doctor_finding("%s: %zu more routes are not installed", link->interface.name,
                        missing - ROUTES_SHOWN);
     if (missing > 0)
         doctor_fix("%smplscpctl reload %s", refused ? "remove the cause, then: " : "",
-                   shared ? "--all" : shell_quote(link->interface.name).text);
+                   shared ? "--all" : operand_quote(link->interface.name).text);
 }
 
 /* An old refusal is only a note, or one stray packet would fail doctor until the link ends. */
@@ -123,7 +154,7 @@ static void examine_refused_label(const struct snapshot *snapshot, const struct 
     else if (strncmp(link->accept, "routes", strlen("routes")) == 0)
         doctor_fix("correct the peer's routes; or add a route for label %u to this link's route "
                    "file, then: mplscpctl reload %s",
-                   label, shell_quote(name).text);
+                   label, operand_quote(name).text);
     else
         doctor_fix("correct the peer's routes; or add %u to this link's mpls-accept, and start "
                    "its pppd anew",
@@ -144,7 +175,9 @@ void examine_link(const struct snapshot *snapshot, const struct link_snapshot *l
         doctor_finding("%s: its pppd, %d, is stopped", name, status->pid);
         doctor_fix("kill -CONT %d", status->pid);
     }
-    if (status->failed) {
+    if (status->failed && status->caller_needs_no_mpls) {
+        doctor_note("%s: the caller %s has no MPLS: %s", name, status->peer, status->reason);
+    } else if (status->failed) {
         doctor_finding("%s carries no MPLS: %s", name, status->reason);
         doctor_fix("%s, then redial: kill -HUP %d",
                    status->rejected ? "the peer rejected it; turn MPLS on there, or set nompls here"
@@ -156,7 +189,7 @@ void examine_link(const struct snapshot *snapshot, const struct link_snapshot *l
                        status->up ? "cannot apply a change or a repair" : "carries no MPLS yet",
                        status->reason);
         doctor_fix("remove the cause; pppd retries by itself, or at once on: mplscpctl reload %s",
-                   shell_quote(name).text);
+                   operand_quote(name).text);
     }
     if (!status->up)
         return;

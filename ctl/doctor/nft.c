@@ -10,6 +10,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "ctl/doctor/findings.h"
+
 /* Only fixed text reaches the shell. Named sets are left out, since they may be huge. */
 #define LIST_RULESET(flags)                                                                        \
     "PATH=\"$PATH:/usr/sbin:/sbin\" nft --terse " flags " list ruleset 2>/dev/null </dev/null"
@@ -238,4 +240,23 @@ bool nft_rule_format(json_object *rule, char *text, size_t size)
     free(line);
     pclose(output);
     return found;
+}
+
+bool nft_same_table(json_object *a, json_object *b)
+{
+    return strcmp(nft_text(a, "family"), nft_text(b, "family")) == 0 &&
+           strcmp(nft_text(a, "table"), nft_text(b, "table")) == 0;
+}
+
+void nft_print_fix(json_object *rule, const char *verb, const char *format, ...)
+{
+    struct problem rest, command;
+    va_list arguments;
+
+    va_start(arguments, format);
+    vcomplain(&rest, format, arguments);
+    va_end(arguments);
+    complain(&command, "%s %s %s %s", verb, nft_text(rule, "family"), nft_text(rule, "table"),
+             rest.text);
+    doctor_fix("nft %s", shell_quote(command.text).text);
 }

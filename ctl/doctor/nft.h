@@ -35,4 +35,9 @@ bool nft_rule_disposes_of(json_object *rule, const struct traffic *traffic);
 /* Writes the rule in nft's syntax. Returns false if it has been deleted or does not fit. */
 bool nft_rule_format(json_object *rule, char *text, size_t size);
 
+bool nft_same_table(json_object *a, json_object *b);
+
+/* Prints the fix "nft VERB FAMILY TABLE ...", for the rule's table. */
+void nft_print_fix(json_object *rule, const char *verb, const char *format, ...) PRINTF_LIKE(3);
+
 #endif

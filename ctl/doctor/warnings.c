@@ -36,7 +36,7 @@ static void examine_routes(const struct link_snapshot *link)
     if (count > 0)
         doctor_fix("correct the route; then, if it is in a route file: mplscpctl reload %s; or "
                    "else restart pppd",
-                   shell_quote(name).text);
+                   operand_quote(name).text);
 }
 
 static void note_needed_mtu(const struct fib_route *found, void *context)

@@ -88,8 +88,20 @@ static bool systemd_runs_here(void)
     return own.st_ino == first.st_ino;
 }
 
+bool runs_in_user_namespace(void)
+{
+    static const ino_t initial = 0xEFFFFFFD; /* the kernel's PROC_USER_INIT_INO */
+    struct stat own;
+
+    if (stat("/proc/self/ns/user", &own) != 0)
+        return false;
+    return own.st_ino != initial;
+}
+
 const char *daemon_remedy(bool is_of_system)
 {
+    if (runs_in_user_namespace())
+        return "pppd outside this user namespace, in which Linux allows no eBPF";
     if (is_of_system)
         return "systemctl revert mplscpd.service && systemctl restart mplscpd.service";
     return systemd_runs_here() ? "systemctl enable --now mplscpd.socket" : DAEMON_PATH " --stay";

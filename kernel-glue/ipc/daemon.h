@@ -138,4 +138,7 @@ int daemon_connect(const struct registry *registry, bool of_system);
 /* The command that gives this namespace a daemon with the privileges that it needs. */
 const char *daemon_remedy(bool is_of_system);
 
+/* As in an unprivileged container, where even root may not load mplscpd's programs. */
+bool runs_in_user_namespace(void);
+
 #endif

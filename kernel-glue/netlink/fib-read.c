@@ -71,6 +71,7 @@ static void add_hop(struct reading *reading, struct nlattr **attributes,
     struct link_address *link_via = &reading->link_vias[route->hop_count];
     struct next_hop *hop = &route->hops[route->hop_count++];
 
+    reading->found.has_live_hop |= !(header->rtnh_flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN));
     *link_via = (struct link_address){0};
     *hop = (struct next_hop){
         .via = read_address(route->family, attributes[RTA_GATEWAY]),

@@ -13,6 +13,7 @@ enum {
 struct fib_route {
     struct route route;
     uint8_t protocol;
+    bool has_live_hop;                    /* one that is neither "dead" nor "linkdown" */
     const struct link_address *link_vias; /* for each hop, its "via link" address; else empty */
 };
 

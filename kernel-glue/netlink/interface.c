@@ -192,15 +192,13 @@ bool interface_raise(struct nl_sock *socket, int index, struct problem *problem)
     return netlink_ask(socket, request, NULL, NULL, problem) == 0;
 }
 
-static void keep_bytes_sent(struct nlmsghdr *message, void *bytes)
+static void keep_link_counters(struct nlmsghdr *message, void *counters)
 {
     struct nlattr *found =
         nlmsg_find_attr(message, sizeof(struct if_stats_msg), IFLA_STATS_LINK_64);
-    struct rtnl_link_stats64 counters = {0};
 
     if (found != NULL)
-        nla_memcpy(&counters, found, sizeof(counters));
-    *(uint64_t *)bytes = counters.tx_bytes;
+        nla_memcpy(counters, found, sizeof(struct rtnl_link_stats64));
 }
 
 static bool get_statistics(struct nl_sock *socket, int index, int kind, netlink_reader *reader,
@@ -216,12 +214,12 @@ static bool get_statistics(struct nl_sock *socket, int index, int kind, netlink_
     return netlink_ask(socket, request, reader, result, &problem) == 0;
 }
 
-uint64_t interface_bytes_sent(struct nl_sock *socket, int index)
+struct rtnl_link_stats64 interface_counters(struct nl_sock *socket, int index)
 {
-    uint64_t bytes = 0;
+    struct rtnl_link_stats64 counters = {0};
 
-    get_statistics(socket, index, IFLA_STATS_LINK_64, keep_bytes_sent, &bytes);
-    return bytes;
+    get_statistics(socket, index, IFLA_STATS_LINK_64, keep_link_counters, &counters);
+    return counters;
 }
 
 static void keep_counters(struct nlmsghdr *message, void *counters)

@@ -73,8 +73,8 @@ bool interface_global_addresses(struct nl_sock *socket, struct vector *addresses
                                 struct problem *problem);
 bool interface_raise(struct nl_sock *socket, int index, struct problem *problem);
 
-/* 0 if there is no such interface. */
-uint64_t interface_bytes_sent(struct nl_sock *socket, int index);
+/* All zeros if there is no such interface. */
+struct rtnl_link_stats64 interface_counters(struct nl_sock *socket, int index);
 bool interface_mpls_counters(struct nl_sock *socket, int index, struct mpls_link_stats *counters);
 
 /* Empty if it is too long for a packet socket. */

@@ -25,6 +25,11 @@ struct route_report {
     char reason[REASON_SIZE];
 };
 
+/* One record of ID.files. */
+struct route_file_name {
+    char path[1024];
+};
+
 /* `sync` has just dealt with these routes, and gives the reasons; or it is NULL. */
 bool route_report_write(const struct registry *registry, const char *id,
                         const struct route_set *set, const struct route_sync *sync,

@@ -37,9 +37,10 @@ struct link_status {
     bool has_policy; /* false for a link of release 0.1, which has none of the rest */
     bool pop_on_lo;
     struct class_policy class;
-    bool of_old_programs[3]; /* always false, so that links of 0.2 detach their eBPF programs */
-    int32_t waits_for;       /* with `waiting`: the ifindex of that link, or 0 if several */
-    uint32_t unused[3];
+    bool of_old_programs[3];   /* always false, so that links of 0.2 detach their eBPF programs */
+    int32_t waits_for;         /* with `waiting`: the ifindex of that link, or 0 if several */
+    bool caller_needs_no_mpls; /* it does not speak MPLSCP, and was given no routes of its own */
+    uint8_t unused[11];
     char hook_fault[REASON_SIZE];  /* why its popped packets enter on lo */
     char class_fault[REASON_SIZE]; /* why some interface does not carry classes */
 

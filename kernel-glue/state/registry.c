@@ -174,8 +174,9 @@ void registry_remove(const struct registry *registry, const char *id, const char
 void registry_forget(const struct registry *registry, const char *id)
 {
     /* The status file goes last: if pppd is killed here, the next link finds the others by it. */
-    static const char *const suffixes[] = {REGISTRY_DRAFT,  REGISTRY_ROUTES, REGISTRY_ACCEPT,
-                                           REGISTRY_CLAIMS, REGISTRY_SOCKET, REGISTRY_STATUS};
+    static const char *const suffixes[] = {REGISTRY_DRAFT, REGISTRY_ROUTES, REGISTRY_ACCEPT,
+                                           REGISTRY_FILES, REGISTRY_CLAIMS, REGISTRY_SOCKET,
+                                           REGISTRY_STATUS};
 
     for (size_t i = 0; i < COUNT_OF(suffixes); i++)
         registry_remove(registry, id, suffixes[i]);

@@ -9,9 +9,10 @@
  *   ID.claims  the routes that the link may have in the kernel: see routes/ownership.h
  *   ID.routes  its configured routes and why any is not installed, for mplscpctl
  *   ID.accept  its mpls-accept list as text, if it was given one, for mplscpctl
+ *   ID.files   the paths of its route files, if it has any, for mplscpctl doctor
  *   ID.sock    its control socket, for mplscpctl and for wake-ups from other links
  *
- * The three in the middle are written as ID.new and renamed, so a reader never sees half of one.
+ * The four in the middle are written as ID.new and renamed, so a reader never sees half of one.
  *
  * A link is alive for as long as ID.link is write-locked (F_OFD_SETLK). The kernel drops that lock
  * however pppd dies, so liveness never rests on a process id. Everyone may read the files, but only
@@ -38,6 +39,7 @@
 #define REGISTRY_CLAIMS ".claims"
 #define REGISTRY_ROUTES ".routes"
 #define REGISTRY_ACCEPT ".accept"
+#define REGISTRY_FILES ".files"
 #define REGISTRY_SOCKET ".sock"
 #define REGISTRY_DRAFT ".new" /* a file being written */
 
