@@ -9,6 +9,7 @@
 #include "ctl/snapshot.h"
 #include "kernel-glue/ipc/control.h"
 #include "kernel-glue/state/clock.h"
+#include "kernel-glue/state/dialling.h"
 #include "kernel-glue/state/lock.h"
 
 enum {
@@ -243,12 +244,43 @@ static int reload_links(struct reloads *set)
     return status;
 }
 
+/* A pppd that is between two dials has no control socket. Returns false if one was not reached. */
+static bool queue_for_dialling_pppds(void)
+{
+    struct vector pppds = {0};
+    struct registry registry;
+    struct problem reported_later;
+    bool reached = true;
+
+    if (!registry_open(&registry, &reported_later))
+        return false;
+    dialling_list(registry.namespace, true, &pppds);
+    for (size_t i = 0; i < pppds.count; i++) {
+        const struct dialling_pppd *pppd = (struct dialling_pppd *)pppds.items + i;
+
+        if (pppd->reload)
+            printf("pppd %d: queued: it will reload when it has dialled, and log the result\n",
+                   pppd->pid);
+        else
+            fail("pppd %d is dialling, and could not be told; reload needs root", pppd->pid);
+        reached &= pppd->reload;
+    }
+    reached &= !pppds.failed;
+    vector_free(&pppds);
+    registry_close(&registry);
+    return reached;
+}
+
 int command_reload(const struct invocation *invocation)
 {
     struct snapshot snapshot;
     struct reloads set = {.snapshot = &snapshot, .all = invocation->flags[FLAG_ALL] != NULL};
+    bool reached = true;
     int status;
 
+    /* First, so that one which connects meanwhile is among the links. */
+    if (set.all)
+        reached = queue_for_dialling_pppds();
     if (!snapshot_take(&snapshot, set.all ? NULL : invocation->operands[0]))
         return EXIT_FAILURE;
     set.reloads = calloc(snapshot.count + 1, sizeof(*set.reloads));
@@ -262,5 +294,5 @@ int command_reload(const struct invocation *invocation)
     free(set.reloads);
     free(set.fds);
     snapshot_free(&snapshot);
-    return status;
+    return reached ? status : EXIT_FAILURE;
 }

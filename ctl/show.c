@@ -169,7 +169,7 @@ static json_object *describe_dialling(const struct snapshot *snapshot, bool want
     struct vector pppds = {0};
 
     if (wanted)
-        dialling_list(snapshot->registry.namespace, &pppds);
+        dialling_list(snapshot->registry.namespace, false, &pppds);
     for (size_t i = 0; i < pppds.count; i++) {
         const struct dialling_pppd *pppd = (struct dialling_pppd *)pppds.items + i;
         json_object *object = json_object_new_object();

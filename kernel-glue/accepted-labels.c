@@ -1,7 +1,6 @@
 #include "kernel-glue/accepted-labels.h"
 
 #include "kernel-glue/ipc/daemon.h"
-#include "mplscp/hash.h"
 
 /* An interface of 0 has mplscpd ask the kernel, which it must for an older route that stays. */
 static struct stated_label state_label(const struct route *route, const struct route_state *state)
@@ -15,12 +14,19 @@ static struct stated_label state_label(const struct route *route, const struct r
     };
 }
 
-bool accepted_labels_list(struct accepted_labels *accepted, const struct route_sync *sync,
-                          bool accepts_own_routes, struct vector *labels)
+static bool is_same_list(const struct vector *a, const struct vector *b)
 {
-    uint64_t digest = 1, before = accepted->digest;
+    return a->count == b->count &&
+           (a->count == 0 ||
+            memcmp(a->items, b->items, a->count * sizeof(struct stated_label)) == 0);
+}
 
-    digest_set_free(&accepted->latest);
+bool accepted_labels_update(struct accepted_labels *accepted, const struct route_sync *sync,
+                            bool accepts_own_routes, bool *changed)
+{
+    struct digest_set latest = {0};
+    struct vector list = {0};
+
     for (size_t i = 0; i < sync->goal.count; i++) {
         const struct route *route = &sync->goal.set->routes[i].route;
         const struct route_state *state = &sync->states[i];
@@ -31,28 +37,38 @@ bool accepted_labels_list(struct accepted_labels *accepted, const struct route_s
             (state->standing != ROUTE_IN_PLACE && !state->predecessor_stays))
             continue;
         stated = state_label(route, state);
-        vector_add(labels, &stated, sizeof(stated));
-        digest = hash_mix(hash_mix(digest, stated.label), (uint32_t)stated.ifindex);
-        digest = hash_mix(digest, stated.depth);
+        vector_add(&list, &stated, sizeof(stated));
         if (accepts_own_routes) {
-            digest_set_add(&accepted->latest, route_label_key(route->label));
+            digest_set_add(&latest, route_label_key(route->label));
             digest_set_add(&accepted->possibly, route_label_key(route->label));
         }
     }
-    /* A list that has failed is never sent, so `possibly` still covers all that was. */
-    labels->failed |= accepted->latest.failed || accepted->possibly.failed;
-    accepted->possibly.failed = accepted->narrowed = false;
-    accepted->unconfirmed = !labels->failed;
-    accepted->digest = labels->failed ? 0 : digest;
-    return labels->failed || digest != before;
+    if (list.failed || latest.failed || accepted->possibly.failed) {
+        accepted->possibly.failed = false; /* it still covers every list that was sent */
+        vector_free(&list);
+        digest_set_free(&latest);
+        return false;
+    }
+    *changed = !is_same_list(&list, &accepted->list);
+    vector_free(&accepted->list);
+    digest_set_free(&accepted->latest);
+    accepted->list = list;
+    accepted->latest = latest;
+    accepted->unconfirmed = true;
+    return true;
+}
+
+bool accepted_labels_are_narrowing(const struct accepted_labels *accepted)
+{
+    return accepted->unconfirmed && accepted->latest.count < accepted->possibly.count;
 }
 
 void accepted_labels_confirm(struct accepted_labels *accepted)
 {
     if (!accepted->unconfirmed)
         return;
+    accepted->narrowed |= accepted_labels_are_narrowing(accepted);
     accepted->unconfirmed = false;
-    accepted->narrowed = accepted->latest.count < accepted->possibly.count;
     digest_set_free(&accepted->possibly);
     accepted->possibly = accepted->latest;
     accepted->latest = (struct digest_set){0};
@@ -62,5 +78,6 @@ void accepted_labels_free(struct accepted_labels *accepted)
 {
     digest_set_free(&accepted->possibly);
     digest_set_free(&accepted->latest);
+    vector_free(&accepted->list);
     *accepted = (struct accepted_labels){0};
 }

@@ -14,16 +14,19 @@ struct accepted_labels {
     struct digest_set possibly;
     struct digest_set latest; /* of the last policy sent, while that is unconfirmed */
     bool unconfirmed;
-    bool narrowed;   /* mplscpd has confirmed the last policy, and that removed some */
-    uint64_t digest; /* of the last list */
+    bool narrowed;      /* a confirmation has removed some since the caller cleared this */
+    struct vector list; /* for the policy: a struct stated_label for each label route of the link */
 };
 
 /*
- * Fills `labels` with a struct stated_label for each label route that the link has, and sets its
- * `failed` if memory is short. Send them next. Returns true if they differ from the last list.
+ * Makes `list` from the routes that the link now has; send it next. Returns false, and keeps the
+ * last list, if memory is short.
  */
-bool accepted_labels_list(struct accepted_labels *accepted, const struct route_sync *sync,
-                          bool accepts_own_routes, struct vector *labels);
+bool accepted_labels_update(struct accepted_labels *accepted, const struct route_sync *sync,
+                            bool accepts_own_routes, bool *changed);
+
+/* The filter may still let in a label that the last list has dropped. */
+bool accepted_labels_are_narrowing(const struct accepted_labels *accepted);
 
 /* The kernel enforces the last list. */
 void accepted_labels_confirm(struct accepted_labels *accepted);

@@ -57,7 +57,7 @@ static const struct transition transitions[] = {
     {IN(RECONCILE_IDLE), ABANDONED, NULL, RECONCILE_DUE},
     {IN(RECONCILE_DUE), LOCKED, NULL, RECONCILE_ROUTES},
     {IN(RECONCILE_ROUTES), REQUESTED, mark_outdated, RECONCILE_ROUTES},
-    {IN(RECONCILE_ROUTES), POLICY_SENT, NULL, RECONCILE_POLICY},
+    {IN(RECONCILE_DUE) | IN(RECONCILE_ROUTES), POLICY_SENT, NULL, RECONCILE_POLICY},
     {IN(RECONCILE_POLICY), REQUESTED, mark_outdated, RECONCILE_POLICY},
     {IN(RECONCILE_ROUTES) | IN(RECONCILE_POLICY), ABANDONED, release, RECONCILE_DUE},
     {IN(RECONCILE_DUE) | IN(RECONCILE_ROUTES) | IN(RECONCILE_POLICY), ENDED, NULL,
@@ -279,10 +279,32 @@ static void note_failure(struct reconciler *reconciler)
                                   error == EISDIR || error == ENOTDIR || error == EOPNOTSUPP;
 }
 
+static void send_policy(struct reconciler *reconciler, bool changed)
+{
+    struct daemon_client *daemon = &reconciler->daemon;
+    const struct vector *labels = &reconciler->accepted.list;
+
+    /* Do not pile the same policy up in the socket of a daemon that is stopped. */
+    if (changed || daemon_client_policy_state(daemon) != POLICY_PENDING)
+        daemon_client_set_policy(daemon, reconciler->entry.status.ifindex, reconciler->goal.policy,
+                                 labels);
+    reconciler->policy_timed_out = false;
+    reconciler->policy_deadline =
+        now_milliseconds() + (int64_t)(labels->count / LABELS_PER_EXTRA_MS) +
+        (reconciler->input_on ? NEXT_POLICY_WAIT_MS : FIRST_POLICY_WAIT_MS);
+    handle(reconciler, POLICY_SENT);
+}
+
+/* The filter may be what needs repair, so a link with input on still has its last policy checked.
+ */
 static void fail(struct reconciler *reconciler)
 {
     note_failure(reconciler);
-    end(reconciler);
+    unlock(reconciler);
+    if (reconciler->goal.input && reconciler->input_on && reconciler->state != RECONCILE_POLICY)
+        send_policy(reconciler, false);
+    else
+        end(reconciler);
 }
 
 void reconcile_reported(struct reconciler *reconciler)
@@ -415,6 +437,7 @@ static bool begin(struct reconciler *reconciler, const struct reconcile_goal *go
         reconciler->input_on ? &reconciler->accepted.possibly : NULL;
     reconciler->is_repair = reconciler->repair_at != 0;
     reconciler->outdated = reconciler->needs_another = reconciler->restored_input = false;
+    reconciler->connected = reconciler->accepted.narrowed = false;
     reconciler->retry_at = reconciler->repair_at = 0;
     delays_forget_lock(&reconciler->delays);
     if (!reconciler->locked) {
@@ -465,7 +488,14 @@ static void wake_waiting_links(struct reconciler *reconciler)
 {
     const struct link_entry *entry = &reconciler->entry;
     bool is_due = reconciler->sync.freed_any || reconciler->owes_wakeups;
+    bool list_is_behind = accepted_labels_are_narrowing(&reconciler->accepted) ||
+                          (reconciler->outcome.failed && reconciler->sync.undeleted == 0);
 
+    /* A label whose route the link has lost must leave its accept list before others may try. */
+    if (is_due && reconciler->input_on && list_is_behind) {
+        reconciler->owes_wakeups = reconciler->reads_every_link = true;
+        return;
+    }
     reconciler->owes_wakeups = false;
     for (size_t i = 0; i < reconciler->ownership.entries.count; i++) {
         const struct registry_entry *other = ownership_neighbour(&reconciler->ownership, i);
@@ -483,24 +513,18 @@ static void wake_waiting_links(struct reconciler *reconciler)
         reconcile_retry_later(reconciler);
 }
 
-static void send_policy(struct reconciler *reconciler)
+static void send_new_policy(struct reconciler *reconciler)
 {
-    struct daemon_client *daemon = &reconciler->daemon;
-    const struct policy *policy = reconciler->goal.policy;
-    struct vector labels = {0};
     bool changed;
 
-    changed = accepted_labels_list(&reconciler->accepted, &reconciler->sync,
-                                   policy->accept.own_routes, &labels);
-    /* Do not pile the same policy up in the socket of a daemon that is stopped. */
-    if (changed || daemon_client_policy_state(daemon) != POLICY_PENDING)
-        daemon_client_set_policy(daemon, reconciler->entry.status.ifindex, policy, &labels);
-    reconciler->policy_timed_out = false;
-    reconciler->policy_deadline =
-        now_milliseconds() + (int64_t)(labels.count / LABELS_PER_EXTRA_MS) +
-        (reconciler->input_on ? NEXT_POLICY_WAIT_MS : FIRST_POLICY_WAIT_MS);
-    vector_free(&labels);
-    handle(reconciler, POLICY_SENT);
+    if (accepted_labels_update(&reconciler->accepted, &reconciler->sync,
+                               reconciler->goal.policy->accept.own_routes, &changed)) {
+        send_policy(reconciler, changed);
+        return;
+    }
+    errno = ENOMEM;
+    complain(&reconciler->outcome.problem, "out of memory");
+    fail(reconciler);
 }
 
 static void finish_routes(struct reconciler *reconciler)
@@ -511,13 +535,13 @@ static void finish_routes(struct reconciler *reconciler)
     if (finished && sync->goal.count == 0)
         claims_backup_free(&reconciler->claims_backup);
     claims_backup_take(&reconciler->claims_backup, &reconciler->entry);
-    if (!finished)
-        note_failure(reconciler);
     /* A route that cannot be deleted must not keep the others' labels out of the policy. */
     if (!finished && sync->undeleted == 0) {
-        end(reconciler);
+        fail(reconciler);
         return;
     }
+    if (!finished)
+        note_failure(reconciler);
     if (reconciler->ownership.needs_the_rest)
         return; /* change_routes() starts again */
     reconciler->reads_every_link = false;
@@ -527,16 +551,18 @@ static void finish_routes(struct reconciler *reconciler)
     if (reconciler->needs_another && !send_subscriptions(reconciler))
         reconcile_retry_later(reconciler);
     publish_awaited_links(reconciler);
-    wake_waiting_links(reconciler);
     if (registry_lock_is_overtaken()) {
+        reconciler->owes_wakeups |= sync->freed_any;
+        reconciler->reads_every_link = true;
         reconcile_restart(reconciler);
         return;
     }
     unlock(reconciler);
     if (reconciler->goal.input)
-        send_policy(reconciler);
+        send_new_policy(reconciler);
     else
         end(reconciler);
+    wake_waiting_links(reconciler);
 }
 
 static void change_routes(struct reconciler *reconciler)
@@ -607,8 +633,9 @@ static bool await_policy(struct reconciler *reconciler)
         end(reconciler);
     else if (!start_input(reconciler, &reconciler->outcome.problem))
         fail(reconciler);
-    else if (reconciler->sync.deferred > 0 && reconciler->accepted.narrowed)
-        reconcile_restart(reconciler); /* to delete the routes of the labels that have left */
+    else if ((reconciler->sync.deferred > 0 || reconciler->owes_wakeups) &&
+             reconciler->accepted.narrowed)
+        reconcile_restart(reconciler); /* to let go of the labels that have left the list */
     else
         end(reconciler);
     return true;

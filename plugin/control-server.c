@@ -71,6 +71,17 @@ bool control_start_reload(const struct control_request *request)
     return true;
 }
 
+void control_reload_unattached(void)
+{
+    char text[CONTROL_ANSWER_MAX] = "";
+    struct route_listener listener = {collect_fault, text};
+
+    if (!profile_reload(&listener))
+        return;
+    profile_describe_reload(text, sizeof(text));
+    info("MPLSCP: reload: %s", text);
+}
+
 bool control_receive(struct control_request *request)
 {
     char message[2] = {0};

@@ -25,6 +25,9 @@ bool control_receive(struct control_request *request);
  */
 bool control_start_reload(const struct control_request *request);
 
+/* Reads the route files while the link has no interface. Only the log tells of an error. */
+void control_reload_unattached(void);
+
 /* A reload is waiting, and it is not the first round of `reload --all`. */
 bool control_reload_is_final(void);
 

@@ -4,6 +4,7 @@
 
 #include "kernel-glue/state/dialling.h"
 #include "plugin/compat.h"
+#include "plugin/control-server.h"
 #include "plugin/driver.h"
 
 static int file = -1;
@@ -20,14 +21,18 @@ static void withdraw(void *unused, int exit_code)
 
 static void on_phase_change(void *unused, int now)
 {
+    (void)unused;
     /* A member of a multilink bundle is connected, and never has a link of its own. */
-    if (now == (multilink ? PHASE_NETWORK : PHASE_ESTABLISH))
-        withdraw(unused, 0);
+    if (file >= 0 && now == (multilink ? PHASE_NETWORK : PHASE_ESTABLISH)) {
+        if (dialling_withdraw(file, id))
+            control_reload_unattached();
+        file = -1;
+    }
     if (file >= 0 || driver_status() != NULL || (now != PHASE_SERIALCONN && now != PHASE_HOLDOFF))
         return;
     file = dialling_announce(linkname, id);
     /* No namespace is 0, so this only removes the files of pppds that were killed. */
-    dialling_list(0, &(struct vector){0});
+    dialling_list(0, false, &(struct vector){0});
 }
 
 /* The child must not keep the file locked after pppd has died. */

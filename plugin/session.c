@@ -224,7 +224,7 @@ static void on_ccp_input(void)
 static void close_for_address(void *unused)
 {
     (void)unused;
-    if (!session.keeps_link_up || session.refuses_peer)
+    if (!(session.keeps_link_up || session.started) || session.refuses_peer)
         return;
     session.refuses_peer = true;
     ppp_set_status(EXIT_NEGOTIATION_FAILED); /* as without the plugin, even if MPLS had come up */
@@ -334,6 +334,12 @@ static void start_protocol(void *unused)
     (void)unused;
     if (session.refuses_peer)
         return;
+    /* CCP may have opened since decide(), if this is a retry. */
+    if (would_cross_in_clear()) {
+        log_failure(CLEARTEXT);
+        give_up(EXIT_FATAL_ERROR, CLEARTEXT);
+        return;
+    }
     if (!driver_attach(&driver_events, &problem)) {
         if (is_worth_retrying(&problem)) {
             if (session.attach_delay == 0)

@@ -32,16 +32,33 @@ int dialling_announce(const char *linkname, char id[REGISTRY_ID_SIZE])
     return fd;
 }
 
-void dialling_withdraw(int fd, const char *id)
+bool dialling_withdraw(int fd, const char *id)
 {
     struct registry root = open_root();
+    bool reload;
 
     registry_remove(&root, id, SUFFIX);
     close(root.directory);
+    if (pread(fd, &reload, sizeof(reload), offsetof(struct dialling_pppd, reload)) <= 0)
+        reload = false;
     close(fd);
+    return reload;
 }
 
-void dialling_list(uint64_t namespace, struct vector *pppds)
+static bool request_reload(int directory, const char *name)
+{
+    int fd = openat(directory, name, O_WRONLY | O_CLOEXEC);
+    bool reload = true;
+
+    if (fd < 0)
+        return false;
+    if (pwrite(fd, &reload, sizeof(reload), offsetof(struct dialling_pppd, reload)) <= 0)
+        reload = false;
+    close(fd);
+    return reload;
+}
+
+void dialling_list(uint64_t namespace, bool reload, struct vector *pppds)
 {
     DIR *directory = opendir(REGISTRY_ROOT);
     const struct dirent *file;
@@ -60,8 +77,11 @@ void dialling_list(uint64_t namespace, struct vector *pppds)
         pppd.linkname[sizeof(pppd.linkname) - 1] = '\0';
         if (!alive)
             registry_remove(&root, file->d_name, "");
-        else if (pppd.namespace == namespace)
-            vector_add(pppds, &pppd, sizeof(pppd));
+        if (!alive || pppd.namespace != namespace)
+            continue;
+        if (reload)
+            pppd.reload = request_reload(root.directory, file->d_name);
+        vector_add(pppds, &pppd, sizeof(pppd));
     }
     closedir(directory);
 }

@@ -12,14 +12,18 @@
 struct dialling_pppd {
     uint64_t namespace;
     int32_t pid;
-    char linkname[252]; /* empty if it has none */
+    char linkname[251]; /* empty if it has none */
+    bool reload;        /* set by mplscpctl: read the route files again before the next link */
 };
 
 /* Returns the descriptor that keeps the file locked, or -1. */
 int dialling_announce(const char *linkname, char id[REGISTRY_ID_SIZE]);
-void dialling_withdraw(int fd, const char *id);
 
-/* Adds a struct dialling_pppd for each in the namespace. Removes the files of killed ones. */
-void dialling_list(uint64_t namespace, struct vector *pppds);
+/* Returns true if a reload was asked for meanwhile. */
+bool dialling_withdraw(int fd, const char *id);
+
+/* Adds a struct dialling_pppd for each in the namespace. Removes the files of killed ones.
+ * With `reload` it asks each for one, and the struct's `reload` tells whether that worked. */
+void dialling_list(uint64_t namespace, bool reload, struct vector *pppds);
 
 #endif

@@ -65,6 +65,17 @@ def test_run_is_full_during_a_repair(net, a, inbox, small_run):
     assert_healthy(a)
 
 
+def test_a_new_daemon_gets_the_policy_while_run_is_full(net, a, inbox, small_run):
+    pppd, peer = net.opened(a, *GUARDED, "debug", "nompls-slowpath")
+    with full_run():
+        os.kill(a.daemon(), signal.SIGKILL)
+        pppd.expect("No space left on device.*retrying")
+        pppd.expect("mplscpd: Pending -> Confirmed", 2)
+        peer.send_raw(MPLS, stack(666))
+        a.expect_counter("accept_dropped", 1)
+        assert_delivers(inbox, peer)
+
+
 def test_run_is_full_when_the_link_dials(net, a, inbox, small_run):
     with full_run():
         pppd, peer = net.scripted(a, *GUARDED, base=WITH_IP)

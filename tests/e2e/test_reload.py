@@ -169,3 +169,31 @@ def test_debug_logs_each_transition(net, a):
     for line in ("driver: Off -> Awaiting IPCP on Opened", "reconcile: Routes -> Policy",
                  "mplscpd: Pending -> Confirmed", "driver: Up -> Removing on close"):
         assert pppd.count(line) == 1 and quiet.count(line) == 0
+
+
+def test_reload_all_reaches_a_pppd_that_is_between_dials(net, a):
+    table, ready = net.file("100 dev lo\n"), net.path("ready")
+    os.mkfifo(ready)
+    pppd, peer = net.scripted(a, "mpls-routes", table, "connect-delay", 0,
+                              "connect", f"cat {ready} >/dev/null", lcp=False)
+    until(lambda: "dialling" in a.run("mplscpctl"), "the dial")
+    table.write_text("101 dev lo\n")
+    assert f"pppd {pppd.pid}: queued" in a.run("mplscpctl", "reload", "--all")
+    ready.write_text("go")
+    peer.open_lcp()
+    peer.open_mplscp()
+    pppd.expect_up()
+    assert a.destinations() == {"101"}
+
+
+def test_a_label_whose_route_was_lost_leaves_the_list_before_it_moves(net, a):
+    a.ip("link add eth0 up type dummy")
+    net.opened(a, *OWN_LABELS, *routes("100 as 200 dev eth0"))
+    net.opened(a, *OWN_LABELS, *routes("100 as 777"))
+    daemon = a.daemon()
+    os.kill(daemon, signal.SIGSTOP)
+    a.ip("link del eth0")
+    assert "mplscpd does not answer" in a.attempt("mplscpctl", "reload", "ppp0").stderr
+    assert a.our_routes() == []
+    os.kill(daemon, signal.SIGCONT)
+    until(lambda: a.our_routes() == ["100 as to 777 dev ppp1"], "the label to move")
