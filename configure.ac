@@ -1,4 +1,4 @@
-AC_INIT([mplscp], [0.3.0])
+AC_INIT([mplscp], [0.4.0])
 AC_CONFIG_SRCDIR([plugin/entry.c])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_HEADERS([config.h])
