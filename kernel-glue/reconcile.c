@@ -30,8 +30,12 @@ enum event {
 
 static void unlock(struct reconciler *reconciler)
 {
-    if (reconciler->locked)
-        registry_unlock();
+    if (!reconciler->locked)
+        return;
+    /* With no routes wanted the claims have only shrunk, and the last backup covers them. */
+    if (reconciler->goal.routes.count > 0)
+        claims_backup_take(&reconciler->claims_backup, &reconciler->entry);
+    registry_unlock();
     reconciler->locked = false;
 }
 
@@ -411,8 +415,6 @@ static bool compare_routes(struct reconciler *reconciler, struct problem *proble
     if (!route_sync_compare(&reconciler->sync, &reconciler->places, problem))
         return false;
     reconciler->owes_wakeups |= reconciler->sync.lost_any;
-    if (wanted)
-        claims_backup_take(&reconciler->claims_backup, entry);
     return true;
 }
 
@@ -532,9 +534,8 @@ static void finish_routes(struct reconciler *reconciler)
     struct route_sync *sync = &reconciler->sync;
     bool finished = route_sync_finish(sync, &reconciler->outcome.problem);
 
-    if (finished && sync->goal.count == 0)
+    if (finished && sync->goal.count == 0 && !sync->keeps_old_routes)
         claims_backup_free(&reconciler->claims_backup);
-    claims_backup_take(&reconciler->claims_backup, &reconciler->entry);
     /* A route that cannot be deleted must not keep the others' labels out of the policy. */
     if (!finished && sync->undeleted == 0) {
         fail(reconciler);

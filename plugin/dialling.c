@@ -28,11 +28,12 @@ static void on_phase_change(void *unused, int now)
             control_reload_unattached();
         file = -1;
     }
+    /* No namespace is 0, so this only removes the files of pppds that were killed. */
+    if (now == PHASE_HOLDOFF)
+        dialling_list(0, false, &(struct vector){0});
     if (file >= 0 || driver_status() != NULL || (now != PHASE_SERIALCONN && now != PHASE_HOLDOFF))
         return;
     file = dialling_announce(linkname, id);
-    /* No namespace is 0, so this only removes the files of pppds that were killed. */
-    dialling_list(0, false, &(struct vector){0});
 }
 
 /* The child must not keep the file locked after pppd has died. */

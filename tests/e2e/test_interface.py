@@ -42,7 +42,7 @@ def test_mpls_goes_with_the_interface_and_comes_back_with_it(net, a, b, base):
     pppd.signal(signal.SIGCONT)
     peer.send(TERM_ACK, peer.expect(TERM_REQ).id)
     pppd.expect_down()
-    assert pppd.count(AWAY) == 1 and a.destinations() == set()
+    assert pppd.count(f"{AWAY}; MPLS stays off") == 1 and a.destinations() == set()
     assert AWAY in a.link()["reason"] and not a.link()["input"]
     assert AWAY in a.attempt("mplscpctl", "doctor").stdout
     assert a.get("mpls/conf/ppp0/input") == 1 and ",UP" in a.run("ip", "link", "show", "ppp0")
