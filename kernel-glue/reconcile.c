@@ -617,6 +617,22 @@ static bool start_input(struct reconciler *reconciler, struct problem *problem)
     return true;
 }
 
+static void finish_policy(struct reconciler *reconciler)
+{
+    bool awaited_narrowing = reconciler->sync.deferred > 0 || reconciler->owes_wakeups;
+
+    if (!check_policy(reconciler)) {
+        end(reconciler);
+        return;
+    }
+    if (!start_input(reconciler, &reconciler->outcome.problem))
+        fail(reconciler);
+    else if (awaited_narrowing && reconciler->accepted.narrowed)
+        reconcile_restart(reconciler); /* to let go of the labels that have left the list */
+    else
+        end(reconciler);
+}
+
 /* Returns false while mplscpd's answer is still worth waiting for. */
 static bool await_policy(struct reconciler *reconciler)
 {
@@ -630,15 +646,8 @@ static bool await_policy(struct reconciler *reconciler)
     if (reconciler->connected && daemon_client_fd(daemon) < 0 &&
         !daemon_client_fault_is_lasting(daemon))
         reconcile_restart(reconciler); /* with the next daemon */
-    else if (!check_policy(reconciler))
-        end(reconciler);
-    else if (!start_input(reconciler, &reconciler->outcome.problem))
-        fail(reconciler);
-    else if ((reconciler->sync.deferred > 0 || reconciler->owes_wakeups) &&
-             reconciler->accepted.narrowed)
-        reconcile_restart(reconciler); /* to let go of the labels that have left the list */
     else
-        end(reconciler);
+        finish_policy(reconciler);
     return true;
 }
 

@@ -305,26 +305,34 @@ static bool is_worth_retrying(const struct problem *problem)
     return error_is_shortage(problem->error) && !demand && !profile.required;
 }
 
+static void attach_or_disable(void)
+{
+    struct problem problem;
+
+    if (driver_attach(&driver_events, &problem))
+        return;
+    if (!is_worth_retrying(&problem))
+        disable(EXIT_FATAL_ERROR, problem.text);
+}
+
 /* Enables or disables the protent, once the peer's options are known and before any NCP opens. */
 static void decide(bool interface_exists)
 {
     struct problem problem;
 
     mplscp_protent.enabled_flag = profile.enabled;
+    if (!profile.enabled && !profile.mistyped)
+        return;
     if (profile.mistyped)
         disable(EXIT_OPTION_ERROR, "this peer's options have an error");
-    else if (!profile.enabled)
-        return;
     else if (profile.radius && !radius_apply())
         disable(EXIT_OPTION_ERROR, "this peer's RADIUS settings have an error");
     else if (would_cross_in_clear())
         disable(EXIT_FATAL_ERROR, CLEARTEXT);
     else if (!mpls_load_modules(&problem))
         disable(EXIT_NO_KERNEL_SUPPORT, problem.text);
-    else if (!interface_exists || driver_attach(&driver_events, &problem))
-        return;
-    else if (!is_worth_retrying(&problem))
-        disable(EXIT_FATAL_ERROR, problem.text);
+    else if (interface_exists)
+        attach_or_disable();
 }
 
 static void start_protocol(void *unused)
