@@ -78,14 +78,14 @@ static __always_inline int refuse(struct interface_entry *link)
  * For the last label's pop onto lo: adds 1 to the TTL now, which cancels the step that Linux will
  * take. Writing in place is far cheaper than give_ttl_step_back() on lo. Linux takes the step from
  * the label's TTL or, where ttl-propagate is off, from IP's, so both are raised. Returns false if
- * it changed nothing.
+ * it changed nothing. `ttl` is above 1.
  */
 static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
 {
     __u8 *label = peek(skb, 0, LABEL_ENTRY_SIZE + IPV4_CHECKSUM_AT + 2), *ip;
     __u32 sum;
 
-    if (label == NULL || ttl <= 1 || ttl == LABEL_TTL_MAX)
+    if (label == NULL || ttl == LABEL_TTL_MAX)
         return false;
     ip = label + LABEL_ENTRY_SIZE;
     if (ip[0] >> 4 == 4 && ip[IPV4_TTL_AT] != LABEL_TTL_MAX) {
@@ -116,28 +116,6 @@ static __always_inline void write_ip_ttl(struct __sk_buff *skb, __u32 ttl)
         sum = ~(sum + (sum >> 16)) & 0xffff;
         write_word(skb, LABEL_ENTRY_SIZE + IPV4_TTL_AT, ttl << 24 | (word & 0xff0000) | sum);
     }
-}
-
-/*
- * Before a pop: copies the top TTL into the label beneath (RFC 3032 section 2.4.2), less one if the
- * pop sends the packet on. Lets a TTL of 1 survive a pop for this host. Returns bits for the mark.
- */
-static __always_inline __u32 prepare_pop(struct __sk_buff *skb, __u32 top, enum label_action action)
-{
-    __u32 ttl = top & LABEL_TTL_MAX;
-
-    if (!(top & LABEL_BOTTOM_BIT) && ttl > (action == LABEL_POPPED_AND_SENT))
-        write_ttl(skb, LABEL_ENTRY_SIZE, ttl - (action == LABEL_POPPED_AND_SENT));
-    if (action != LABEL_POPPED_ONTO_LO || ttl != 1)
-        return 0;
-    /*
-     * The kernel would drop a TTL of 1. With 2 in both places, IP gets the packet with 1 whatever
-     * ttl-propagate says, and so delivers it or sends Time Exceeded.
-     */
-    write_word(skb, 0, top + 1);
-    if (top & LABEL_BOTTOM_BIT)
-        write_ip_ttl(skb, 2);
-    return MARK_TTL_RAISED;
 }
 
 /*
@@ -188,12 +166,49 @@ static __always_inline int pass_to_pop(__u32 summary, bool stays_on_lo)
 }
 
 /*
+ * For a label that this host pops onto lo, with a TTL above 0: copies that TTL into the label
+ * beneath (RFC 3032 section 2.4.2), and lets a TTL of 1 survive. Returns bits for the mark.
+ */
+static __always_inline __u32 prepare_local_pop(struct __sk_buff *skb, __u32 top, __u32 index)
+{
+    __u32 ttl = top & LABEL_TTL_MAX;
+
+    if (__builtin_expect(ttl == 1, false)) {
+        /*
+         * The kernel would drop a TTL of 1. With 2 in both places, IP gets the packet with 1
+         * whatever ttl-propagate says, and so delivers it or sends Time Exceeded.
+         */
+        write_word(skb, 0, top + 1);
+        if (top & LABEL_BOTTOM_BIT)
+            write_ip_ttl(skb, 2);
+        else
+            write_ttl(skb, LABEL_ENTRY_SIZE, 1);
+        return MARK_TTL_RAISED;
+    }
+    if (__builtin_expect(!(top & LABEL_BOTTOM_BIT), false))
+        write_ttl(skb, LABEL_ENTRY_SIZE, ttl);
+    else if (!index_is(index, INDEX_FROM_HELPER) && raise_last_ttls(skb, ttl))
+        return MARK_TTL_RAISED;
+    return 0;
+}
+
+/* For any other pop: copies the TTL likewise, less one if the pop sends the packet on. */
+static __always_inline void prepare_other_pop(struct __sk_buff *skb, __u32 top,
+                                              enum label_action action)
+{
+    __u32 ttl = top & LABEL_TTL_MAX, step = action == LABEL_POPPED_AND_SENT;
+
+    if (!(top & LABEL_BOTTOM_BIT) && ttl > step)
+        write_ttl(skb, LABEL_ENTRY_SIZE, ttl - step);
+}
+
+/*
  * Both flags are compile-time constants, so that a link pays only for what it uses: `with_list`
  * adds mpls-accept, and `with_options` adds mpls-accept-tc and mpls-echo.
  */
 static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list, bool with_options)
 {
-    __u32 top, summary, mark, index = skb->tc_index;
+    __u32 top, summary, mark, index;
     enum label_action action;
     struct interface_entry *link;
 
@@ -202,7 +217,7 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
         if (with_options && is_echo_request(skb, 0) &&
             (link = find_interface(skb->ifindex)) != NULL &&
             (link->settings.flags & INTERFACE_ECHO))
-            return take_echo_request(skb, index);
+            return take_echo_request(skb, skb->tc_index);
         return TC_ACT_UNSPEC;
     }
     link = find_interface(skb->ifindex);
@@ -219,30 +234,28 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
         if (!read_word(skb, 0, &top))
             return refuse(link);
     }
+    barrier_var(top); /* or the verifier checks the rest once for each way through the list */
+    index = skb->tc_index;
+    mark = mark_for(skb, link->settings.mark, 0, top) | mark_from_helper(index);
     summary = summary_of(top);
     action = action_of(summary);
     if (with_options && (link->settings.flags & INTERFACE_ECHO)) {
         if (ends_requests(top, action) && is_echo_request(skb, LABEL_ENTRY_SIZE))
-            return take_echo_request(skb, index);
+            return take_echo_request(skb, skb->tc_index);
         if (action == LABEL_POPPED_ONTO_LO && !(top & LABEL_BOTTOM_BIT) &&
             (top & LABEL_TTL_MAX) > 1 && uncovers_expiring_request(skb)) {
             write_mark(skb, mark_for(skb, link->settings.mark, 0, top));
             return pass_to_pop(summary, false);
         }
     }
-    mark = mark_for(skb, link->settings.mark, 0, top);
-    if (__builtin_expect(index_is(index, INDEX_FROM_HELPER), false)) {
-        mark |= index & MARK_TTL_RAISED;
-    } else if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_BOTTOM_BIT) &&
-               raise_last_ttls(skb, top & LABEL_TTL_MAX)) {
-        write_mark(skb, mark | MARK_TTL_RAISED);
-        return pass_to_pop(summary, mark & MARK_POPS_ON_LO);
-    }
-    if (__builtin_expect(action != LABEL_SWAPPED, false))
-        mark |= prepare_pop(skb, top, action);
-    write_mark(skb, mark);
-    if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_TTL_MAX) != 0)
+    if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_TTL_MAX) != 0) {
+        mark |= prepare_local_pop(skb, top, index);
+        write_mark(skb, mark);
         return pass_to_pop(summary, (top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO));
+    }
+    write_mark(skb, mark);
+    if (__builtin_expect(action != LABEL_SWAPPED, false))
+        prepare_other_pop(skb, top, action);
     if (__builtin_expect(is_plainly_fine(top, summary, skb->len - LABEL_ENTRY_SIZE), true))
         return TC_ACT_UNSPEC;
     return offer_to_helper(skb, index);
