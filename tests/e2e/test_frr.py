@@ -107,6 +107,7 @@ def test_every_caller_of_a_server_gets_labels(net):
         clients[0].signal(signal.SIGHUP)
         clients[0].expect("MPLSCP up", 2, patience=120)
         expect_labels_between_callers()
+        os.kill(server.processes("pppd")[0], signal.SIGKILL)
         for client in clients:
             client.stop()
         until(lambda: not ldp_interfaces(), "FRR to forget the sessions", interval=1)
