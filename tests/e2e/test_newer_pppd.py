@@ -63,7 +63,7 @@ def test_an_mppe_option_closes_mpls_only_if_it_encrypts(net, a, bits, closes):
     peer.send(CONF_REQ, 1, protocol=CCP)
     peer.expect(CONF_ACK, CCP)
     peer.settle()
-    assert pppd.count("MPPE does not encrypt") == closes
+    assert pppd.count("MPPE does not encrypt.*MPLS stays off") == closes
 
 
 # With its own /run/mplscp, and without the capability by which root ignores a file's mode.

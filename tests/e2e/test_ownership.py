@@ -160,7 +160,7 @@ def test_an_ending_reads_neither_every_link_nor_the_routing_table(net, a, shared
 
 @pytest.mark.needs("strace")
 @pytest.mark.parametrize("call, nth", [
-    ("linkat", 1), ("renameat", 1), ("renameat", 2), ("renameat", 3), ("renameat", 4),
+    ("linkat", 2), ("renameat", 1), ("renameat", 2), ("renameat", 3), ("renameat", 4),
     ("listen", 1), ("sendto", 14), ("memfd_create", 1), ("memfd_create", 2), ("sendmsg", 4),
     ("unlinkat", 4), ("unlinkat", 7), ("unlinkat", 10)])
 def test_kill_at_any_moment_never_blocks_the_next_link(net, a, call, nth):

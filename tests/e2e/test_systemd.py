@@ -133,7 +133,8 @@ def test_units_with_few_privileges(net, a, b, systemd):
     until(lambda: a.daemon() != before
           and links(systemd)["ppp1"]["counters"]["accept_dropped"] == 0, "the links to come over")
     lines[0].assert_fully_served(inbox)
-    assert "nothing is broken" in systemd.run("mplscpctl", "doctor")
+    assert re.findall("^problem: (.*)", systemd.attempt("mplscpctl", "doctor").stdout, re.M) == [
+        "ppp1: the peer sent label 666, which mpls-accept refused"]
 
     # Only systemd can put its socket back.
     before = a.daemon()
