@@ -231,7 +231,7 @@ def test_mppe_that_starts_late_closes_mplscp(net, a):
     peer.expect(CONF_ACK, CCP)
     peer.expect(TERM_REQ)
     pppd.expect_down()
-    assert pppd.count("mpls-allow-cleartext") == 1 and a.our_routes() == []
+    assert pppd.count("mpls-allow-cleartext.*MPLS stays off") == 1 and a.our_routes() == []
 
 
 def test_ccp_and_its_signal(net, a, b):

@@ -11,6 +11,7 @@ from harness.pppd import routes
 
 ETH_P_MPLS_MULTICAST = 0x8848
 UNDER_NULL = stack(0) + udp("192.0.2.2", "192.0.2.1", b"labelled")
+REFUSED = "MPLSCP: pppd has refused the peer's IP address"
 
 
 def caller(net, host, addresses, *options):
@@ -28,7 +29,7 @@ def caller(net, host, addresses, *options):
 def expect_hang_up(pppd, peer):
     peer.send(TERM_ACK, peer.expect(TERM_REQ).id)
     assert peer.agree_to_hang_up() == b"No network protocols running"
-    assert pppd.exit_status() != 0 and pppd.count("refused the peer's IP address") == 1
+    assert pppd.exit_status() != 0 and pppd.count(REFUSED) == 1
 
 
 @pytest.mark.parametrize("late", [False, True], ids=["before MPLS is up", "after"])
@@ -57,7 +58,7 @@ def test_a_real_pppd_that_insists_on_its_address_is_hung_up_on(net, a, b):
     server.expect("Connect:")
     net.pppd(b, ends[1], *line, "noauth", "user", "anna", "password", "secret", "192.0.2.2:",
              *plugin)
-    assert server.exit_status() != 0 and server.count("refused the peer's IP address") == 1
+    assert server.exit_status() != 0 and server.count(REFUSED) == 1
 
 
 def test_a_caller_that_only_rejects_ipcp_keeps_mpls(net, a):
@@ -80,7 +81,8 @@ def test_a_reject_of_labelled_packets_is_a_reject_of_mplscp(net, a):
     sender(a, "ppp0")(UNDER_NULL)
     listener(a).sendto(b"plain", ("::ffff:198.51.100.1", 9))
     assert peer.receive_raw(IP).endswith(b"plain") and not peer.inbox[MPLS]
-    assert pppd.count("does not support MPLSCP") == 1 and pppd.count("unsupported protocol") == 0
+    assert pppd.count("MPLSCP: the peer does not support MPLSCP") == 1
+    assert pppd.count("unsupported protocol") == 0
 
 
 def test_a_reject_of_labelled_packets_ends_a_link_that_requires_them(net, a):

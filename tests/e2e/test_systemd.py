@@ -136,7 +136,13 @@ def test_units_with_few_privileges(net, a, b, systemd):
     assert re.findall("^problem: (.*)", systemd.attempt("mplscpctl", "doctor").stdout, re.M) == [
         "ppp1: the peer sent label 666, which mpls-accept refused"]
 
-    # Only systemd can put its socket back.
+    # Only systemd can put its socket back. A pppd that may use eBPF would not wait for that: it
+    # would start a daemon of its own.
+    for line in lines[1:]:
+        systemd.systemctl("stop", "--no-block", line.unit)
+        line.peer.agree_to_hang_up()
+    del lines[1:]
+    until(lambda: len(a.processes("pppd")) == 2, "the unconfined link to end")
     before = a.daemon()
     systemd.run("rm", "-r", "/run/mplscp")
     until(lambda: (found := a.daemons()) != [before] and len(found) == 1
