@@ -166,9 +166,19 @@ static __always_inline int pass_to_pop(__u32 summary, bool stays_on_lo)
 }
 
 /*
- * For a label that this host pops onto lo, with a TTL above 0: copies that TTL into the label
- * beneath (RFC 3032 section 2.4.2), and lets a TTL of 1 survive. Returns bits for the mark.
+ * Before a pop: copies the top TTL into the label beneath (RFC 3032 section 2.4.2), less one if the
+ * pop sends the packet on.
  */
+static __always_inline void pass_ttl_down(struct __sk_buff *skb, __u32 top,
+                                          enum label_action action)
+{
+    __u32 ttl = top & LABEL_TTL_MAX, step = action == LABEL_POPPED_AND_SENT;
+
+    if (ttl > step)
+        write_ttl(skb, LABEL_ENTRY_SIZE, ttl - step);
+}
+
+/* Before a pop onto lo, for a TTL above 0. Returns MARK_TTL_RAISED if it raised the TTL; else 0. */
 static __always_inline __u32 prepare_local_pop(struct __sk_buff *skb, __u32 top, __u32 index)
 {
     __u32 ttl = top & LABEL_TTL_MAX;
@@ -181,25 +191,11 @@ static __always_inline __u32 prepare_local_pop(struct __sk_buff *skb, __u32 top,
         write_word(skb, 0, top + 1);
         if (top & LABEL_BOTTOM_BIT)
             write_ip_ttl(skb, 2);
-        else
-            write_ttl(skb, LABEL_ENTRY_SIZE, 1);
         return MARK_TTL_RAISED;
     }
-    if (__builtin_expect(!(top & LABEL_BOTTOM_BIT), false))
-        write_ttl(skb, LABEL_ENTRY_SIZE, ttl);
-    else if (!index_is(index, INDEX_FROM_HELPER) && raise_last_ttls(skb, ttl))
-        return MARK_TTL_RAISED;
-    return 0;
-}
-
-/* For any other pop: copies the TTL likewise, less one if the pop sends the packet on. */
-static __always_inline void prepare_other_pop(struct __sk_buff *skb, __u32 top,
-                                              enum label_action action)
-{
-    __u32 ttl = top & LABEL_TTL_MAX, step = action == LABEL_POPPED_AND_SENT;
-
-    if (!(top & LABEL_BOTTOM_BIT) && ttl > step)
-        write_ttl(skb, LABEL_ENTRY_SIZE, ttl - step);
+    if (!(top & LABEL_BOTTOM_BIT) || index_is(index, INDEX_FROM_HELPER))
+        return 0;
+    return raise_last_ttls(skb, ttl) ? MARK_TTL_RAISED : 0;
 }
 
 /*
@@ -248,14 +244,14 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
             return pass_to_pop(summary, false);
         }
     }
+    if (__builtin_expect(!(top & LABEL_BOTTOM_BIT), false) && action != LABEL_SWAPPED)
+        pass_ttl_down(skb, top, action);
     if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_TTL_MAX) != 0) {
         mark |= prepare_local_pop(skb, top, index);
         write_mark(skb, mark);
         return pass_to_pop(summary, (top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO));
     }
     write_mark(skb, mark);
-    if (__builtin_expect(action != LABEL_SWAPPED, false))
-        prepare_other_pop(skb, top, action);
     if (__builtin_expect(is_plainly_fine(top, summary, skb->len - LABEL_ENTRY_SIZE), true))
         return TC_ACT_UNSPEC;
     return offer_to_helper(skb, index);
