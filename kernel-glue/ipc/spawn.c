@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
@@ -23,7 +24,8 @@ void close_standard_streams(void)
         close(null);
 }
 
-static _Noreturn void execute(const char *path, const int *fds, int count)
+/* In the child of fork(). For a detached program, this child starts it and exits. */
+static _Noreturn void execute(const char *path, const int *fds, int count, bool detached)
 {
     char *arguments[] = {strrchr(path, '/') + 1, NULL};
     char *environment[] = {NULL};
@@ -42,7 +44,10 @@ static _Noreturn void execute(const char *path, const int *fds, int count)
         _exit(EXIT_FAILURE);
     if (syscall(SYS_close_range, FIRST_FD + count, ~0U, 0) != 0)
         _exit(EXIT_FAILURE);
-    execve(path, arguments, environment);
+    if (!detached)
+        execve(path, arguments, environment);
+    else if (setsid() >= 0) /* a second fork() would copy pppd's page tables again */
+        _exit(posix_spawn(&(pid_t){0}, path, NULL, NULL, arguments, environment) != 0);
     _exit(EXIT_FAILURE);
 }
 
@@ -59,15 +64,8 @@ pid_t spawn(const char *path, const int *fds, size_t count, bool detached, struc
         complain(problem, "cannot start %s: %s", path, strerror(error));
         errno = error;
     }
-    if (child == 0) {
-        if (!detached)
-            execute(path, fds, (int)count);
-        if (setsid() < 0)
-            _exit(EXIT_FAILURE);
-        if (fork() == 0)
-            execute(path, fds, (int)count);
-        _exit(EXIT_SUCCESS);
-    }
+    if (child == 0)
+        execute(path, fds, (int)count, detached);
     while (child > 0 && detached && waitpid(child, NULL, 0) < 0 && errno == EINTR)
         continue;
     return child;
