@@ -11,6 +11,7 @@ import sys
 import echo_cost
 import failover
 import footprint
+import in_memory
 import installing
 import scale
 import throughput
@@ -21,7 +22,7 @@ BENCHMARKS = {
     "push-routes": lambda: installing.route_tables("push"),
     "first-packet": installing.first_packet,
     "failover": failover.gap_at_hang_up,
-    "throughput": lambda: throughput.against_hand_configuration("PPPoE", 13),
+    "throughput": lambda: throughput.against_hand_configuration("PPPoE", 7),
     "serial": lambda: throughput.against_hand_configuration("pty", 3),
     "helper": throughput.cost_of_the_helper,
     "class": throughput.cost_of_the_class,
@@ -31,6 +32,7 @@ BENCHMARKS = {
     "memory": footprint.memory_and_wakeups,
     "size": footprint.router_size,
     "session-cost": scale.session_cost,
+    "show": scale.show_times,
     "churn": scale.foreign_changes,
     "sessions": lambda: scale.sessions(200),
     LONG: lambda: scale.sessions(1000),
@@ -44,6 +46,7 @@ def main(names):
             sys.exit(f"bench: unknown benchmark {name!r}; allowed: {', '.join(BENCHMARKS)}")
     resource.setrlimit(resource.RLIMIT_NOFILE, (8192, 8192))
     subprocess.check_call(["modprobe", "-a", "mpls_router", "mpls_iptunnel", "ppp_async", "pppoe"])
+    in_memory.keep_programs_in_memory()
     version = subprocess.run(["pppd", "--version"], stdout=subprocess.PIPE,
                              stderr=subprocess.STDOUT, text=True).stdout.strip()
     print(f"Linux {os.uname().release}, {version}, {os.cpu_count()} processors")

@@ -91,7 +91,7 @@ def route_tables(kind):
         line("SIGKILL under 10,000 routes / their install", stall_on_kill(large) / large_up[0])
 
 
-def time_to_first_packet(use_plugin, beside_another=False):
+def time_to_first_packet(use_plugin, *options, beside_another=False):
     """From pppd's start until the tenth route switches the peer's packet."""
     lines = TABLES["push"](5) + TABLES["label"](5)
     with network() as net:
@@ -102,7 +102,7 @@ def time_to_first_packet(use_plugin, beside_another=False):
             by_hand.up_script(net, lines, path="/etc/ppp/ip-up")
 
         def dial():
-            _, peer = net.scripted(host, *routes(*lines) * use_plugin, base=WITH_IP,
+            _, peer = net.scripted(host, *routes(*lines) * use_plugin, *options, base=WITH_IP,
                                    plugin=PLUGIN * use_plugin)
             if use_plugin:
                 peer.send(CONF_REQ, 1)
@@ -119,9 +119,11 @@ def time_to_first_packet(use_plugin, beside_another=False):
 
 
 def first_packet():
-    times = in_turn(9, script=functools.partial(time_to_first_packet, False),
+    times = in_turn(21, script=functools.partial(time_to_first_packet, False),
                     only=functools.partial(time_to_first_packet, True),
-                    later=functools.partial(time_to_first_packet, True, True))
+                    accept=functools.partial(time_to_first_packet, True, "mpls-accept", "routes"),
+                    later=functools.partial(time_to_first_packet, True, beside_another=True))
     ratio("start to first labelled packet: only link / script", times["only"], times["script"],
           "ms", at_most=1.3)
+    ratio("the same with mpls-accept", times["accept"], times["script"], "ms")
     ratio("the same for a later link", times["later"], times["script"], "ms")

@@ -45,5 +45,5 @@ def ratio(title, above, below, unit, **target):
     ratios = [a / b for a, b in zip(above, below)]
     low, middle, high = statistics.quantiles(ratios, n=4, method="inclusive")
     line(title, middle, **target,
-         detail=f"({low:.2f} to {high:.2f}; {statistics.median(above):.1f} / "
+         detail=f"({low:.3f} to {high:.3f}; {statistics.median(above):.1f} / "
                 f"{statistics.median(below):.1f} {unit})")

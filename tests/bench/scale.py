@@ -1,4 +1,5 @@
 """What a session costs a server, and what others' changes cost its links."""
+import functools
 import os
 import statistics
 import time
@@ -8,7 +9,8 @@ from harness.measures import private_kib, processor_nanoseconds, resting_wakeups
 from harness.network import QUIET
 from harness.pppd import PLUGIN, routes
 
-from report import line, network, ratio
+from installing import milliseconds
+from report import in_turn, line, network, ratio
 
 SESSIONS = 200
 CHANGES = 10000
@@ -68,6 +70,28 @@ def session_cost():
         ratio(f"{title}, with MPLS: session {SESSIONS} / session 20", around(mpls, SESSIONS),
               around(mpls, 20), "ms", **targets[1])
         ratio(f"{title}, nompls: the same", around(plain, SESSIONS), around(plain, 20), "ms")
+
+
+def show_times():
+    with network() as net:
+        host = net.host("server")
+        net.file("".join(f"caller{i} * secret *\n" for i in range(SESSIONS)), 0o600,
+                 "/etc/ppp/pap-secrets")
+        base = [word for word in QUIET if word != "noauth"] + ["require-pap", "noip"]
+        for i in range(SESSIONS):
+            pppd, peer = net.scripted(host, "mpls-accept", "routes",
+                                      *routes(*(f"{1000 + 10 * i + j} dev lo" for j in range(10))),
+                                      base=base)
+            peer.log_in(b"caller%d" % i, b"secret")
+            peer.open_mplscp()
+            pppd.expect("MPLSCP up")
+
+        def timed(*arguments):
+            return functools.partial(milliseconds, lambda: host.run("mplscpctl", *arguments))
+        times = in_turn(5, whole=timed("show"), brief=timed("show", "--brief"),
+                        peer=timed("show", "caller100"))
+    for name, form in (("brief", "--brief"), ("peer", "PEER")):
+        ratio(f"{SESSIONS} links: show {form} / show", times[name], times["whole"], "ms", at_most=1)
 
 
 def churn_beside_links(kind):

@@ -15,7 +15,7 @@ from harness.waiting import until
 import by_hand
 from report import in_turn, network, ratio
 
-SAMPLES = 5
+SECONDS = 10  # in a transfer of one, the start that both contenders pay hides a fifth of the gap
 VOICE = File(os.environ["MPLSCP_SOURCE"], "examples/voice")
 ACCEPT = ("mpls-accept", "routes")
 A_ROUTES = ["198.51.100.1 encap mpls 100 dev ppp0 src 192.0.2.1", "200 dev lo"]
@@ -23,17 +23,18 @@ B_ROUTES = ["192.0.2.1 encap mpls 200 dev ppp0", "100 dev lo"]
 
 
 def tcp_meter(client, server, address, before=lambda: None):
-    """Returns a function that measures megabits a second."""
+    """Returns a function that measures megabits a second, over so many seconds."""
     server.start("iperf3", "-s", "--logfile", "/dev/null")
     until(lambda: ":5201" in server.run("ss", "-ltn"), "iperf3")
 
-    def received():
+    def received(seconds):
         before()
-        report = json.loads(client.attempt("iperf3", "-c", address, "-t1", "-J").stdout)
+        report = json.loads(client.attempt("iperf3", "-c", address, "-t", seconds, "-J",
+                                           timeout=10 * SECONDS).stdout)
         return report["end"].get("sum_received")
 
-    def measure():
-        return until(received, "the iperf3 server to be free")["bits_per_second"] / 1e6
+    def measure(seconds):
+        return until(lambda: received(seconds), "a free iperf3 server")["bits_per_second"] / 1e6
     return measure
 
 
@@ -60,13 +61,13 @@ def pair(net, medium, options):
     return a, b
 
 
-def alone(build):
+def alone(build, transfers=(SECONDS,)):
     """A contender that is set up anew for each round, so that it is all there is in the guest."""
     def measure():
         with network() as net:
             meter = build(net)
-            meter()  # to warm up
-            return statistics.median(meter() for _ in range(SAMPLES))
+            meter(1)  # to warm up
+            return statistics.median(map(meter, transfers))
     return measure
 
 
@@ -86,7 +87,7 @@ def against_hand_configuration(medium, rounds):
 def cost_of_the_class():
     """A fixed class, so that every packet is marked, and lowered at the other end."""
     options = (*ACCEPT, "mpls-keep-tc", "mpls-tc", 5, "mpls-accept-tc")
-    speeds = in_turn(9, without=linked("PPPoE", ACCEPT), marked=linked("PPPoE", (*options, 5)),
+    speeds = in_turn(5, without=linked("PPPoE", ACCEPT), marked=linked("PPPoE", (*options, 5)),
                      lowered=linked("PPPoE", (*options, 3)))
     ratio("PPPoE: all three class options / none", speeds["marked"], speeds["without"], "Mbit/s",
           at_least=0.97)
@@ -151,7 +152,8 @@ def smaller_link():
         def forget_mtu():
             path.west.ip("route flush cache")
         return tcp_meter(path.west, path.east, EAST[4], before=forget_mtu)
-    speeds = in_turn(3, hand=alone(functools.partial(switched_path, links=1, by_plugin=False)),
-                     helper=alone(discovering))
+    short = functools.partial(alone, transfers=[1] * 5)  # a long one would hide the discovery
+    speeds = in_turn(5, hand=short(functools.partial(switched_path, links=1, by_plugin=False)),
+                     helper=short(discovering))
     ratio("TCP that discovers the MTU / all set by hand", speeds["helper"], speeds["hand"],
           "Mbit/s", at_least=0.9)
