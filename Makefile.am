@@ -1,7 +1,8 @@
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(top_srcdir) $(LIBNL_CFLAGS) \
 	$(JSON_CFLAGS) $(PPPD_CFLAGS) \
 	-DDAEMON_PATH='"$(sbindir)/mplscpd"' -DHELPER_PATH='"$(pkglibexecdir)/mplscp-slowpath"'
-AM_CFLAGS = -std=c11 -fPIC -Wall -Wextra -Wconversion $(WERROR)
+# plugin/exports.map hides our functions, so the compiler may inline them despite -fPIC.
+AM_CFLAGS = -std=c11 -fPIC -fno-semantic-interposition -Wall -Wextra -Wconversion $(WERROR)
 ARFLAGS = cr
 
 noinst_LIBRARIES =

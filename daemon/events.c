@@ -192,21 +192,27 @@ bool events_read(struct problem *problem)
 }
 
 /*
- * A socket filter that drops two kinds of event. RTM_NEWROUTE for a label route that a plugin has
- * added: the plugin lists those with its policy, which is far cheaper than an event each. And
- * RTM_DELNETCONF, which RTM_DELLINK always follows.
+ * A socket filter that drops three kinds of event:
+ *   - RTM_DELNETCONF, which RTM_DELLINK always follows;
+ *   - a plugin's new label route: the plugin lists those with its policy, which is far cheaper;
+ *   - a plugin's new IPv4 route with one of the scopes of a large table (fib-request.c). Links
+ *     wait only for a route to their gateway, and Linux takes no IP gateway from such a route.
+ * An RTM_NEWROUTE that replaces a route always passes.
  */
 static void filter_needless_events(int fd)
 {
     const uint32_t route = NLMSG_HDRLEN;
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_type)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohs(RTM_DELNETCONF), 7, 0),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohs(RTM_NEWROUTE), 0, 7),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohs(RTM_DELNETCONF), 10, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ntohs(RTM_NEWROUTE), 0, 10),
         BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_protocol)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ROUTE_PROTOCOL, 0, 5),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ROUTE_PROTOCOL, 0, 8),
         BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_family)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AF_MPLS, 0, 3),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AF_MPLS, 3, 0),
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, route + offsetof(struct rtmsg, rtm_scope)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, RT_SCOPE_UNIVERSE, 4, 0),
+        BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, RT_SCOPE_SITE, 3, 0),
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_flags)),
         BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, ntohs(NLM_F_REPLACE), 1, 0),
         BPF_STMT(BPF_RET | BPF_K, 0),

@@ -32,6 +32,7 @@ enum {
     FIRST_CLIENT_MS = 2000,
     RETRY_MS = 1000,
     REMOVAL_MS = 300, /* for `rm -r` to finish before the links put their files back */
+    STAT_INTERVAL_MS = 20,
     EXIT_USAGE = 2,
 };
 
@@ -114,6 +115,20 @@ static void discard_input(int fd)
         continue;
 }
 
+/* Each route of a large table wakes the daemon, so stat() is not called at every wake-up. */
+static bool socket_file_is_gone(void)
+{
+    static int64_t due;
+    int64_t now = now_milliseconds();
+
+    if (sources[POLL_SOCKET_FILE].revents != 0)
+        discard_input(sources[POLL_SOCKET_FILE].fd);
+    else if (now < due)
+        return false;
+    due = now + STAT_INTERVAL_MS;
+    return listener_is_unreachable();
+}
+
 static bool serve(bool stays, struct problem *problem)
 {
     int64_t first_client_by = now_milliseconds() + FIRST_CLIENT_MS;
@@ -122,9 +137,7 @@ static bool serve(bool stays, struct problem *problem)
     for (;;) {
         int wait;
 
-        if (sources[POLL_SOCKET_FILE].revents != 0)
-            discard_input(sources[POLL_SOCKET_FILE].fd);
-        if (listener_is_unreachable())
+        if (socket_file_is_gone())
             return true;
         if (sources[POLL_CLIENTS].revents != 0)
             requests_due = clients_read();

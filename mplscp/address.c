@@ -4,11 +4,6 @@
 #include <arpa/inet.h>
 #include <string.h>
 
-size_t address_size(int family)
-{
-    return family == AF_INET ? 4 : family == AF_INET6 ? 16 : 0;
-}
-
 struct address address_from(int family, const void *bytes)
 {
     struct address address = {.family = family};

@@ -16,7 +16,11 @@ struct address {
     int32_t family; /* AF_UNSPEC for none */
 };
 
-size_t address_size(int family);
+static inline size_t address_size(int family)
+{
+    return family == AF_INET ? 4 : family == AF_INET6 ? 16 : 0;
+}
+
 struct address address_from(int family, const void *bytes);
 struct address address_network(const struct address *address, uint32_t prefix_length);
 bool address_equal(const struct address *a, const struct address *b);

@@ -64,31 +64,35 @@ static void open_ccp(int unit)
 }
 
 /* O_ASYNC is set only in the Network-Layer phase, so that no signal interrupts a dial. */
-static void arm(int fd, pid_t owner)
+static void arm(int fd)
 {
     int flags = fcntl(fd, F_GETFL);
 
-    fcntl(fd, F_SETOWN, owner);
-    fcntl(fd, F_SETSIG, SIGUSR2);
     fcntl(fd, F_SETFL, pppd_heeds_signal() ? flags | O_ASYNC : flags & ~O_ASYNC);
 }
 
-static void arm_all(void *unused, int owner)
+static void follow_phase(void *unused, int new_phase)
 {
     (void)unused;
+    (void)new_phase;
     for (size_t i = 0; i < COUNT_OF(served); i++)
         if (served[i].ready != NULL)
-            arm(served[i].fd, owner);
+            arm(served[i].fd);
     /* Data may have arrived while the descriptors raised no signal. */
     ppp_untimeout(answer, NULL);
     if (fd_signal_is_served())
         ppp_timeout(answer, NULL, 0, 0);
 }
 
-static void follow_phase(void *unused, int new_phase)
+static void signal_to(void *unused, int owner)
 {
-    (void)new_phase;
-    arm_all(unused, getpid());
+    for (size_t i = 0; i < COUNT_OF(served); i++) {
+        if (served[i].ready == NULL)
+            continue;
+        fcntl(served[i].fd, F_SETOWN, owner);
+        fcntl(served[i].fd, F_SETSIG, SIGUSR2);
+    }
+    follow_phase(unused, (int)phase);
 }
 
 /* Not at load time: pppd sets its signal handlers after it has read its options. */
@@ -105,7 +109,7 @@ static void install(void)
     ccp_protent.open = open_ccp;
     ccp_flags = ccp_fsm[0].flags;
     ppp_add_notify(NF_PHASE_CHANGE, follow_phase, NULL);
-    ppp_add_notify(NF_PID_CHANGE, arm_all, NULL);
+    ppp_add_notify(NF_PID_CHANGE, signal_to, NULL);
 }
 
 void fd_signal_add(int fd, void (*ready)(int fd, void *context))
@@ -118,7 +122,7 @@ void fd_signal_add(int fd, void (*ready)(int fd, void *context))
         if (++i == COUNT_OF(served))
             fatal("MPLSCP: too many descriptors to watch");
     served[i] = (struct served_fd){fd, ready};
-    follow_phase(NULL, (int)phase);
+    signal_to(NULL, getpid());
 }
 
 void fd_signal_remove(int fd)

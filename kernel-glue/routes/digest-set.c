@@ -30,14 +30,17 @@ static bool grow(struct digest_set *set)
 
 void digest_set_add(struct digest_set *set, uint64_t digest)
 {
-    if (digest == 0 || digest_set_has(set, digest))
+    uint64_t *slot;
+
+    if (digest == 0)
         return;
-    if (set->count * 2 >= set->capacity && !grow(set)) {
-        set->failed = true;
+    if (set->count * 3 >= set->capacity * 2 && !grow(set)) {
+        set->failed |= !digest_set_has(set, digest);
         return;
     }
-    *slot_for(set, digest) = digest;
-    set->count++;
+    slot = slot_for(set, digest);
+    set->count += *slot == 0;
+    *slot = digest;
 }
 
 bool digest_set_has(const struct digest_set *set, uint64_t digest)

@@ -157,6 +157,18 @@ def test_the_daemon_listens_for_every_link(net, a):
     assert a.destinations() == {"101", "192.0.2.0/24"} and idle.count("backing off") == 0
 
 
+def test_the_daemon_hears_the_routes_of_other_links_that_matter(net, a):
+    """Its socket filter drops the additions of a large IPv4 table, and must drop nothing more."""
+    large = net.file("".join(f"10.{64 + i // 256}.{i % 256}.0/24 encap mpls 100\n"
+                             for i in range(300)))
+    net.opened(a, "mpls-routes", large, *routes("17 via 10.7.7.7"))
+    net.opened(a, *routes("10.7.0.0/16 encap mpls 101"))
+    expect_all_installed(a, "ppp0")
+    before = a.routes()
+    a.ip("route del 10.64.5.0/24")
+    until(lambda: a.routes() == before, "the repair")
+
+
 def test_required_outlasts_a_route_that_goes_for_a_while(net, a):
     pppd, _ = net.opened(a, "mpls-required", *routes("default encap mpls 100 via 203.0.113.1"))
     a.ip("link set eth0 down")
