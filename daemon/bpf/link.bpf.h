@@ -78,14 +78,14 @@ static __always_inline int refuse(struct interface_entry *link)
  * For the last label's pop onto lo: adds 1 to the TTL now, which cancels the step that Linux will
  * take. Writing in place is far cheaper than give_ttl_step_back() on lo. Linux takes the step from
  * the label's TTL or, where ttl-propagate is off, from IP's, so both are raised. Returns false if
- * it changed nothing. `ttl` is above 1.
+ * it changed nothing.
  */
 static __always_inline bool raise_last_ttls(struct __sk_buff *skb, __u32 ttl)
 {
     __u8 *label = peek(skb, 0, LABEL_ENTRY_SIZE + IPV4_CHECKSUM_AT + 2), *ip;
     __u32 sum;
 
-    if (label == NULL || ttl == LABEL_TTL_MAX)
+    if (label == NULL || ttl <= 1 || ttl == LABEL_TTL_MAX)
         return false;
     ip = label + LABEL_ENTRY_SIZE;
     if (ip[0] >> 4 == 4 && ip[IPV4_TTL_AT] != LABEL_TTL_MAX) {
@@ -174,28 +174,42 @@ static __always_inline void pass_ttl_down(struct __sk_buff *skb, __u32 top,
 {
     __u32 ttl = top & LABEL_TTL_MAX, step = action == LABEL_POPPED_AND_SENT;
 
-    if (ttl > step)
+    if (!(top & LABEL_BOTTOM_BIT) && ttl > step)
         write_ttl(skb, LABEL_ENTRY_SIZE, ttl - step);
 }
 
-/* Before a pop onto lo, for a TTL above 0. Returns MARK_TTL_RAISED if it raised the TTL; else 0. */
-static __always_inline __u32 prepare_local_pop(struct __sk_buff *skb, __u32 top, __u32 index)
+/*
+ * The kernel would drop a TTL of 1 at a pop onto lo. With 2 in both places, IP gets the packet with
+ * 1 whatever ttl-propagate says, and so delivers it or sends Time Exceeded.
+ */
+static __always_inline void raise_ttl_of_one(struct __sk_buff *skb, __u32 top)
+{
+    write_word(skb, 0, top + 1);
+    if (top & LABEL_BOTTOM_BIT)
+        write_ip_ttl(skb, 2);
+}
+
+/*
+ * For a label that this host pops onto lo, with a TTL above 0. This branch never rejoins the
+ * others, which halves the verifier's work; the only link's first packet waits for that.
+ */
+static __always_inline int admit_local_pop(struct __sk_buff *skb, __u32 top, __u32 summary,
+                                           __u32 mark, __u32 index)
 {
     __u32 ttl = top & LABEL_TTL_MAX;
 
-    if (__builtin_expect(ttl == 1, false)) {
-        /*
-         * The kernel would drop a TTL of 1. With 2 in both places, IP gets the packet with 1
-         * whatever ttl-propagate says, and so delivers it or sends Time Exceeded.
-         */
-        write_word(skb, 0, top + 1);
-        if (top & LABEL_BOTTOM_BIT)
-            write_ip_ttl(skb, 2);
-        return MARK_TTL_RAISED;
+    if ((top & LABEL_BOTTOM_BIT) && !index_is(index, INDEX_FROM_HELPER) &&
+        raise_last_ttls(skb, ttl)) {
+        write_mark(skb, mark | MARK_TTL_RAISED);
+        return pass_to_pop(summary, mark & MARK_POPS_ON_LO);
     }
-    if (!(top & LABEL_BOTTOM_BIT) || index_is(index, INDEX_FROM_HELPER))
-        return 0;
-    return raise_last_ttls(skb, ttl) ? MARK_TTL_RAISED : 0;
+    pass_ttl_down(skb, top, LABEL_POPPED_ONTO_LO);
+    if (ttl == 1) {
+        raise_ttl_of_one(skb, top);
+        mark |= MARK_TTL_RAISED;
+    }
+    write_mark(skb, mark | mark_from_helper(index));
+    return pass_to_pop(summary, (top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO));
 }
 
 /*
@@ -232,26 +246,23 @@ static __always_inline int admit_from_link(struct __sk_buff *skb, bool with_list
     }
     barrier_var(top); /* or the verifier checks the rest once for each way through the list */
     index = skb->tc_index;
-    mark = mark_for(skb, link->settings.mark, 0, top) | mark_from_helper(index);
+    mark = mark_for(skb, link->settings.mark, 0, top);
     summary = summary_of(top);
     action = action_of(summary);
     if (with_options && (link->settings.flags & INTERFACE_ECHO)) {
         if (ends_requests(top, action) && is_echo_request(skb, LABEL_ENTRY_SIZE))
-            return take_echo_request(skb, skb->tc_index);
+            return take_echo_request(skb, index);
         if (action == LABEL_POPPED_ONTO_LO && !(top & LABEL_BOTTOM_BIT) &&
             (top & LABEL_TTL_MAX) > 1 && uncovers_expiring_request(skb)) {
             write_mark(skb, mark_for(skb, link->settings.mark, 0, top));
             return pass_to_pop(summary, false);
         }
     }
-    if (__builtin_expect(!(top & LABEL_BOTTOM_BIT), false) && action != LABEL_SWAPPED)
+    if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_TTL_MAX) != 0)
+        return admit_local_pop(skb, top, summary, mark, index);
+    write_mark(skb, mark | mark_from_helper(index));
+    if (__builtin_expect(action != LABEL_SWAPPED, false))
         pass_ttl_down(skb, top, action);
-    if (action == LABEL_POPPED_ONTO_LO && (top & LABEL_TTL_MAX) != 0) {
-        mark |= prepare_local_pop(skb, top, index);
-        write_mark(skb, mark);
-        return pass_to_pop(summary, (top & LABEL_BOTTOM_BIT) && (mark & MARK_POPS_ON_LO));
-    }
-    write_mark(skb, mark);
     if (__builtin_expect(is_plainly_fine(top, summary, skb->len - LABEL_ENTRY_SIZE), true))
         return TC_ACT_UNSPEC;
     return offer_to_helper(skb, index);
