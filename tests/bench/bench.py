@@ -17,6 +17,7 @@ import scale
 import throughput
 
 LONG = "sessions-1000"  # runs only when it is named
+OF_MEMORY = ("memory", "size")  # first, since in_memory changes which pages are shared
 BENCHMARKS = {
     "routes": lambda: installing.route_tables("label"),
     "push-routes": lambda: installing.route_tables("push"),
@@ -46,11 +47,13 @@ def main(names):
             sys.exit(f"bench: unknown benchmark {name!r}; allowed: {', '.join(BENCHMARKS)}")
     resource.setrlimit(resource.RLIMIT_NOFILE, (8192, 8192))
     subprocess.check_call(["modprobe", "-a", "mpls_router", "mpls_iptunnel", "ppp_async", "pppoe"])
-    in_memory.keep_programs_in_memory()
     version = subprocess.run(["pppd", "--version"], stdout=subprocess.PIPE,
                              stderr=subprocess.STDOUT, text=True).stdout.strip()
     print(f"Linux {os.uname().release}, {version}, {os.cpu_count()} processors")
-    for name in names or [name for name in BENCHMARKS if name != LONG]:
+    names = names or [name for name in BENCHMARKS if name != LONG]
+    for name in sorted(names, key=lambda name: name not in OF_MEMORY):
+        if name not in OF_MEMORY:
+            in_memory.keep_programs_in_memory()
         print(f"\n== {name}", flush=True)
         BENCHMARKS[name]()
 
