@@ -139,6 +139,31 @@ def test_a_policy_that_lost_a_part_is_refused_whole(net, a, inbox):
         assert passed(inbox, peer, 666) == [666]
 
 
+@pytest.mark.needs("strace")
+def test_a_list_that_fails_half_way_leaves_the_old_one(net, a, inbox):
+    a.label_route("200 dev lo")
+    _, peer = net.opened(a, *LISTED)
+    connection = Connection(a)
+    a.catch_up()
+    injection = net.inject("bpf", "error=ENOMEM:when=2").attach(a, a.daemon())
+    assert "Cannot allocate memory" in connection.set_policy((200, 200), (666, 666))
+    injection.detach()
+    assert passed(inbox, peer, 200, 666) == []
+    assert connection.set_policy((100, 100), (200, 200)) == ""
+    assert passed(inbox, peer, 200, 666) == [200]
+
+
+@pytest.mark.needs("strace")
+def test_a_confirmation_that_cannot_be_sent_is_sent_later(net, a, inbox):
+    table = net.file("100 dev lo\n")
+    _, peer = net.opened(a, *LISTED[:3], "mpls-routes", table)
+    injection = net.inject("sendmsg", "error=ENOBUFS:when=1..2").attach(a, a.daemon())
+    table.write_text("100 dev lo\n101 dev lo\n")
+    a.run("mplscpctl", "reload", "ppp0")
+    assert injection.count() == 2
+    assert passed(inbox, peer, 666, 101) == [101]
+
+
 def test_a_label_on_both_lists_loses_no_packet(net, a, inbox):
     """The two lists cover 100 by different prefixes, and take long to exchange."""
     _, peer = net.opened(a, *LISTED, *routes("108 dev lo"))
