@@ -45,7 +45,7 @@ static bool is_unused_stub(const struct protent *entry)
 static void switch_option_table(void *unused, int new_phase)
 {
     (void)unused;
-    if (new_phase != PHASE_INITIALIZE)
+    if (new_phase != PHASE_INITIALIZE && mplscp_protent.options == mplscp_options)
         mplscp_protent.options = options_after_start();
 }
 

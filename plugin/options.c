@@ -217,10 +217,12 @@ static int set_down_script(char **arguments)
     return set_path("mpls-down-script", arguments[0], profile.down_script);
 }
 
-static int match_peer_option(char *name, char **arguments, int apply);
+static int report_unknown_option(char *name, char **arguments, int apply);
 
 /* pppd keeps its handlers in a data pointer, which ISO C has no cast for. */
 #define HANDLER(function) .type = o_special, .addr = __extension__(void *)(function)
+#define WILDCARD(function)                                                                         \
+    .type = o_wild, .addr = __extension__(void *)(function), .flags = OPT_PRIV | OPT_NOPRINT
 #define TEXT_OF(buffer) .flags = OPT_PRIV | OPT_PRIO | OPT_A2STRVAL | OPT_STATIC, .addr2 = (buffer)
 #define FLAG(field, how) .type = o_bool, .addr = &profile.field, .flags = (how)
 #define COUNTER(field, least)                                                                      \
@@ -268,8 +270,8 @@ option_t mplscp_options[] = {
      .description = "Keep the traffic class through a swap"},
     {"mpls-radius", FLAG(radius, OPT_PRIV | 1),
      .description = "Take the peer's MPLS settings from RADIUS"},
-    {"a peer's MPLS option", .type = o_wild, .addr = __extension__(void *) match_peer_option,
-     .flags = OPT_PRIV | OPT_NOPRINT, .description = "Any of the above, in a secrets file"},
+    {"an unknown MPLS option", WILDCARD(report_unknown_option),
+     .description = "Leave MPLS off for the peer"},
     {NULL},
 };
 
@@ -295,22 +297,30 @@ static int set_number(const option_t *option, const char *value)
     return 1;
 }
 
+/* pppd tries this wildcard last, so no other option has the name. */
+static int report_unknown_option(char *name, char **arguments, int apply)
+{
+    struct problem problem;
+
+    (void)arguments;
+    (void)apply;
+    if (phase == PHASE_INITIALIZE || strcasestr(name, "mpls") == NULL)
+        return 0;
+    complain(&problem, "%s: unknown option \"%.64s\"; allowed: those in pppd-mplscp(8)",
+             option_source, name);
+    report(problem.text);
+    return 0;
+}
+
 /* pppd calls this for a name that no table has, and again with `apply` if a value follows. */
 static int match_peer_option(char *name, char **arguments, int apply)
 {
     const option_t *option = mplscp_options;
-    struct problem problem;
 
-    if (phase == PHASE_INITIALIZE || strcasestr(name, "mpls") == NULL)
-        return 0;
     while (takes_value(option) && strcmp(option->name, name) != 0)
         option++;
-    if (!takes_value(option)) {
-        complain(&problem, "%s: unknown option \"%.64s\"; allowed: those in pppd-mplscp(8)",
-                 option_source, name);
-        report(problem.text);
+    if (!takes_value(option))
         return 0;
-    }
     profile.mistyped = !apply; /* stays true if the value is missing */
     if (!apply)
         return 1;
@@ -321,8 +331,18 @@ static int match_peer_option(char *name, char **arguments, int apply)
 
 option_t *options_after_start(void)
 {
+    static option_t wildcard[] = {
+        {"a peer's MPLS option", WILDCARD(match_peer_option),
+         .description = "An MPLS option with a value, in a secrets file"},
+        {NULL},
+    };
     option_t *option = mplscp_options;
 
+    /*
+     * pppd tries the table that was added last before the others. The PPPoE plugin's wildcard would
+     * look our option up as an interface, for which the kernel runs modprobe.
+     */
+    ppp_add_options(wildcard);
     while (takes_value(option))
         option++;
     return option;

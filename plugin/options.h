@@ -9,7 +9,7 @@ extern option_t mplscp_options[];
 /*
  * The table for secrets files. At a bad or missing value, pppd drops the rest of the line, which
  * may hold the peer's accept list, and tells no plugin. So this table names only the flags, and a
- * wildcard entry brings every option with a value to the plugin's own parser.
+ * wildcard entry brings every option with a value to the plugin's own parser. Call it once.
  */
 option_t *options_after_start(void);
 

@@ -200,6 +200,21 @@ def test_a_value_that_pppd_has_cut_is_refused(net, a):
     assert dry_run(a, "file", longest)[0] == 0
 
 
+@pytest.mark.needs("strace")
+def test_a_secrets_option_is_not_looked_up_as_an_interface(net, a):
+    """The PPPoE plugin would do that, and the kernel would run modprobe for each."""
+    net.file("anna * x * -- mpls-accept 17\n", 0o600, "/etc/ppp/pap-secrets")
+    trace = net.path("strace")
+    pppd, peer = net.scripted(a, "plugin", "rp-pppoe.so", "require-pap",
+                              base=("nodetach", "noccp", "noipv6", "noip"),
+                              wrapper=("strace", "-o", trace, "-e", "trace=ioctl"))
+    peer.log_in(b"anna", b"x")
+    peer.open_mplscp()
+    pppd.expect_up()
+    assert a.link()["accept"] == "17"
+    assert "SIOC" in trace.read_text() and 'ifr_name="mpls-' not in trace.read_text()
+
+
 def test_a_bad_value_in_a_secrets_line_leaves_mpls_off(net, a):
     with_values = re.findall(r"^\.It Ic (\S+) (?:Ar|Cm) ", (
         Path(os.environ["MPLSCP_SOURCE"]) / "man/pppd-mplscp.8").read_text(), re.M)
