@@ -118,6 +118,9 @@ def test_units_with_few_privileges(net, a, b, systemd):
     first.peer.send_raw(IP, udp(*ENDS, b"plain"))
     assert inbox.receive().data == b"plain"
     follow_advice(systemd, "enters on lo")
+    # A link with no accept list does not fail its reload when the daemon is slow to start.
+    until(lambda: "enters on lo" not in systemd.attempt("mplscpctl", "doctor").stdout,
+          "the daemon's programs", SLOW, 0.5)
     assert first.log.count(r"forbids bpf\(\).*systemctl enable --now mplscpd.socket") == 1
     assert runs_in_its_unit(a.daemon())
     first.peer.send_raw(MPLS, stack(100) + udp(*ENDS, b"popped"))
