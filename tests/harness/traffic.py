@@ -1,6 +1,7 @@
 """Packets sent one after another while a test changes something, and how each came out."""
 import contextlib
 import itertools
+import os
 import socket
 import threading
 import time
@@ -32,7 +33,13 @@ def routed(host, peer, address):
 
     def probe():
         mark = f"{address} {next(numbers)}".encode()
-        out.sendto(mark, (address, PORT))
+        # Linux discards a datagram whose route is replaced and freed while its sender is preempted
+        # between the lookup and the output.
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        try:
+            out.sendto(mark, (address, PORT))
+        finally:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
         return outcome(peer, mark)
     return probe
 
